@@ -1,0 +1,1 @@
+"""Models, barriers, kernels, the QP, the filter and its design. Arrays in, arrays out."""

@@ -1,0 +1,37 @@
+"""The array type, and checked conversion of what users give into it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Union
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ConfigError
+
+Array = NDArray[np.float64]
+Values = Union[float, Sequence[float], Array]
+"""One number for every entry, or one number each."""
+
+
+def spread(values: Values, names: Sequence[str], key: str) -> Array:
+    """Return one float for each of `names`; `key` labels the setting in errors."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ConfigError(f"{key}: expected numbers, got {values!r}") from None
+    if array.ndim > 1 or array.size not in (1, len(names)):
+        raise ConfigError(
+            f"{key}: got {array.size} values; give one, or {len(names)} for {', '.join(names)}"
+        )
+    return np.broadcast_to(array, len(names)).copy()
+
+
+def require_positive(values: Values | None, key: str, *, or_zero: bool = False) -> None:
+    """Refuse anything but finite positive numbers; None stands for a value that was left out."""
+    if values is None:
+        return
+    array = np.asarray(values, dtype=float)
+    if not np.all(np.isfinite(array) & (array >= 0 if or_zero else array > 0)):
+        raise ConfigError(f"{key}: must be finite and {'at least' if or_zero else 'above'} 0, got {values}")

@@ -1,0 +1,1 @@
+"""Barriers, one kind a file."""

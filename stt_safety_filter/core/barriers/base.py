@@ -1,0 +1,78 @@
+"""What every barrier provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..arrays import Array, require_positive
+from ..errors import InputError
+from ..symbols import Symbols
+
+
+class Barrier(ABC):
+    """The safe set h(x, t) ≥ 0. A new kind writes `h`.
+
+    `poles` (rad/s, one for each relative degree) set how fast the robot may close on the boundary, and
+    `margin`, in the units of h, how far from it the robot rests. Both are derived when left out.
+    """
+
+    noise_std: float = 0.0
+    """Noise in h that does not come from the state. It adds to the derived margin."""
+
+    def __init__(
+        self, name: str, *, poles: Sequence[float] | None = None, margin: float | None = None
+    ) -> None:
+        require_positive(poles, f"barriers.{name}.poles")
+        require_positive(margin, f"barriers.{name}.margin", or_zero=True)
+        self.name = name
+        self.poles = None if poles is None else tuple(map(float, poles))
+        self.margin = margin
+
+    @abstractmethod
+    def h(self, x: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
+        """Return one row or many, each at least 0 where the robot is safe."""
+
+
+class DataBarrier(Barrier):
+    """A barrier that also depends on `size` numbers which `SafetyFilter.update` replaces at run time.
+
+    `h` reads them from the symbols in `data`. A row whose h is +inf is empty and constrains nothing.
+    """
+
+    smoothing: bool = False
+    """Set by the filter: whether its method wants `encode` to smooth noisy data."""
+
+    def __init__(
+        self, name: str, size: int, *, poles: Sequence[float] | None = None, margin: float | None = None
+    ) -> None:
+        super().__init__(name, poles=poles, margin=margin)
+        self.data = ca.SX.sym("data", size)
+
+    def initial(self) -> Array:
+        """Return the data before the first update, and forget anything that `encode` remembers."""
+        return np.zeros(self.data.numel())
+
+    def example(self) -> Array:
+        """Return typical data with no row empty, from which the design reads how state noise moves h."""
+        return self.initial()
+
+    def encode(self, data: Any, state: Array, t: float) -> Array:
+        """Turn what the user passed to `update` into the `size` numbers; `state` is the estimate at `t`."""
+        numbers = np.asarray(data, dtype=float).ravel()
+        if numbers.size != self.data.numel() or not np.all(np.isfinite(numbers)):
+            raise InputError(f"barrier {self.name!r} takes {self.data.numel()} finite numbers, got {data!r}")
+        return numbers
+
+
+class InputLimit(Barrier):
+    """A limit on the command itself, such as a speed limit for a velocity-commanded robot.
+
+    `h` may read the inputs from `command`, and must be affine in them.
+    """
+
+    command: Symbols

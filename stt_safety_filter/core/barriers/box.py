@@ -1,0 +1,47 @@
+"""Lower and upper limits on states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from ..arrays import Values, spread
+from ..errors import ConfigError
+from ..symbols import Symbols
+from .base import Barrier
+
+
+class BoxBarrier(Barrier):
+    """Rows h = state − min and h = max − state. An infinite limit leaves that side open."""
+
+    def __init__(
+        self,
+        name: str,
+        states: Sequence[str],
+        min: Values = -np.inf,
+        max: Values = np.inf,
+        *,
+        poles: Sequence[float] | None = None,
+        margin: float | None = None,
+    ) -> None:
+        super().__init__(name, poles=poles, margin=margin)
+        self.states = tuple(states)
+        self.min = spread(min, self.states, f"barriers.{name}.min")
+        self.max = spread(max, self.states, f"barriers.{name}.max")
+        if not np.all(self.min < self.max):
+            raise ConfigError(
+                f"barriers.{name}: min {self.min.tolist()} must lie below max {self.max.tolist()}"
+            )
+
+    def h(self, x: Symbols, t: ca.SX) -> list[ca.SX]:
+        rows = []
+        for state, low, high in zip(self.states, self.min.tolist(), self.max.tolist()):
+            if state not in x:
+                raise ConfigError(f"barriers.{self.name}.states: {state!r} is not one of {', '.join(x)}")
+            if np.isfinite(low):
+                rows.append(x[state] - low)
+            if np.isfinite(high):
+                rows.append(high - x[state])
+        return rows

@@ -1,0 +1,68 @@
+"""A model in symbols: its drift and input fields, and its flow over a time step."""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+
+from .errors import ConfigError
+from .models.base import Model
+from .symbols import Symbols, column
+
+
+class Dynamics:
+    """ẋ = drift(x, t) + gain(x, t)·u, checked to be affine in u."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.x, self.u, self.t = Symbols(model.states), Symbols(model.inputs), ca.SX.sym("t")
+        x, u = self.x.vector, self.u.vector
+        self.rate_of_change = column(model.dynamics(self.x, self.u, self.t))
+        if self.rate_of_change.numel() != x.numel():
+            raise ConfigError(
+                f"model.dynamics: got {self.rate_of_change.numel()} derivatives for the "
+                f"{x.numel()} states {', '.join(model.states)}"
+            )
+        self.gain = ca.jacobian(self.rate_of_change, u)
+        for index, state in enumerate(model.states):
+            row = self.gain[index, :]
+            if ca.depends_on(row, u):
+                names = ", ".join(name for name in self.u if ca.depends_on(row, self.u[name]))
+                raise ConfigError(f"model.dynamics: the derivative of {state} is not affine in {names}")
+        self.drift = ca.substitute(self.rate_of_change, u, ca.SX.zeros(u.numel()))
+        self.derivative = ca.Function("derivative", [x, u, self.t], [self.rate_of_change])
+        self._series = self._finite_series()
+
+    @property
+    def flow_is_exact(self) -> bool:
+        """Whether `flow` has no error at any step length, as for a chain of integrators."""
+        return self._series is not None
+
+    def flow(self, x: ca.SX, u: ca.SX, t: ca.SX, duration: ca.SX | float) -> ca.SX:
+        """Return the state after holding `u` for `duration`: exact if possible, else one Runge-Kutta step."""
+        if self._series is not None:
+            terms = self._series.call([x, u, t])
+            change = terms[-1]
+            for term in reversed(terms[:-1]):
+                change = term + duration * change
+            return x + duration * change
+        half = duration / 2
+        first = self.derivative(x, u, t)
+        second = self.derivative(x + half * first, u, t + half)
+        third = self.derivative(x + half * second, u, t + half)
+        fourth = self.derivative(x + duration * third, u, t + duration)
+        return x + duration / 6 * (first + 2 * (second + third) + fourth)
+
+    def _finite_series(self) -> ca.Function | None:
+        """Return the Taylor coefficients of the flow, if they come to an end."""
+        x = self.x.vector
+        if ca.depends_on(ca.jacobian(self.rate_of_change, x), x) or ca.depends_on(self.drift, self.t):
+            return None
+        terms, derivative = [], self.rate_of_change
+        for order in range(1, min(x.numel(), 12) + 1):
+            terms.append(derivative / math.factorial(order))
+            derivative = ca.jtimes(derivative, x, self.rate_of_change)
+            if derivative.is_zero() and not ca.depends_on(self.gain, self.t):
+                return ca.Function("series", [x, self.u.vector, self.t], terms)
+        return None

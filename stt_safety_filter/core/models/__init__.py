@@ -1,0 +1,1 @@
+"""Control-affine models, one kind a file."""

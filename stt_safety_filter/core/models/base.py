@@ -1,0 +1,40 @@
+"""What every model provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import casadi as ca
+
+from ..errors import ConfigError
+from ..symbols import Symbols
+
+
+class Model(ABC):
+    """A control-affine system ẋ = f(x, t) + g(x, t)·u. A new kind writes `dynamics`, and perhaps `stop`."""
+
+    velocity_commanded: bool = False
+    """True if zero input holds the robot still, so that it stops by ramping the command to zero."""
+
+    angles: tuple[str, ...] = ()
+    """States whose measurements wrap at ±π."""
+
+    def __init__(self, states: Sequence[str], inputs: Sequence[str]) -> None:
+        self.states = tuple(states)
+        self.inputs = tuple(inputs)
+        if not self.states or not self.inputs:
+            raise ConfigError("model: needs at least one state and one input")
+        taken = {"t"}
+        for name in self.states + self.inputs:
+            if name in taken:
+                raise ConfigError(f"model: the name {name!r} is used twice (t is time); rename one")
+            taken.add(name)
+
+    @abstractmethod
+    def dynamics(self, x: Symbols, u: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
+        """Return ẋ, one entry for each state."""
+
+    def stop(self, x: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
+        """Return the command for a fault, one entry for each input. It is filtered before it goes out."""
+        return ca.SX.zeros(len(self.inputs))

@@ -1,0 +1,34 @@
+"""Independent chains of integrators: velocity, acceleration or jerk commands."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from ..errors import ConfigError
+from ..symbols import Symbols
+from .base import Model
+
+MAX_ORDER = 8
+
+
+class IntegratorChain(Model):
+    """The `order`-th derivative of each axis is its input.
+
+    States are all positions (`x`), then all velocities (`x_dot`), then `x_ddot` and so on; inputs are `u_x`.
+    """
+
+    def __init__(self, order: int, axes: Sequence[str] = ("x",)) -> None:
+        if not 1 <= order <= MAX_ORDER:
+            raise ConfigError(f"model.order: must be from 1 to {MAX_ORDER}, got {order}")
+        self.order = order
+        self.axes = tuple(axes)
+        self.velocity_commanded = order == 1
+        suffixes = ["", *(f"_{'d' * level}ot" for level in range(1, order))]
+        super().__init__(
+            [axis + suffix for suffix in suffixes for axis in self.axes], [f"u_{axis}" for axis in self.axes]
+        )
+
+    def dynamics(self, x: Symbols, u: Symbols, t: ca.SX) -> ca.SX:
+        return ca.vertcat(x.vector, u.vector)[len(self.axes) :]

@@ -1,0 +1,43 @@
+"""Choices about the method. What is left at None is derived by the design procedure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .arrays import Values, require_positive
+from .errors import ConfigError
+
+METHODS = ("stt_guarded", "stt", "hocbf")
+KERNELS = ("real", "bessel")
+SOLVERS = ("daqp", "osqp")
+MAX_KERNEL_ORDER = 12
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The `filter` section of a configuration.
+
+    `bandwidth` (rad/s) is one value for equal kernel poles, or a list of distinct ones. `synchronise` takes
+    the barrier poles from the kernel. `risk` is the chance per hour at a boundary that noise carries h
+    below 0. `recover` lets a velocity-commanded robot back out of a violated barrier unasked.
+    """
+
+    method: str = "stt_guarded"
+    kernel: str = "real"
+    bandwidth: Values | None = None
+    order: int | None = None
+    synchronise: bool = False
+    risk: float = 1e-4
+    solver: str = "daqp"
+    recover: bool = False
+    allow_unstable: bool = False
+
+    def __post_init__(self) -> None:
+        for key, choices in (("method", METHODS), ("kernel", KERNELS), ("solver", SOLVERS)):
+            if getattr(self, key) not in choices:
+                raise ConfigError(f"filter.{key}: {getattr(self, key)!r} is not one of {', '.join(choices)}")
+        require_positive(self.bandwidth, "filter.bandwidth")
+        if self.order is not None and not 1 <= self.order <= MAX_KERNEL_ORDER:
+            raise ConfigError(f"filter.order: must be from 1 to {MAX_KERNEL_ORDER}, got {self.order}")
+        if not 0 < self.risk < 1:
+            raise ConfigError(f"filter.risk: must lie between 0 and 1, got {self.risk}")
