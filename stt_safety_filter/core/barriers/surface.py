@@ -1,0 +1,141 @@
+"""What a range sensor has seen, remembered in the odometry frame and smoothed from scan to scan.
+
+A beam has no identity, but a surface has. Each new return is compared with the remembered point that now lies
+on the same bearing, and moves it part of the way. A return that differs by more than noise can is a new
+surface, and replaces the memory at once.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .footprint import Footprint
+from .geometry import rotation, wrap
+
+GATE = 4.5
+"""Standard deviations beyond which a measurement is news and not noise."""
+
+MEMORY_SECONDS = 0.4
+MIN_WEIGHT = 0.15
+"""Real range errors are not white, so a fast sensor is not trusted to average over many scans."""
+
+BEARINGS = 1440
+SAME_BEARING = math.radians(2.0)
+PATCH = 9
+"""Neighbouring returns that are also gated together, which finds a wide surface's small, real moves."""
+
+KEEP_UNSEEN = 1.0
+"""How far from the footprint (m) points are remembered after they have left the sensor's view."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One scan or cloud in the base frame, with what the sensor could have seen.
+
+    It looked from `origin`, over `span` radians around the bearing `heading`, no nearer than `blind` metres.
+    """
+
+    points: Array
+    origin: Array = field(default_factory=lambda: np.zeros(2))
+    heading: float = 0.0
+    span: float = math.tau
+    blind: float = 0.0
+
+
+def blend_weight(elapsed: float) -> float:
+    """Return the weight of a measurement that comes `elapsed` seconds after the last."""
+    return max(-math.expm1(-max(elapsed, 0.0) / MEMORY_SECONDS), MIN_WEIGHT)
+
+
+def smoothed_std(std: float, rate: float) -> float:
+    """Return what is left of white noise `std` in measurements blended at `rate` (Hz)."""
+    weight = blend_weight(1.0 / rate)
+    return std * math.sqrt(weight / (2.0 - weight))
+
+
+def nearest_on_each_bearing(x: Any, y: Any, cost: Any, bearings: int) -> Any:
+    """Return the index of the point of lowest `cost` (m) in each sector that has one, anticlockwise."""
+    sectors = ((np.arctan2(y, x) + math.pi) * (bearings / math.tau)).astype(np.int16) % bearings
+    # Whole millimetres in 16 bits get numpy's radix sort, so the time is linear in the points.
+    millimetres = np.clip(cost * 1000.0 + 5000.0, 0, 65535).astype(np.uint16)
+    worst_first = np.argsort(millimetres, kind="stable")[::-1]
+    best = np.full(bearings, -1)
+    best[sectors[worst_first]] = worst_first
+    return best[best >= 0]
+
+
+class Surface:
+    """The points around a robot of this `footprint`. `range_std` is the noise in one return (m)."""
+
+    def __init__(self, footprint: Footprint, range_std: float) -> None:
+        self.footprint = footprint
+        self.range_std = range_std
+        self._points = np.empty((0, 2))
+        self._scans = np.empty(0)
+        self._time = -math.inf
+
+    def observe(self, sweep: Sweep, pose: Array, t: float, smooth: bool) -> Array:
+        """Take in a sweep made at `pose` (x, y, yaw), and return all known points in the base frame."""
+        turn = rotation(pose[2])
+        rays = sweep.points - sweep.origin
+        rays = rays[_thin(rays)]
+        old = (self._points - pose[:2]) @ turn - sweep.origin
+        ranges, bearings = _polar(rays)
+        old_ranges, old_bearings = _polar(old)
+        scans = np.ones(len(rays))
+
+        hidden = np.abs(wrap(old_bearings - sweep.heading)) > sweep.span / 2 + SAME_BEARING
+        if sweep.blind > 0:  # Something too near to measure still blocks its beams: a return clears it.
+            answered = _match(old_bearings, bearings) >= 0
+            hidden |= (old_ranges < sweep.blind + GATE * self.range_std) & ~answered
+        visible = np.flatnonzero(~hidden)
+        if smooth and self.range_std > 0 and len(visible) and len(rays):
+            partner = _match(bearings, old_bearings[visible])
+            expected = np.where(partner >= 0, old_ranges[visible][partner], -np.inf)
+            shift, scans = self._blend(ranges - expected, self._scans[visible][partner], t)
+            rays = rays * (np.maximum(ranges + shift, 0.0) / np.maximum(ranges, 1e-9))[:, None]
+
+        unseen = old[hidden]
+        clearance = self.footprint.clearance(*(unseen + sweep.origin).T)
+        unseen = unseen[(clearance > 0) & (clearance < sweep.blind + KEEP_UNSEEN)]
+        unseen = unseen[_thin(unseen)]
+        points = np.concatenate([rays, unseen]) + sweep.origin
+        self._points = points @ turn.T + pose[:2]
+        self._scans = np.concatenate([scans, np.ones(len(unseen))])
+        self._time = t
+        return points
+
+    def _blend(self, surprise: Array, scans: Array, t: float) -> tuple[Array, Array]:
+        """Return how far to move each return along its beam, and how many scans it then stands for."""
+        score = surprise / (self.range_std * np.sqrt(1.0 + 1.0 / scans))
+        same = np.abs(score) < GATE
+        patch = np.convolve(np.where(same, score, 0.0), np.ones(PATCH))[PATCH // 2 : PATCH // 2 + len(score)]
+        same &= patch > -GATE * math.sqrt(PATCH)
+        scans = np.where(same, scans + 1.0, 1.0)
+        weight = np.maximum(1.0 / scans, blend_weight(t - self._time))  # A running mean at first.
+        return (weight - 1.0) * np.where(same, surprise, 0.0), scans
+
+
+def _polar(rays: Array) -> tuple[Array, Array]:
+    return np.hypot(rays[:, 0], rays[:, 1]), np.arctan2(rays[:, 1], rays[:, 0])
+
+
+def _thin(rays: Array) -> Any:
+    return nearest_on_each_bearing(rays[:, 0], rays[:, 1], np.hypot(rays[:, 0], rays[:, 1]), BEARINGS)
+
+
+def _match(bearings: Array, others: Array) -> Any:
+    """Return, for each bearing, the index of the nearest of `others`, or −1 if none is near."""
+    if not len(others):
+        return np.full(len(bearings), -1)
+    order = np.argsort(others)
+    after = np.searchsorted(others[order], bearings)
+    left, right = order[after % len(order)], order[after - 1]
+    to_left, to_right = np.abs(wrap(others[left] - bearings)), np.abs(wrap(others[right] - bearings))
+    nearest = np.where(to_left < to_right, left, right)
+    return np.where(np.minimum(to_left, to_right) < SAME_BEARING, nearest, -1)

@@ -1,0 +1,22 @@
+"""A base that can move sideways."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from ..symbols import Symbols
+from .base import Model
+
+
+class Omnidirectional(Model):
+    """Pose (`x`, `y`, `yaw`) driven in the body frame: `vx` forward, `vy` left (m/s) and `w` (rad/s)."""
+
+    velocity_commanded = True
+    angles = ("yaw",)
+
+    def __init__(self) -> None:
+        super().__init__(("x", "y", "yaw"), ("vx", "vy", "w"))
+
+    def dynamics(self, x: Symbols, u: Symbols, t: ca.SX) -> ca.SX:
+        cos, sin = ca.cos(x["yaw"]), ca.sin(x["yaw"])
+        return ca.vertcat(u["vx"] * cos - u["vy"] * sin, u["vx"] * sin + u["vy"] * cos, u["w"])
