@@ -1,0 +1,91 @@
+"""What every storage format is reduced to: channels, and messages in order of time.
+
+rosbags decodes the messages, but the containers are walked here. Its readers refuse a file whose
+recorder died, which is the recording that people most want to see, and index a ROS 1 bag in memory.
+"""
+
+from __future__ import annotations
+
+import heapq
+import struct
+import sys
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from operator import itemgetter
+from pathlib import Path
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+__all__ = ["DAMAGE", "MAX_CHUNK_BYTES", "Channel", "Entry", "Run", "Storage", "merge_by_time", "zstd"]
+
+MAX_CHUNK_BYTES = 2**30
+
+# What slicing, unpacking and decompressing raise on damaged bytes; lz4 raises RuntimeError.
+DAMAGE = (ValueError, LookupError, EOFError, OSError, RuntimeError, struct.error, zstd.ZstdError)
+
+
+@dataclass(eq=False)
+class Channel:
+    """One topic in one file."""
+
+    topic: str
+    type: str
+    encoding: str = "cdr"  # or "ros1"
+    definition: str = ""  # .msg or .idl text, where the file embeds it
+    count: int = 0
+
+
+Entry = tuple[int, Channel, bytes]
+"""Record time in ns, channel, serialised message."""
+
+Run = tuple[int, Callable[[], Iterable[Entry]]]
+"""A time no later than its first entry, and a function that loads the entries in order."""
+
+
+@dataclass
+class Storage:
+    """One file of a recording. A subclass surveys the file when it is made, and implements `read`."""
+
+    path: Path
+    channels: dict[int, Channel] = field(default_factory=dict)
+    start: int = 2**63
+    end: int = -1
+    damage: list[str] = field(default_factory=list)
+
+    def read(self, topics: Collection[str]) -> Iterator[Entry]:
+        """Yield the messages on `topics` in order of record time."""
+        raise NotImplementedError
+
+    def _wanted(self, topics: Collection[str]) -> dict[int, Channel]:
+        return {key: channel for key, channel in self.channels.items() if channel.topic in topics}
+
+    def _cover(self, start: int, end: int) -> None:
+        self.start, self.end = min(self.start, start), max(self.end, end)
+
+    def _report(self, damage: str) -> None:
+        if damage not in self.damage:
+            self.damage.append(damage)
+
+
+def merge_by_time(runs: Iterable[Run]) -> Iterator[Entry]:
+    """Merge sorted runs, loading each only when its time has come, so that memory stays flat."""
+    waiting = sorted(runs, key=itemgetter(0))[::-1]
+    heap: list[tuple[int, int, Entry, Iterator[Entry]]] = []
+    opened = 0
+    while waiting or heap:
+        if waiting and (not heap or waiting[-1][0] <= heap[0][0]):
+            entries, opened = iter(waiting.pop()[1]()), opened + 1
+            order = opened
+        else:
+            _, order, entry, entries = heapq.heappop(heap)
+            yield entry
+        # Stay with this run for as long as no other has a claim: most recordings never overlap.
+        limit = min(heap[0][0] if heap else 2**64, waiting[-1][0] if waiting else 2**64)
+        for entry in entries:
+            if entry[0] >= limit:
+                heapq.heappush(heap, (entry[0], order, entry, entries))
+                break
+            yield entry
