@@ -1,0 +1,1 @@
+"""The `stt-filter` command: one module for each subcommand."""

@@ -1,0 +1,28 @@
+"""Files that come with an installed package."""
+
+import os
+from pathlib import Path
+
+from stt_safety_filter.core.errors import ConfigError
+
+_PACKAGE = "stt_safety_filter"
+
+
+def shipped_config(name: str) -> Path:
+    """A file of the config folder, in a checkout or wherever pip or colcon installed it."""
+    parents = Path(__file__).resolve().parents
+    for folder in (parents[2] / "config", *(parent / "share" / _PACKAGE / "config" for parent in parents)):
+        if (folder / name).is_file():
+            return folder / name
+    return resolve_file(f"package://{_PACKAGE}/config/{name}")
+
+
+def resolve_file(name: str) -> Path:
+    """A file name, or package://PACKAGE/FILE in the share folder of a sourced ROS package."""
+    if not name.startswith("package://"):
+        return Path(os.path.expanduser(name))
+    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+        path = Path(prefix, "share", name.removeprefix("package://"))
+        if os.path.isfile(path):
+            return path
+    raise ConfigError(f"{name} is in no package on AMENT_PREFIX_PATH; source the workspace that holds it")

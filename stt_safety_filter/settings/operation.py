@@ -1,0 +1,27 @@
+"""How the node is operated."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from stt_safety_filter.settings.forms import topic_name
+from stt_safety_filter.settings.schema import key
+from stt_safety_filter.settings.topics import Qos
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmergencyStopSettings:
+    """A stop that holds until it is reset."""
+
+    topic: str = key("emergency_stop", "A std_msgs/msg/Bool topic; true sets the stop.", form=topic_name)
+    qos: Qos = key("reliable", "Of that subscription.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeSettings:
+    """The filter node's start-up and displays."""
+
+    autostart: bool = key(True, "Activate at once, instead of waiting for a lifecycle manager.")
+    executor: Literal["auto", "events", "single_threaded"] = key("auto", "Which of rclpy's executors to use.")
+    diagnostics_rate: float = key(1.0, "Of messages on /diagnostics.", unit="Hz", above=0)
+    marker_rate: float = key(5.0, "Of markers for RViz.", unit="Hz", above=0)
+    frame: str = key("odom", "The markers' frame when the state message has none.")

@@ -1,0 +1,47 @@
+"""The whole schema. A new type of model or barrier, or a new section, is one line here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from stt_safety_filter.settings import models, sensors
+from stt_safety_filter.settings.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
+from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
+from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
+from stt_safety_filter.settings.plant import PlantSettings
+from stt_safety_filter.settings.schema import REQUIRED, key
+from stt_safety_filter.settings.topics import CommandSettings, StateSettings
+from stt_safety_filter.settings.tuning import FilterSettings
+
+MODEL_KINDS: dict[str, type[models.ModelSettings]] = {
+    "integrator_chain": models.ChainSettings,
+    "unicycle": models.UnicycleSettings,
+    "expression": models.ExpressionModelSettings,
+}
+
+BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
+    "expression": ExpressionBarrierSettings,
+    "box": BoxSettings,
+    "laser_scan": sensors.LaserScanSettings,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """One configuration, which serves the nodes, the library and every subcommand."""
+
+    rate: float = key(200.0, "Ticks of the filter a second.", unit="Hz", above=0, at_most=10_000)
+    mode: Literal["filter", "monitor"] = key(
+        "filter", "A monitor passes the planner's command, and reports what the filter would have done."
+    )
+    model: models.ModelSettings = key(REQUIRED, "How the robot moves.", kinds=MODEL_KINDS)
+    actuator: ActuatorSettings = key(ActuatorSettings, "What the actuators can do.")
+    noise: NoiseSettings = key(NoiseSettings, "Errors of the measured state.")
+    barriers: Mapping[str, BarrierSettings] = key(dict, "What is safe.", kinds=BARRIER_KINDS)
+    filter: FilterSettings = key(FilterSettings, "The method.")
+    state: StateSettings = key(StateSettings, "The state's topic.")
+    extra_states: Mapping[str, StateSettings] = key(dict, "Further state topics, each under a name.")
+    command: CommandSettings = key(CommandSettings, "The commands' topics.")
+    emergency_stop: EmergencyStopSettings = key(EmergencyStopSettings, "The emergency stop.")
+    node: NodeSettings = key(NodeSettings, "The node's start-up and displays.")
+    plant: PlantSettings = key(PlantSettings, "The simulated robot.")

@@ -1,0 +1,50 @@
+"""Where the state and the commands come from and go to."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from stt_safety_filter.settings.forms import message_type, topic_name, variable_name
+from stt_safety_filter.settings.schema import Floats, Texts, key
+
+Qos = Literal["best_effort", "reliable", "latched"]
+
+_ARRAY = "std_msgs/msg/Float64MultiArray"
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateSettings:
+    """A topic that gives the model's states, or some of them."""
+
+    topic: str = key("state", "The topic's name.", form=topic_name)
+    type: str = key(_ARRAY, "Its message type.", form=message_type)
+    rate: float | None = key(None, "Of new samples; by default the filter's rate.", unit="Hz", above=0)
+    timeout: float | None = key(
+        None, "Age at which the robot is stopped; by default five samples, at least 0.25.", unit="s", above=0
+    )
+    states: Texts = key((), "The states that it gives; by default all that it holds.", form=variable_name)
+    fields: Texts = key((), "A field path for each state, to read a message of any type.")
+    twist_frame: Literal["body", "world"] = key("body", "The frame of an Odometry message's twist.")
+    gravity: float = key(9.80665, "Taken out of an Imu's acceleration.", unit="m/s²", at_least=0)
+    qos: Qos = key("best_effort", "The default connects to any publisher.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandSettings:
+    """The planner's command, and the safe one."""
+
+    input_topic: str = key("command_nominal", "The planner's command.", form=topic_name)
+    output_topic: str = key("command", "The safe command.", form=topic_name)
+    type: str = key(_ARRAY, "The input's message type.", form=message_type)
+    output_type: str | None = key(None, "The output's type; by default the input's.", form=message_type)
+    timeout: float = key(
+        0.5, "Age of the planner's command at which the robot is stopped.", unit="s", above=0
+    )
+    fields: Texts = key((), "A field path for each input, to use a message of any type.")
+    frame: Literal["world", "body"] = key("world", "The frame of an integrator chain's Twist or Accel.")
+    passthrough: Texts | None = key(None, "Fields copied unfiltered while the filter is active.")
+    constants: Texts = key((), "Fields set in every output, each as `path=number`.")
+    fallback: Floats | None = key(None, "The command during a fault, instead of the model's stop.")
+    when_stopped: Literal["publish", "silent"] = key("publish", "What to do once a stop is complete.")
+    hold: float = key(1.0, "How long a complete stop is published before silence.", unit="s", at_least=0)
+    input_qos: Qos = key("best_effort", "The default connects to any publisher.")
+    output_qos: Qos = key("reliable", "The default connects to reliable and best-effort subscribers.")
