@@ -41,7 +41,7 @@ class CommandSettings:
     )
     fields: Texts = key((), "A field path for each input, to use a message of any type.")
     frame: Literal["world", "body"] = key("world", "The frame of an integrator chain's Twist or Accel.")
-    passthrough: Texts | None = key(None, "Fields copied unfiltered while the filter is active.")
+    passthrough: Texts = key((), "Fields copied unfiltered; by default angular.z if it is no input.")
     constants: Texts = key((), "Fields set in every output, each as `path=number`.")
     fallback: Floats | None = key(None, "The command during a fault, instead of the model's stop.")
     when_stopped: Literal["publish", "silent"] = key("publish", "What to do once a stop is complete.")

@@ -1,0 +1,162 @@
+"""The filter with its inputs and its state machine: what the node and replay both run."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.result import Result, Status
+from stt_safety_filter.runtime.command_output import CommandOutput
+from stt_safety_filter.runtime.heading import Heading
+from stt_safety_filter.runtime.inputs import Inputs
+from stt_safety_filter.runtime.machine import Phase, StateMachine
+from stt_safety_filter.runtime.state_sources import require_numbers
+from stt_safety_filter.runtime.stopping import Stopping
+from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.settings import Settings, build_filter
+
+
+class Runtime:
+    """Call `receive` for each message on `subscriptions`, and `tick` at the configured rate.
+
+    `now` is in seconds from any origin, and is the `t` of the model and barriers. `epoch + now` is compared
+    with header stamps, for a warning only. With `open_loop`, as in replay, the robot is taken to have
+    followed the nominal command and not the filtered one.
+    """
+
+    def __init__(self, settings: Settings, *, open_loop: bool = False, epoch: float = 0.0) -> None:
+        self.settings = settings
+        self.filter = build_filter(settings)
+        self.inputs = inputs = Inputs(settings, self.filter, epoch)
+        self.sources, self.subscriptions = inputs.sources, inputs.subscriptions
+        names = list(self.filter.model.inputs)
+        body = settings.command.frame == "body"
+        self._heading = Heading(settings, names, inputs.state.sources) if body else None
+        self.output = CommandOutput(settings.command, names, inputs.command, self._heading)
+        self.output_topic, self.output_type = settings.command.output_topic, self.output.codec.type
+        self.fill = self.output.fill
+        self.stopping = Stopping(settings.command, self.filter)
+        self.machine = StateMachine(self.stopping.settle)
+        self.last: Tick | None = None
+        self._open_loop, self._monitor = open_loop, settings.mode == "monitor"
+        self._clock = -math.inf
+
+    def receive(self, topic: str, message: Any, now: float) -> None:
+        """Take a message from rclpy or rosbags. A bad one becomes a fault, never an exception."""
+        if now < self._clock:
+            self._rewind(now)
+        self._clock = now
+        self.inputs.receive(topic, message, now)
+
+    def tick(self, now: float, applied: Array | None = None, *, hold: str = "") -> Tick:
+        """Decide the command. `applied` is what the robot really got since the last tick, if that is known.
+
+        A `hold` is a cause for which the robot must stop whatever the inputs say.
+        """
+        if now < self._clock:
+            self._rewind(now)
+        self._clock = now
+        if applied is None and self.last is not None:
+            applied = self._applied(self.last)
+        nominal = None
+        try:
+            cause = self.inputs.prepare(now)
+            if self._heading is not None:
+                problem = self._heading.update()
+                cause = cause or problem
+            nominal = self._nominal(now)
+            result = self._filtered(now, hold or cause, nominal, applied)
+        except Exception as error:  # A defect in a model, a barrier or this package stops the robot.
+            result = self._recover(now, f"internal error: {type(error).__name__}: {error}")
+        self.last = self._conclude(now, result, nominal, bool(hold))
+        return self.last
+
+    def decode_output(self, message: Any) -> Array:
+        """The model's inputs in a message of the output type, such as a recorded one."""
+        values = self.output.codec.read(message)
+        require_numbers(values, list(self.filter.model.inputs))
+        return np.array(values if self._heading is None else self._heading.to_world(values))
+
+    def take_warnings(self) -> list[str]:
+        """Warnings that have not been collected yet. Each is given once."""
+        warnings, self.inputs.warnings = self.inputs.warnings, []
+        return warnings
+
+    def reset_emergency_stop(self, now: float) -> None:
+        """Clear the latch, or raise `InputError`. The robot then waits for a command sent after the reset."""
+        was_latched = self.inputs.emergency_stop.latched
+        self.inputs.emergency_stop.reset(now)
+        if was_latched:
+            self.inputs.command.forget()
+
+    def adopt(self, previous: "Runtime") -> None:
+        """Carry on from a runtime with the same model and topics, after a change of parameters."""
+        self.filter.adopt(previous.filter)
+        self.inputs.adopt(previous.inputs)
+        self.machine.adopt(previous.machine)
+        self.last, self._clock = previous.last, previous._clock
+
+    def _nominal(self, now: float) -> Array | None:
+        command = self.inputs.command
+        if command.problem(now):
+            return None
+        if self._heading is None:
+            return command.values
+        return np.array(self._heading.to_world(command.values.tolist()))
+
+    def _applied(self, last: Tick) -> Array | None:
+        if self._open_loop:
+            return self.stopping.rest if last.nominal is None else last.nominal
+        return None if last.command is last.result.command else last.command
+
+    def _filtered(self, now: float, cause: str, nominal: Array | None, applied: Array | None) -> Result:
+        state, fresh = self.inputs.take_state()
+        if cause or nominal is None:
+            fallback = self.stopping.fallback
+            result = self.filter.stop(cause, state, t=now, applied=applied, fallback=fallback, fresh=fresh)
+        else:
+            result = self.filter.step(state, nominal, t=now, applied=applied, fresh=fresh)
+        if not math.isfinite(sum(result.command.tolist())):
+            raise InputError(f"the filter gave the command {result.command.tolist()}")
+        return result
+
+    def _recover(self, now: float, cause: str) -> Result:
+        """Ramp to rest without the filter, whose memory can no longer be trusted."""
+        self.inputs.lose_state()
+        unknown = np.full(len(self.filter.barrier_names), np.nan)
+        return Result(self._ramp(now), Status.FAULT, cause, unknown)
+
+    def _ramp(self, now: float) -> Array:
+        if self.last is None:
+            return self.stopping.rest.copy()
+        return self.stopping.ramp(self.last.command, max(now - self.last.time, 0.0))
+
+    def _conclude(self, now: float, result: Result, nominal: Array | None, held: bool) -> Tick:
+        command, follows = result.command, result.status is not Status.FAULT
+        if self._monitor and not self._open_loop:
+            follows = nominal is not None and not held and not self.inputs.emergency_stop.latched
+            if follows and nominal is not None:
+                command = self.stopping.limited(nominal)
+            elif self.stopping.is_open_loop:
+                command = self._ramp(now)  # The filter's own ramp starts from a command that was never sent.
+        if result.status is not Status.FAULT:
+            self.machine.run(now)
+            return Tick(now, Phase.ACTIVE, result, nominal, command, True, follows)
+        at_rest = self.stopping.at_rest(command)
+        self.machine.fault(now, result.cause, at_rest)
+        publish = follows or not at_rest or not self._is_silent(now)
+        return Tick(now, self.machine.phase, result, nominal, command, publish, follows)
+
+    def _is_silent(self, now: float) -> bool:
+        """Under an emergency stop silence would hand the robot to the next input of a multiplexer."""
+        settings, machine = self.settings.command, self.machine
+        if settings.when_stopped == "publish" or self.inputs.emergency_stop.latched:
+            return False
+        held_long_enough = machine.phase is Phase.STOPPED and now - machine.since > settings.hold
+        return held_long_enough or machine.phase is Phase.WAITING
+
+    def _rewind(self, now: float) -> None:
+        self.inputs.rewind(self._clock, now)
+        self.machine.rewind(now)

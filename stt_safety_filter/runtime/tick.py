@@ -1,0 +1,24 @@
+"""The outcome of one tick."""
+
+from typing import NamedTuple
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.result import Result
+from stt_safety_filter.runtime.machine import Phase
+
+
+class Tick(NamedTuple):
+    """One decision, in the model's inputs.
+
+    `result` is the filter's answer and `command` is what the robot gets; they differ only in monitor
+    mode. `nominal` is None while no fresh command is held. `publish` is False once the filter has
+    fallen silent. `follows_nominal` is False when `command` is a stop.
+    """
+
+    time: float
+    phase: Phase
+    result: Result
+    nominal: Array | None
+    command: Array
+    publish: bool
+    follows_nominal: bool
