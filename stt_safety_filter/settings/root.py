@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from stt_safety_filter.settings import models, sensors
+from stt_safety_filter.settings import models, omnidirectional, sensors, shapes
 from stt_safety_filter.settings.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
 from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
@@ -16,13 +16,20 @@ from stt_safety_filter.settings.tuning import FilterSettings
 MODEL_KINDS: dict[str, type[models.ModelSettings]] = {
     "integrator_chain": models.ChainSettings,
     "unicycle": models.UnicycleSettings,
+    "omnidirectional": omnidirectional.OmnidirectionalSettings,
     "expression": models.ExpressionModelSettings,
 }
 
 BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
     "expression": ExpressionBarrierSettings,
     "box": BoxSettings,
+    "half_space": shapes.HalfSpaceSettings,
+    "sphere": shapes.SphereSettings,
+    "polygon": shapes.PolygonSettings,
+    "speed_limit": shapes.SpeedLimitSettings,
     "laser_scan": sensors.LaserScanSettings,
+    "point_cloud": sensors.PointCloudSettings,
+    "moving_obstacle": sensors.MovingObstacleSettings,
 }
 
 

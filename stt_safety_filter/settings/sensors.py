@@ -1,24 +1,120 @@
-"""Barriers fed by range sensors."""
+"""Barriers that read a topic: range sensors and a tracked obstacle."""
 
+import math
 from dataclasses import dataclass
+from typing import Literal
 
 from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.footprint import Footprint
+from stt_safety_filter.core.barriers.moving import MovingObstacle
+from stt_safety_filter.core.barriers.points import PointsBarrier
+from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.settings.barriers import BarrierSettings
 from stt_safety_filter.settings.forms import topic_name
 from stt_safety_filter.settings.schema import REQUIRED, Floats, key
+from stt_safety_filter.settings.topics import Qos
 
 
 @dataclass(frozen=True, kw_only=True)
-class LaserScanSettings(BarrierSettings):
-    """Keeps the robot clear of what a laser sees."""
+class TopicBarrierSettings(BarrierSettings):
+    topic: str = key(REQUIRED, "Where the data comes from.", form=topic_name)
+    rate: float = key(10.0, "Of new messages.", unit="Hz", above=0)
+    timeout: float = key(0.5, "Age of the data at which the robot is stopped.", unit="s", above=0)
+    qos: Qos = key("best_effort", "The default connects to any publisher.")
 
-    topic: str = key("scan", "The scans.", form=topic_name)
-    radius: float = key(REQUIRED, "The robot's footprint.", unit="m", above=0)
+
+@dataclass(frozen=True, kw_only=True)
+class RangeSensorSettings(TopicBarrierSettings):
+    radius: float | None = key(None, "Of a round robot; with `footprint`, padding.", unit="m", at_least=0)
+    footprint: Floats = key((), "The robot's corners in the base frame: x1, y1, x2, y2, ...", unit="m")
     range_std: float = key(0.01, "Noise in each range.", unit="m", at_least=0)
-    rate: float = key(10.0, "Of new scans.", unit="Hz", above=0)
-    timeout: float = key(0.5, "Age at which a scan is stale.", unit="s", above=0)
-    mount: Floats = key((), "The laser's x, y and yaw on the base; otherwise from /tf_static.", lengths=(3,))
+    min_range: float = key(0.0, "Nearer returns are the robot itself, and ignored.", unit="m", at_least=0)
+    lookahead: float | None = key(
+        None, "Steer towards a heading that is clear for this far; by default only slow.", unit="m", above=0
+    )
+    mount: Floats = key(
+        (),
+        "The sensor on the base: x, y, yaw, or x, y, z, roll, pitch, yaw; by default from `tf_topic`.",
+        unit="m, rad",
+        lengths=(3, 6),
+    )
+    base_frame: str | None = key(None, "By default the odometry's child frame, or else base_link.")
+    tf_topic: str = key("/tf_static", "The static transforms.", form=topic_name)
+
+    def __post_init__(self) -> None:
+        if not self.radius and not self.footprint:
+            raise ConfigError("radius: give the robot's size, as a radius above 0 or as a footprint")
 
     def build(self, name: str, model: Model) -> Barrier:
-        raise NotImplementedError
+        footprint = Footprint(self.radius or 0.0, self.footprint or None, f"barriers.{name}")
+        return PointsBarrier(
+            name,
+            model,
+            footprint,
+            range_std=self.range_std,
+            rate=self.rate,
+            lookahead=self.lookahead,
+            **self.tuning,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaserScanSettings(RangeSensorSettings):
+    """Keeps a mobile base clear of what a laser sees."""
+
+    topic: str = key("scan", "A sensor_msgs/LaserScan topic.", form=topic_name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointCloudSettings(RangeSensorSettings):
+    """Keeps a mobile base clear of the points of a cloud that lie in a height band."""
+
+    topic: str = key("points", "A sensor_msgs/PointCloud2 topic.", form=topic_name)
+    min_height: float = key(REQUIRED, "In the base frame. Lower points are the floor.", unit="m")
+    max_height: float = key(REQUIRED, "In the base frame. The robot passes under higher points.", unit="m")
+    view: Floats = key(
+        (-math.pi, math.pi),
+        "The sensor's rightmost and leftmost bearing, in the base frame. Points that leave it are remembered.",
+        unit="rad",
+        lengths=(2,),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_height >= self.max_height:
+            raise ConfigError(f"min_height: {self.min_height:g} is not below max_height, {self.max_height:g}")
+        if not 0 < self.view[1] - self.view[0] < math.tau + 0.01:
+            raise ConfigError(f"view: {list(self.view)} must rise by at most 2π radians, as in [-0.75, 0.75]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingObstacleSettings(TopicBarrierSettings):
+    """Keeps a distance from something that publishes its odometry, such as another robot.
+
+    The distance is in x, y and z if the model has a state `z`, and otherwise in x and y.
+    """
+
+    topic: str = key(REQUIRED, "The obstacle's nav_msgs/Odometry topic.", form=topic_name)
+    distance: float = key(REQUIRED, "Between the centres: the sum of both radii.", unit="m", above=0)
+    position_std: float = key(0.01, "Noise in the obstacle's position.", unit="m", at_least=0)
+    velocity_std: float = key(0.02, "Noise in its velocity.", unit="m/s", at_least=0)
+    origin: Floats = key(
+        (),
+        "The obstacle's odometry frame in the robot's: x, y, yaw, or x, y, z, roll, pitch, yaw. "
+        "By default both must be the same frame.",
+        unit="m, rad",
+        lengths=(3, 6),
+    )
+    twist_frame: Literal["body", "world"] = key("body", "The frame of the message's twist.")
+
+    def build(self, name: str, model: Model) -> Barrier:
+        return MovingObstacle(
+            name,
+            self.distance,
+            axes=("x", "y", "z") if "z" in model.states else ("x", "y"),
+            position_std=self.position_std,
+            velocity_std=self.velocity_std,
+            rate=self.rate,
+            **self.tuning,
+        )
