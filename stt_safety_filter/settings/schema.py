@@ -72,8 +72,7 @@ def key(default: Any, description: str, **rules: Any) -> Any:
     return dataclasses.field(default=default, metadata=metadata)
 
 
-@cache
-def keys_of(section: type) -> dict[str, Key]:
+def _keys_of(section: type) -> dict[str, Key]:
     annotations = typing.get_type_hints(section)
     keys = {}
     for field in dataclasses.fields(section):
@@ -83,6 +82,9 @@ def keys_of(section: type) -> dict[str, Key]:
         default = field.default_factory() if callable(field.default_factory) else field.default
         keys[field.name] = Key(field.name, annotation, default, field.metadata["rules"])
     return keys
+
+
+keys_of: Callable[[type], dict[str, Key]] = cache(_keys_of)
 
 
 def check_order(lowest: Floats, highest: Floats) -> None:
