@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import os
+from itertools import compress
+
+import numpy as np
 
 from stt_safety_filter.core import filter as core
+from stt_safety_filter.core.arm.model import Arm
+from stt_safety_filter.core.arrays import spread
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.settings.arm import with_joint_limits
 from stt_safety_filter.settings.files import load_settings
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.sections import prefixed
@@ -30,7 +36,8 @@ def build_model(settings: Settings) -> Model:
 
 def build_filter(settings: Settings) -> SafetyFilter:
     model = build_model(settings)
-    barriers = [barrier.build(name, model) for name, barrier in settings.barriers.items()]
+    wanted = with_joint_limits(settings.barriers, model) if isinstance(model, Arm) else settings.barriers
+    barriers = [barrier.build(name, model) for name, barrier in wanted.items()]
     if not barriers:
         raise ConfigError(
             "barriers: no barrier is configured, so nothing would be kept safe. "
@@ -44,10 +51,18 @@ def build_filter(settings: Settings) -> SafetyFilter:
 
 
 def _actuator(settings: Settings, model: Model) -> Actuator:
+    """The given limits, narrowed to the velocity limits of a velocity-commanded arm's description."""
     given = settings.actuator
-    for name, limit in (("min", given.min), ("max", given.max)):
-        if not limit:
-            raise ConfigError(
-                f"actuator.{name}: this key is required; give a limit for {', '.join(model.inputs)}"
-            )
-    return Actuator(**{**vars(given), "max_rate": given.max_rate or None})
+    speeds = np.full(len(model.inputs), np.inf)
+    if isinstance(model, Arm) and model.velocity_commanded:
+        speeds[:] = [joint.velocity for joint in model.joints]
+    limits = {
+        "min": np.maximum(spread(given.min or -np.inf, model.inputs, "actuator.min"), -speeds),
+        "max": np.minimum(spread(given.max or np.inf, model.inputs, "actuator.max"), speeds),
+    }
+    for name, limit in limits.items():
+        unlimited = ", ".join(compress(model.inputs, np.isinf(limit)))
+        if unlimited:
+            raise ConfigError(f"actuator.{name}: this key is required; nothing else limits {unlimited}")
+    lowest, highest = (tuple(limit.tolist()) for limit in limits.values())
+    return Actuator(**{**vars(given), "min": lowest, "max": highest, "max_rate": given.max_rate or None})

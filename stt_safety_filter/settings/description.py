@@ -1,6 +1,6 @@
 """A robot description that arrives on a topic, after the settings are read and before the filter is built."""
 
-from stt_safety_filter.settings.models import ChainSettings
+from stt_safety_filter.settings.chain import ChainSettings
 from stt_safety_filter.settings.parameters import with_overrides
 from stt_safety_filter.settings.root import Settings
 

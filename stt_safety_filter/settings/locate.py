@@ -17,12 +17,13 @@ def shipped_config(name: str) -> Path:
     return resolve_file(f"package://{_PACKAGE}/config/{name}")
 
 
-def resolve_file(name: str) -> Path:
-    """A file name, or package://PACKAGE/FILE in the share folder of a sourced ROS package."""
+def resolve_file(name: str, near: Path | None = None) -> Path:
+    """A file name, file://FILE, or package://PACKAGE/FILE in a sourced ROS package or a folder above `near`."""
     if not name.startswith("package://"):
-        return Path(os.path.expanduser(name))
-    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
-        path = Path(prefix, "share", name.removeprefix("package://"))
+        return Path(os.path.expanduser(name.removeprefix("file://")))
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    for folder in (*(near.parents if near else ()), *(Path(prefix, "share") for prefix in prefixes)):
+        path = folder / name.removeprefix("package://")
         if os.path.isfile(path):
             return path
     raise ConfigError(f"{name} is in no package on AMENT_PREFIX_PATH; source the workspace that holds it")

@@ -4,10 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from stt_safety_filter.core.models.base import Model
-from stt_safety_filter.core.models.chain import MAX_ORDER, IntegratorChain
 from stt_safety_filter.core.models.expression import ExpressionModel
 from stt_safety_filter.core.models.unicycle import Unicycle
-from stt_safety_filter.settings.forms import topic_name, variable_name
+from stt_safety_filter.settings.forms import variable_name
 from stt_safety_filter.settings.schema import REQUIRED, Texts, key
 
 
@@ -17,24 +16,6 @@ class ModelSettings(ABC):
 
     @abstractmethod
     def build(self) -> Model: ...
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChainSettings(ModelSettings):
-    """Axes commanded by velocity (order 1), acceleration (2), jerk (3) or higher.
-
-    The states are all positions (`x`), then all velocities (`x_dot`), then `x_ddot` and so on. The inputs
-    are `u_x` and its like.
-    """
-
-    order: int = key(REQUIRED, "Which derivative of position is commanded.", at_least=1, at_most=MAX_ORDER)
-    axes: Texts = key(("x",), "Names of the axes or joints, in the command's order.", form=variable_name)
-    urdf: str | None = key(None, "A robot description whose joints are the axes.", path=True)
-    urdf_topic: str | None = key(None, "A topic that gives the description instead.", form=topic_name)
-    robot_description: str | None = key(None, "The description's own text, as launch files pass it.")
-
-    def build(self) -> Model:
-        return IntegratorChain(self.order, self.axes)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 from stt_safety_filter.core import expression
-from stt_safety_filter.settings import document
+from stt_safety_filter.core.arm import urdf
+from stt_safety_filter.settings import chain, document
 from stt_safety_filter.settings.files import yaml_value
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.schema import REQUIRED, Key, keys_of
@@ -45,7 +46,7 @@ for each kind of robot, and `stt-filter design FILE` checks yours.
 The package's reader also takes a node's name in place of `/**`, or no wrapper at all, and passes over other
 nodes' sections. If a file configures several filters, a node takes the section with its own name. One value
 stands for a list. An unknown key, a key given twice and a value out of range are errors that give the key's
-path.
+path. [Topics](topics.md) says which keys may change while the node runs.
 
 ## Expressions
 
@@ -61,6 +62,8 @@ It is parsed, and never run as Python.
 | Values in a file, with its aliases expanded | {document.MAX_VALUES:,} |
 | Values in a list | {MAX_LIST_LENGTH:,} |
 | Barriers, and rows over all barriers | {MAX_NAMED_SECTIONS:,} |
+| A robot description | {urdf.MAX_URDF_BYTES >> 20} MiB and {urdf.MAX_JOINTS} joints |
+| A link's mesh | {chain.MAX_MESH_BYTES >> 20} MiB |
 | An expression | {expression.MAX_LENGTH:,} characters, nested {expression.MAX_DEPTH} deep |"""
 
 
@@ -90,7 +93,11 @@ def _section(section: type, inherited: Iterable[str] = ()) -> Iterator[str]:
     yield inspect.getdoc(section) or ""
     own = [key for name, key in keys_of(section).items() if name not in inherited]
     if own:
-        yield _table(own)
+        yield _table(key for key in own if not key.is_named_sections)
+    for key in own:
+        if key.is_named_sections:
+            yield f"#### `{key.name}.<name>`"
+            yield from _section(key.section)
 
 
 def _table(keys: Iterable[Key]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from stt_safety_filter.settings import models, omnidirectional, sensors, shapes
+from stt_safety_filter.settings import arm, chain, models, omnidirectional, sensors, shapes
 from stt_safety_filter.settings.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
 from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
@@ -14,7 +14,7 @@ from stt_safety_filter.settings.topics import CommandSettings, StateSettings
 from stt_safety_filter.settings.tuning import FilterSettings
 
 MODEL_KINDS: dict[str, type[models.ModelSettings]] = {
-    "integrator_chain": models.ChainSettings,
+    "integrator_chain": chain.ChainSettings,
     "unicycle": models.UnicycleSettings,
     "omnidirectional": omnidirectional.OmnidirectionalSettings,
     "expression": models.ExpressionModelSettings,
@@ -30,6 +30,11 @@ BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
     "laser_scan": sensors.LaserScanSettings,
     "point_cloud": sensors.PointCloudSettings,
     "moving_obstacle": sensors.MovingObstacleSettings,
+    "joint_limits": arm.JointLimitsSettings,
+    "joint_speeds": arm.JointSpeedsSettings,
+    "link_half_space": arm.LinkHalfSpaceSettings,
+    "link_sphere": arm.LinkSphereBarrierSettings,
+    "self_collision": arm.SelfCollisionSettings,
 }
 
 

@@ -57,7 +57,7 @@ def _read_key(declared: Key, raw: object, folder: Path | None) -> object:
         }
     with prefixed(f"{declared.name}: "):
         value = read_value(declared, raw)
-    if declared.rules.path and value and folder and not value.startswith(("package://", "~")):
+    if declared.rules.path and value and folder and not value.startswith(("package://", "file://", "~")):
         return str(folder / value)
     return value
 

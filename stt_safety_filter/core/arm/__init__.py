@@ -1,0 +1,1 @@
+"""Arms: robot descriptions, forward kinematics, and the spheres that stand for links."""

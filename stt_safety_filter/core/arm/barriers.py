@@ -1,0 +1,161 @@
+"""Barriers on an arm's link spheres. Each h is a gap in metres."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from stt_safety_filter.core.arm.model import Arm
+from stt_safety_filter.core.arm.spheres import LinkSphere
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.geometry import length, position
+from stt_safety_filter.core.barriers.shapes import SPACE
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.symbols import Symbols, column
+from stt_safety_filter.core.wording import quote, suggest
+
+MAX_PAIRS = 10_000
+
+_POSTURES = 500
+_WOBBLE = 0.01  # m
+
+
+class _OnSpheres(Barrier):
+    """Rows that depend on the spheres' centres. A subclass sets `rows` to those of `_gaps` that count."""
+
+    rows: list[int]
+
+    def __init__(self, name: str, arm: Arm, links: Sequence[str], **tuning: Any) -> None:
+        super().__init__(name, **tuning)
+        self.arm = arm
+        _require_links(links, arm, f"barriers.{name}.links")
+        self._owners, self.spheres = [], []
+        for link in links or arm.links:
+            for sphere in arm.spheres(link):
+                self._owners.append(link)
+                self.spheres.append(sphere)
+        bare = [link for link in links if link not in self._owners]
+        if bare or not self.spheres:
+            raise ConfigError(
+                f"barriers.{name}: {', '.join(bare) or 'the description'} has no collision shape; "
+                "give spheres in model.spheres"
+            )
+
+    def h(self, x: Symbols, t: ca.SX) -> ca.SX:
+        centres = sphere_centres(self.arm, self.spheres, position(x, self.arm.axes, self.name))
+        return self._gaps(centres, t)[self.rows]
+
+    @abstractmethod
+    def _gaps(self, centres: list[ca.SX], t: ca.SX) -> ca.SX:
+        """Every candidate row."""
+
+    def _moving_rows(self, gaps: Array) -> list[int]:
+        """Leaves out gaps that the joints hardly change: such a row could only lock a joint."""
+        wobble = min(_WOBBLE, float(np.median([sphere.radius for sphere in self.spheres])) / 4)
+        rows = np.flatnonzero(np.ptp(gaps, axis=1) > wobble)
+        if not rows.size:
+            raise ConfigError(f"barriers.{self.name}.links: no joint brings them nearer to a collision")
+        return list(rows.tolist())
+
+    def _sample_gaps(self) -> Array:
+        """Each gap (a row) in seeded postures (the columns) drawn within the joint limits."""
+        positions = ca.SX.sym("q", len(self.arm.axes))
+        gaps = self._gaps(sphere_centres(self.arm, self.spheres, positions), ca.SX(0))
+        limits = np.array([(joint.lower, joint.upper) for joint in self.arm.joints])
+        lower, upper = np.nan_to_num(limits, neginf=-np.pi, posinf=np.pi).T
+        postures = np.random.default_rng(0).uniform(lower, upper, (_POSTURES, len(lower)))
+        return np.array(ca.Function("gaps", [positions], [gaps]).map(_POSTURES)(postures.T).full())
+
+
+class LinksClearOf(_OnSpheres):
+    """h = region(centre) − radius for each sphere, where `region` is a distance in the states x, y and z.
+
+    A sphere whose distance hardly changes, such as a shoulder's from the table under it, has no row.
+    """
+
+    def __init__(self, region: Barrier, arm: Arm, links: Sequence[str] = ()) -> None:
+        super().__init__(region.name, arm, links, poles=region.poles, margin=region.margin)
+        self.region = region
+        self.rows = self._moving_rows(self._sample_gaps())
+
+    def _gaps(self, centres: list[ca.SX], t: ca.SX) -> ca.SX:
+        gaps = (
+            column(self.region.h(Symbols(SPACE, centre), t)) - sphere.radius
+            for centre, sphere in zip(centres, self.spheres, strict=True)
+        )
+        return ca.vertcat(*gaps)
+
+
+class SelfCollision(_OnSpheres):
+    """h = |centre₁ − centre₂| − radius₁ − radius₂ − clearance for pairs of spheres.
+
+    Links on the two sides of one joint touch by construction, and are left to its limits.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        arm: Arm,
+        links: Sequence[str] = (),
+        *,
+        ignore: Sequence[tuple[str, str]] = (),
+        clearance: float = 0.0,
+        **tuning: Any,
+    ) -> None:
+        super().__init__(name, arm, links, **tuning)
+        _require_links([link for pair in ignore for link in pair], arm, f"barriers.{name}.ignore")
+        self._clearance = clearance
+        excused = {frozenset(pair) for pair in ignore}
+        self._pairs = []
+        for i, j in combinations(range(len(self.spheres)), 2):
+            if frozenset((self._owners[i], self._owners[j])) not in excused and not self._adjoin(i, j):
+                self._pairs.append((i, j))
+            if len(self._pairs) > MAX_PAIRS:
+                raise ConfigError(
+                    f"barriers.{name}: passes the limit of {MAX_PAIRS:,} rows; list fewer links"
+                )
+        gaps = self._sample_gaps() if self._pairs else np.empty((0, 1))
+        self.rows = self._moving_rows(gaps)
+        self._refuse_lasting_overlaps(gaps + clearance < 0, ignore)
+
+    def _refuse_lasting_overlaps(self, overlaps: Any, ignore: Sequence[tuple[str, str]]) -> None:
+        """Guarding such links would freeze the arm, and dropping them unasked would hide a gap in safety."""
+        postures: dict[tuple[str, str], Any] = {}
+        for row in self.rows:
+            first, second = (self._owners[sphere] for sphere in self._pairs[row])
+            postures[first, second] = postures.get((first, second), False) | overlaps[row]
+        lasting = [pair for pair, overlap in postures.items() if np.mean(overlap) > 0.5]
+        if lasting:
+            pairs = ", ".join(f"{first} and {second}" for first, second in lasting)
+            links = ", ".join(f'"{link}"' for pair in (*ignore, *lasting) for link in pair)
+            raise ConfigError(
+                f"barriers.{self.name}: the spheres of {pairs} overlap in most postures. Give tighter ones "
+                f"in model.spheres, or leave these pairs unguarded with ignore: [{links}]"
+            )
+
+    def _adjoin(self, first: int, second: int) -> bool:
+        links = self.spheres[first].link, self.spheres[second].link
+        above = self.arm.joint_above
+        return links[0] == links[1] or any(
+            self.arm.carrier(above[link].parent) in links for link in links if link in above
+        )
+
+    def _gaps(self, centres: list[ca.SX], t: ca.SX) -> ca.SX:
+        radii = [sphere.radius + self._clearance / 2 for sphere in self.spheres]
+        return ca.vertcat(*(length(centres[i] - centres[j]) - (radii[i] + radii[j]) for i, j in self._pairs))
+
+
+def sphere_centres(arm: Arm, spheres: Sequence[LinkSphere], positions: ca.SX) -> list[ca.SX]:
+    """Each sphere's centre in the base link's frame."""
+    poses = arm.poses(positions)
+    return [ca.densify(poses[sphere.link][:3, :] @ ca.DM([*sphere.centre, 1.0])) for sphere in spheres]
+
+
+def _require_links(links: Sequence[str], arm: Arm, key: str) -> None:
+    for link in links:
+        if link not in arm.links:
+            raise ConfigError(f"{key}: the arm has no link {quote(link)}; {suggest(link, arm.links)}")
