@@ -37,6 +37,10 @@ class Barrier(ABC):
     def h(self, x: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
         """Return one row or many, each at least 0 where the robot is safe."""
 
+    def guide(self, state: Array, nominal: Array) -> Array:
+        """Return the command that the QP should stay near instead, such as one that steers round. Optional."""
+        return nominal
+
 
 class DataBarrier(Barrier):
     """A barrier that also depends on `size` numbers which `SafetyFilter.update` replaces at run time.

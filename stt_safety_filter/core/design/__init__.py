@@ -1,0 +1,1 @@
+"""From hardware facts to poles, bandwidth and margins."""

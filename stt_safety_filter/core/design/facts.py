@@ -1,0 +1,50 @@
+"""The user's hardware facts as checked arrays, and what follows from them directly."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, require_positive
+from ..errors import ConfigError
+from ..hardware import Actuator, Noise
+from ..models.base import Model
+from ..tuning import Tuning
+
+MAX_DELAY_TICKS = 1000
+
+
+class Facts:
+    """Everything about a filter apart from its barriers."""
+
+    def __init__(self, model: Model, actuator: Actuator, noise: Noise, tuning: Tuning, rate: float) -> None:
+        require_positive(rate, "rate")
+        if actuator.delay * rate > MAX_DELAY_TICKS:
+            raise ConfigError(
+                f"actuator.delay: {actuator.delay} s is over the limit of {MAX_DELAY_TICKS} ticks; "
+                "the unit is seconds"
+            )
+        self.actuator, self.tuning = actuator, tuning
+        self.low, self.high = actuator.limits(model.inputs)
+        self.max_rate = actuator.rate_limits(model.inputs)
+        self.std, self.bias = noise.std(model.states), noise.bias(model.states)
+        self.period = 1 / rate
+        self.sample_period = max(self.period, 1 / (noise.rate or rate))
+        self.guarded = tuning.method == "stt_guarded"
+        self.moves_only_if_asked = self.guarded and model.velocity_commanded and not tuning.recover
+
+    @property
+    def lead(self) -> float:
+        """How far ahead of the present, in seconds, the guarded method builds its rows."""
+        return self.actuator.delay + (1 / self.actuator.bandwidth if self.actuator.bandwidth else 0.0)
+
+    @property
+    def amplitude(self) -> Array:
+        """What each input can give in either direction; half its range if it has only one."""
+        weaker = np.minimum(-self.low, self.high)
+        return np.where(weaker > 0, weaker, (self.high - self.low) / 2)
+
+    def sweep_time(self, inputs: Array) -> float:
+        """Return how long the slowest of the masked `inputs` takes from one limit to the other."""
+        if self.max_rate is None:
+            return 0.0
+        return float(np.max((self.high - self.low) / self.max_rate, where=inputs != 0, initial=0.0))

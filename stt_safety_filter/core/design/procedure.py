@@ -1,0 +1,129 @@
+"""The design procedure: probe the barriers, choose the speeds, check stability, size the margins."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConfigError
+from ..kernel import Kernel
+from ..lie import BarrierRows, RowGroup
+from .facts import Facts
+from .loop import characteristic, coefficients
+from .noise import StateError, Wander
+from .probes import Probes, probe
+from .result import BarrierDesign, Design, GroupDesign
+from .speeds import Speeds
+
+_DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, and the margin hardly cares.
+
+
+def derive(rows: BarrierRows, facts: Facts) -> Design:
+    """Keep and check what the user gave, and derive the rest."""
+    probes = probe(rows, facts.low, facts.high)
+    speeds = Speeds(facts, probes, np.array([barrier.noise_std for barrier in rows.barriers]))
+    kernel = speeds.kernel(speeds.bandwidth) if speeds.bandwidth else None
+    instability = "" if speeds.stable(kernel) else _instability(speeds, facts)
+    if instability and not facts.tuning.allow_unstable:
+        raise ConfigError(f"{instability}. To run it all the same, set filter.allow_unstable")
+
+    predicts = facts.guarded and not instability
+    error = StateError(
+        kernel,
+        speeds.linearised * predicts,
+        facts.std,
+        facts.sample_period,
+        facts.lead + (facts.sample_period - facts.period) / 2,
+    )
+    groups = []
+    for group in rows.groups:
+        poles = speeds.poles.get(group, ())
+        if poles:
+            designs = _size_margins(rows, facts, probes[group], poles, error, kernel)
+        else:
+            designs = _input_limits(rows, group)
+        margins = np.array([designs[owner].margin for owner in group.owners.tolist()])
+        groups.append(GroupDesign(group, poles, margins, designs, probes.get(group)))
+
+    ranked = sorted((item for group in groups for item in group.barriers.items()), key=lambda i: i[1].margin)
+    widest = dict(ranked)
+    by_name = {barrier.name: widest[index] for index, barrier in enumerate(rows.barriers)}
+    return Design(kernel, speeds.bandwidth, facts.sample_period, tuple(groups), by_name, instability)
+
+
+def _instability(speeds: Speeds, facts: Facts) -> str:
+    lowest = speeds.lowest_stable_bandwidth() if speeds.bandwidth else math.inf
+    if not math.isfinite(lowest):
+        return (
+            f"the loop is unstable under {facts.tuning.method} at any bandwidth: the poles are too fast for "
+            "this rate and actuator; lower them, or use stt_guarded"
+        )
+    given = ", ".join(f"{value:g}" for value in speeds.bandwidth)
+    return (
+        f"filter.bandwidth: the loop is unstable at {given} rad/s; "
+        f"the lowest stable bandwidth for these poles is {lowest:.3g} rad/s"
+    )
+
+
+def _input_limits(rows: BarrierRows, group: RowGroup) -> dict[int, BarrierDesign]:
+    return {
+        owner: BarrierDesign(0, (), rows.barriers[owner].margin or 0.0, Wander(0.0, 0.0), 0.0)
+        for owner in set(group.owners.tolist())
+    }
+
+
+def _size_margins(
+    rows: BarrierRows,
+    facts: Facts,
+    probes: Probes,
+    poles: tuple[float, ...],
+    error: StateError,
+    kernel: Kernel | None,
+) -> dict[int, BarrierDesign]:
+    """Design each barrier's margin at the probe where noise moves its h most."""
+    slopes, loop = _noise_path(facts, probes, poles, error, kernel)
+    loudest = np.sum((slopes @ error.covariance()) * slopes, axis=2).argmax(axis=1)
+    variances, rate_variances = error.wander(slopes[np.arange(len(loudest)), loudest], loop)
+    biases = error.offset(slopes, facts.bias).max(axis=1)
+    # A command may come half a tick early or late.
+    reach = np.abs(probes.gain) @ facts.amplitude
+    timing = reach.max(axis=1) * facts.period / 2 * min(poles) / math.prod(poles)
+
+    designs: dict[int, BarrierDesign] = {}
+    for patch in np.argsort(variances).tolist():
+        owner = int(probes.owners[patch])
+        barrier = rows.barriers[owner]
+        variance = variances[patch] + barrier.noise_std**2
+        rate_variance = rate_variances[patch] + (math.tau * _DATA_FREQUENCY * barrier.noise_std) ** 2
+        wander = Wander(math.sqrt(variance), math.sqrt(rate_variance / (variance or 1.0)) / math.tau)
+        derived = _rounded_up(biases[patch] + timing[patch] + wander.distance_for(facts.tuning.risk))
+        margin = derived if barrier.margin is None else barrier.margin
+        if owner not in designs or margin >= designs[owner].margin:
+            designs[owner] = BarrierDesign(len(poles), poles, margin, wander, float(biases[patch]))
+    return designs
+
+
+def _noise_path(
+    facts: Facts, probes: Probes, poles: tuple[float, ...], error: StateError, kernel: Kernel | None
+) -> tuple[Array, Array]:
+    """Return how a state error enters each row, in the units of h, and the loop's gain from there to h."""
+    weights = coefficients(poles)
+    if facts.moves_only_if_asked:
+        # The robot creeps in on every favourable error and never backs out, so the loop averages nothing.
+        return probes.slopes[0] + probes.slopes[1] / max(poles), np.ones(error.s.shape)
+    slopes = np.tensordot(weights / weights[0], probes.slopes, axes=1)
+    loop = np.abs(weights[0] / characteristic(poles, None if facts.guarded else kernel, error.s))
+    if facts.guarded and facts.max_rate is not None:
+        ramp = min(1 / max(poles), facts.sweep_time(np.abs(probes.gain).sum(axis=(0, 1))))
+        slopes = slopes + ramp * np.tensordot(weights[:-1] / weights[0], probes.slopes[1:], axes=1)
+        loop = loop / np.abs(1 + ramp * error.s)
+    return slopes, loop
+
+
+def _rounded_up(value: float) -> float:
+    if value <= 0:
+        return 0.0
+    digits = 2 - math.floor(math.log10(value))
+    return round(math.ceil(value * 10.0**digits) / 10.0**digits, digits)

@@ -1,0 +1,162 @@
+"""Choosing the kernel and the poles: as fast as the noise in the command allows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConfigError
+from ..kernel import Kernel
+from ..lie import RowGroup
+from ..tuning import MAX_KERNEL_ORDER
+from .facts import Facts
+from .loop import coefficients, delay_margin, threshold
+from .noise import StateError
+from .probes import Probes
+
+KERNEL_RATIO = 4.0
+"""Kernel bandwidth over barrier pole. Lower is smoother, but slower to notice a wrong model."""
+COMMAND_NOISE = 0.06
+"""The command's standard deviation at a boundary, as a share of what the actuator can give."""
+FIRST_ORDER_NOISE = 0.15
+"""The same at relative degree 1, which needs no reserve for braking."""
+RATE_NOISE = 0.25
+"""The same for the command's rate of change, as a share of `actuator.max_rate`."""
+STABILITY_RESERVE = 1.6
+"""Derived bandwidth over the lowest stable one. The paper's experiment has 1.55."""
+_SLOWEST = 1e-3  # rad/s
+
+
+class Speeds:
+    """Derives what the user left out of the kernel's bandwidth and each group's poles."""
+
+    def __init__(self, facts: Facts, probes: Mapping[RowGroup, Probes], data_noise: Array) -> None:
+        self._facts, self._probes, self._data_noise = facts, probes, data_noise
+        self.linearised = max(
+            (found.linearised for found in probes.values()),
+            key=self._growth_of,
+            default=np.diag(0 * facts.std),
+        )
+        self.growth = self._growth_of(self.linearised)
+        """The rate, in 1/s, at which the model amplifies an error in its noisy states."""
+        tuning = facts.tuning
+        given = () if tuning.bandwidth is None else tuple(np.ravel(tuning.bandwidth).tolist())
+        self._order = self._kernel_order(given)
+        bandwidth = given or (self._smooth_bandwidth(),)
+        covariance = self._covariance(bandwidth)
+        self.poles = {group: self._poles(group, bandwidth, covariance) for group in probes}
+        if tuning.method == "stt" and not given and not tuning.synchronise:
+            lowest = self.lowest_stable_bandwidth()
+            if math.isfinite(lowest):
+                bandwidth = (_rounded(max(bandwidth[0], STABILITY_RESERVE * lowest)),)
+        self.bandwidth = () if tuning.method == "hocbf" else bandwidth
+
+    def kernel(self, bandwidth: tuple[float, ...]) -> Kernel:
+        if self._facts.tuning.kernel == "bessel":
+            return Kernel.bessel(self._order, bandwidth[0])
+        return Kernel.cascade(bandwidth * (self._order // len(bandwidth)))
+
+    def lowest_stable_bandwidth(self) -> float:
+        """Return the least bandwidth, for equal kernel poles, that makes the loop stable; inf if none does."""
+        highest = 1e4 / self._facts.period
+        lowest = threshold(lambda value: self.stable(self.kernel((value,))), _SLOWEST, highest, steps=16)
+        return lowest if lowest < highest else math.inf
+
+    def stable(self, kernel: Kernel | None) -> bool:
+        facts = self._facts
+        if facts.guarded:
+            return kernel is None or kernel.decay > self.growth
+        delay = facts.actuator.delay + facts.period / 2
+        return all(
+            delay_margin(poles, kernel, facts.actuator.bandwidth) > delay
+            for poles in set(self.poles.values())
+        )
+
+    def _growth_of(self, linearised: Array) -> float:
+        noisy = np.flatnonzero(self._facts.std)
+        return float(np.linalg.eigvals(linearised[np.ix_(noisy, noisy)]).real.max(initial=0.0))
+
+    def _kernel_order(self, given: tuple[float, ...]) -> int:
+        tuning = self._facts.tuning
+        degree = max((group.derivatives.degree for group in self._probes), default=1)
+        if tuning.kernel == "bessel" and (len(given) > 1 or tuning.synchronise):
+            raise ConfigError(
+                "filter.kernel: bessel takes one bandwidth, and has no real poles to synchronise"
+            )
+        if len(given) > MAX_KERNEL_ORDER or (len(given) > 1 and tuning.order not in (None, len(given))):
+            raise ConfigError(
+                f"filter.bandwidth: got {len(given)} values; give one, or one for each of "
+                f"filter.order stages (at most {MAX_KERNEL_ORDER})"
+            )
+        # With one stage the command would step at every sample.
+        default = max(degree, 2) if self._facts.guarded else degree
+        order = len(given) if len(given) > 1 else tuning.order or default
+        if order < degree and tuning.method != "hocbf":
+            raise ConfigError(
+                f"filter.order: the kernel has {order} stages, below the relative degree {degree}"
+            )
+        return max(order, degree) if len(given) <= 1 else order
+
+    def _smooth_bandwidth(self) -> float:
+        """Return the widest bandwidth at which every group is smooth with poles in step with it."""
+        ratio = 1.0 if self._facts.tuning.synchronise else KERNEL_RATIO
+        ceilings = [max(group.poles or [self._fastest_pole(group)]) for group in self._probes]
+        widest = ratio * min(ceilings, default=1.0)
+        narrowest = max(_SLOWEST, 2 * STABILITY_RESERVE * self.growth)
+
+        def smooth(time_constant: float) -> bool:
+            covariance = self._covariance((1 / time_constant,))
+            free = (group for group in self._probes if group.poles is None)
+            return all(self._smooth(group, 1 / (ratio * time_constant), covariance) for group in free)
+
+        return _rounded(1 / threshold(smooth, 1 / max(widest, narrowest), 1 / narrowest, steps=9))
+
+    def _covariance(self, bandwidth: tuple[float, ...]) -> Array:
+        facts = self._facts
+        kernel = self.kernel(bandwidth)
+        linearised = self.linearised * (kernel.decay > self.growth)
+        return StateError(kernel, linearised, facts.std, facts.sample_period, facts.lead).covariance()
+
+    def _poles(self, group: RowGroup, bandwidth: tuple[float, ...], covariance: Array) -> tuple[float, ...]:
+        degree = group.derivatives.degree
+        if group.poles is not None:
+            return group.poles
+        if self._facts.tuning.synchronise:
+            return tuple(sorted(bandwidth * degree if len(bandwidth) == 1 else bandwidth)[:degree])
+        shortest = 1 / self._fastest_pole(group)
+        lag = threshold(lambda value: self._smooth(group, 1 / value, covariance), shortest, 1 / _SLOWEST)
+        return (_rounded(1 / lag),) * degree
+
+    def _fastest_pole(self, group: RowGroup) -> float:
+        """Even with no noise, stay slow enough that a few undeclared milliseconds cause no overshoot."""
+        facts, degree = self._facts, group.derivatives.degree
+        latency = max(2.5 * facts.period, 0.5 * facts.actuator.delay, 0.05)
+        if not facts.guarded:
+            latency = max(latency, 3 * facts.lead)
+        return 1 / max(degree * latency, facts.sample_period, 0.1)
+
+    def _smooth(self, group: RowGroup, pole: float, covariance: Array) -> bool:
+        facts, found, degree = self._facts, self._probes[group], group.derivatives.degree
+        weights = coefficients([pole] * degree)[:-1]
+        slopes = np.tensordot(weights, found.slopes[:-1], axes=1)
+        from_data = weights[0] * self._data_noise[found.owners, None]
+        noise = np.sqrt(np.sum((slopes @ covariance) * slopes, axis=2) + from_data**2)
+        gain = np.abs(found.gain)
+        if degree == 1:
+            allowed = FIRST_ORDER_NOISE * gain @ ((facts.high - facts.low) / 2)
+        else:
+            allowed = COMMAND_NOISE * gain @ facts.amplitude
+        if facts.max_rate is not None:
+            ramp = min(1 / pole, facts.sweep_time(gain.sum(axis=(0, 1))))
+            allowed = np.minimum(allowed, RATE_NOISE * ramp * gain @ facts.max_rate)
+        # The median passes over probes with little authority, such as a wheeled base side-on to a wall.
+        steerable = allowed.any(axis=1)
+        return bool(np.all(np.median(noise - allowed, axis=1)[steerable] <= 0))
+
+
+def _rounded(value: float) -> float:
+    """Keep three figures, so that a written design reads well and is the same design."""
+    return float(f"{value:.3g}")

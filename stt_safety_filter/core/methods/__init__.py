@@ -1,0 +1,1 @@
+"""The ways of turning barriers into rows: memoryless, the published STT, and the guarded STT."""

@@ -1,0 +1,65 @@
+"""The guarded STT: smooth the state without lag, look past the actuator, and brake within its limits."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from ..design.facts import Facts
+from ..design.result import Design, GroupDesign
+from ..dynamics import Dynamics
+from .actuation import Actuation
+from .base import Built, Given, Memory, Rows
+from .estimator import estimate_states
+from .scheduled import ScheduledRows
+
+
+def build_guarded(dynamics: Dynamics, design: Design, facts: Facts, given: Given, memory: Memory) -> Built:
+    """Build every row once for the weakest actuator and once for the strongest; any other lies between."""
+    assert design.kernel is not None
+    tolerance = facts.actuator.gain_tolerance
+    gains = [1 - tolerance, 1 + tolerance] if tolerance else [1.0]
+    actuation = Actuation(facts, given, memory)
+    delivered = [gain * actuation.delivered for gain in gains]
+    estimates = estimate_states(dynamics, facts, design.kernel, delivered, given, memory)
+
+    true_gain, lag_offset = ca.SX.sym("gain"), ca.SX.sym("offset", len(dynamics.x))
+    parts = []
+    for group in design.groups:
+        rows = group.group.derivatives
+        if rows.degree:
+            allowance = _allowance(dynamics, facts, group, given.previous, lag_offset)
+            parts += ScheduledRows(dynamics, facts, group, given, true_gain).build(allowance)
+        else:
+            parts.append(Rows(rows.gain, ca.DM(group.margins) - rows.drift, group.group.owners))
+    template = Rows.stack(parts)
+
+    copies = []
+    for gain, estimate in zip(gains, estimates):
+        state, t = actuation.on_arrival(dynamics, estimate, given.t, gain)
+        offset = actuation.lag_offset(dynamics, state, t, gain)
+        matrix, bound = ca.substitute(
+            [template.gain, template.bound],
+            [dynamics.x.vector, dynamics.t, true_gain, lag_offset],
+            [state + offset, t + (facts.lead - facts.actuator.delay), ca.SX(gain), offset],
+        )
+        copies.append(Rows(matrix, bound, template.owners))
+    return Built(sum(estimates) / len(estimates), Rows.stack(copies))
+
+
+def _allowance(dynamics: Dynamics, facts: Facts, group: GroupDesign, previous: ca.SX, offset: ca.SX) -> ca.SX:
+    """Return the margin that this tick needs on top of the designed one."""
+    rows, x = group.group.derivatives, dynamics.x.vector
+    allowance = ca.SX(0.0)
+    if facts.actuator.bandwidth and rows.degree > 1 and group.probes is not None and group.probes.convex:
+        # The robot trails the point that the rows steer, and cuts the corners that this point goes round.
+        h = rows.lower[0]
+        trailing = ca.substitute(h + ca.jtimes(h, x, offset), x, x - offset)
+        allowance += ca.fmax(h - trailing, 0)
+    if facts.actuator.gain_tolerance and rows.gain.nnz() > rows.gain.size1():
+        # Inputs that pull against each other may err in opposite directions.
+        effects = rows.gain * ca.repmat(previous.T, rows.gain.size1(), 1)
+        opposed = ca.densify(ca.sum2(ca.fabs(effects)) - ca.fabs(ca.sum2(effects)))
+        for pole in group.poles:
+            opposed /= pole
+        allowance += facts.actuator.gain_tolerance * opposed
+    return allowance

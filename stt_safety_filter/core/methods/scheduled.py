@@ -1,0 +1,130 @@
+"""One group's rows under the guarded method: ∏(1 + τᵢ·d/dt)·h ≥ margin, with τᵢ scheduled on braking."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from ..design.facts import Facts
+from ..design.result import GroupDesign
+from ..dynamics import Dynamics
+from ..lie import Derivatives
+from .authority import braking_of_axes, braking_of_rows, find_axes
+from .base import Given, Rows
+from .braking import backstop, lag_polynomial
+
+
+class ScheduledRows:
+    """Builds rows in the model's own symbols, for an actuator whose true gain is `gain`.
+
+    `allowance` is further margin, in the units of h, that the caller works out for each tick.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, facts: Facts, design: GroupDesign, given: Given, gain: ca.SX
+    ) -> None:
+        assert design.probes is not None
+        self._dynamics, self._facts, self._design, self._probes = dynamics, facts, design, design.probes
+        self._previous, self._gain = given.previous, gain
+        self._rows = design.group.derivatives
+        self._axes = find_axes(dynamics, design.group)
+        if self._axes is None:
+            self._braking = braking_of_rows(dynamics, facts, self._rows, design.probes, given.previous)
+        else:
+            self._braking = braking_of_axes(facts, self._axes, self._rows, given.previous)
+        stretch = ca.fmax(self._braking.by_limits, self._braking.by_rate)
+        self._lags = [ca.sqrt(pole**-2 + stretch) for pole in design.poles]
+        self._ramped = facts.max_rate is not None
+        if self._ramped:
+            # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
+            used = np.diff(self._rows.gain.colind())
+            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(used))
+            self._lags.append(ca.fmax(ramp, 2 * facts.period))
+            self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), self._lags[-1] / 2)
+
+    def build(self, allowance: ca.SX) -> list[Rows]:
+        margin = ca.DM(self._design.margins) + allowance
+        rows = self._extended(self._rows)
+        # The stop point serves where h bends down, and the derivatives of h where it does not.
+        by_stop_point = self._axes is not None and self._probes.concave and rows.degree > 1
+        built = []
+        if by_stop_point:
+            built.append(self._stop_point_rows(margin))
+        if self._probes.convex or not by_stop_point:
+            terms = lag_polynomial(self._lags)
+            ahead = sum(c * z for c, z in zip(terms, rows.lower))
+            built.append((rows.gain, (margin - ahead) / terms[-1] - rows.drift))
+        built += self._backstops(rows, margin)
+        if self._rows.degree == 1 and self._dynamics.model.velocity_commanded:
+            built = [self._for_velocity_commands(*row) for row in built]
+        return [Rows(gain, bound, self._design.group.owners) for gain, bound in built]
+
+    def _along_motion(self, expression: ca.SX) -> ca.SX:
+        """Return the time derivative of `expression` while the previous command is held."""
+        dynamics = self._dynamics
+        motion = dynamics.drift + ca.mtimes(dynamics.gain, self._gain * self._previous)
+        return ca.jtimes(expression, ca.vertcat(dynamics.x.vector, dynamics.t), ca.vertcat(motion, 1))
+
+    def _extended(self, rows: Derivatives) -> Derivatives:
+        """With a rate limit the command is one more state, and the input is its change over a tick."""
+        gain = self._gain * rows.gain
+        if not self._ramped:
+            return Derivatives(rows.lower, rows.drift, gain)
+        current = rows.drift + ca.mtimes(gain, self._previous)
+        coasting = self._along_motion(current)
+        gain = _by_row(gain, 1 / self._step)
+        if rows.degree == 1 and not self._dynamics.gain.is_constant():
+            # Side-on to a wall, only the turn rate has any say in how fast a wheeled base nears it.
+            gain = gain + ca.jacobian(coasting, self._previous)
+        return Derivatives([*rows.lower, current], coasting - ca.mtimes(gain, self._previous), gain)
+
+    def _stop_point_rows(self, margin: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Keep the point where the robot would come to rest inside the safe set, as a first-order barrier."""
+        assert self._axes is not None
+        axes, h = self._extended(self._axes), self._rows.lower[0]
+        terms = lag_polynomial(self._lags[1:])
+        stop = sum(c * z for c, z in zip(terms, axes.lower))
+        coasting = sum(c * z for c, z in zip(terms, [*axes.lower[1:], axes.drift]))
+        h, slope = ca.substitute([h, ca.jacobian(h, axes.lower[0])], [axes.lower[0]], [stop])
+        bound = ((margin - h) / self._lags[0] - ca.mtimes(slope, coasting)) / terms[-1]
+        return ca.mtimes(slope, axes.gain), bound
+
+    def _backstops(self, rows: Derivatives, margin: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
+        braking, rest_lag = self._braking, 1 / min(self._design.poles)
+
+        def least(lower: list[ca.SX], authority: ca.SX, squared: ca.SX) -> ca.SX:
+            signals = [ca.fmax(lower[0] - margin, 0), *lower[1:]]
+            return backstop(signals, authority, ca.sqrt(squared), rest_lag)
+
+        bounds = []
+        if self._rows.degree >= 3 and not self._ramped:
+            bounds.append(least(rows.lower, braking.authority, braking.by_limits))
+        if self._rows.degree >= 2 and self._ramped:
+            bounds.append(least(rows.lower, braking.rate_authority, braking.by_rate))
+        if self._rows.degree >= 3 and self._ramped:
+            ramp = self._lags[-1]
+            led = [z + ramp * rate for z, rate in zip(rows.lower, rows.lower[1:])]
+            bounds.append((least(led, braking.authority, braking.by_limits) - rows.lower[-1]) / ramp)
+        return [(rows.gain, bound - rows.drift) for bound in bounds]
+
+    def _for_velocity_commands(self, gain: ca.SX, bound: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Charge a curved path to the command that causes it, and never demand motion unasked."""
+        rows, facts = self._rows, self._facts
+        scale = 1 / self._step if self._ramped else 1.0
+        if self._probes.concave or (self._probes.convex and facts.actuator.bandwidth):
+            bend = self._along_motion(ca.mtimes(self._gain * rows.gain, self._previous))
+            # A held command leaves a boundary that bends down; a lagging one cuts a corner that bends up.
+            loss = facts.period * ca.fmax(-bend, 0)
+            if facts.actuator.bandwidth:
+                loss += ca.fmax(bend, 0) * max(self._design.poles) / (2 * facts.actuator.bandwidth**2)
+            used = self._previous * ca.sparsify(ca.DM(np.sign(np.diff(rows.gain.colind()))))
+            gain = gain - ca.mtimes(loss * scale / (ca.sumsqr(used) + 1e-18), used.T)
+        if facts.moves_only_if_asked:
+            holding = -rows.drift * scale
+            bound = ca.fmin(bound, ca.fmin(holding, 0) if self._design.group.sensed else holding)
+        return gain, bound
+
+
+def _by_row(matrix: ca.SX, factors: ca.SX) -> ca.SX:
+    """Scale each row of `matrix` by its factor, or all by one."""
+    return matrix * ca.repmat(factors, 1, matrix.size2()) if factors.numel() > 1 else matrix * factors

@@ -1,0 +1,107 @@
+"""One tick as a single compiled function: memory, rows, input checks, and the easy cases of the QP."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from .compiled import bind
+from .design.facts import Facts
+from .design.result import Design
+from .lie import BarrierRows
+from .methods.base import Given, Memory, Rows
+from .methods.guarded import build_guarded
+from .methods.published import build_published
+from .qp.backends import UNBOUNDED
+
+PASSED, MODIFIED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0
+"""The program's verdicts on its own command."""
+
+
+class Program:
+    """`tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data) to
+    (command and h, verdict, memory, estimate, and the QP as DAQP takes it: cost, rows, lower, upper).
+
+    `clock` is (t, elapsed, time since the last command that `elapsed` leaves out). `applied` ends with a flag;
+    while that is 0, the previous command stands in for it.
+    """
+
+    def __init__(self, barriers: BarrierRows, design: Design, facts: Facts) -> None:
+        dynamics = barriers.dynamics
+        states, inputs = len(dynamics.x), len(dynamics.u)
+        measurement, fresh = ca.SX.sym("measurement", states), ca.SX.sym("fresh", states)
+        nominal, previous = ca.SX.sym("nominal", inputs), ca.SX.sym("previous", inputs)
+        clock, applied = ca.SX.sym("clock", 3), ca.SX.sym("applied", inputs + 1)
+        sent = applied[:-1] + (1 - applied[-1]) * previous
+        given = Given(measurement, fresh, sent, previous, clock[0], clock[1], clock[1] + clock[2])
+
+        memory = Memory()
+        if facts.guarded:
+            estimate, rows = build_guarded(dynamics, design, facts, given, memory)
+        else:
+            estimate, rows = build_published(dynamics, design, given, memory)
+        cells, first, following = memory.columns()
+        self.owners = rows.owners
+        """The barrier of each of the QP's rows."""
+
+        seen = fresh * measurement + (1 - fresh) * estimate
+        h = ca.substitute(
+            barriers.h, [dynamics.x.vector, dynamics.t, dynamics.u.vector], [seen, given.t, nominal]
+        )
+        numbers = ca.vertcat(estimate, nominal, sent, dynamics.derivative(estimate, sent, given.t))
+        usable = ca.logic_and(ca.fabs(ca.sum1(numbers)) < np.inf, ca.sum1(ca.vertcat(*h)) > -np.inf)
+
+        low, high = ca.SX(facts.low), ca.SX(facts.high)
+        if facts.max_rate is not None:
+            reach = ca.DM(facts.max_rate) * given.since_command
+            low, high = ca.fmax(low, previous - reach), ca.fmin(high, previous + reach)
+        command, solved = _easy_cases(rows, nominal, low, high)
+        changed = ca.mmax(command != nominal)
+        if facts.tuning.solver == "osqp" and inputs > 1:
+            solved = solved * (1 - changed)
+        verdict = ca.fmax(ca.fmax(changed, NEEDS_SOLVER * (1 - solved)), UNUSABLE * (1 - usable))
+
+        outputs = [
+            ca.vertcat(command, *(ca.mmin(column) if column.numel() > 1 else column for column in h)),
+            verdict,
+            following,
+            estimate,
+            -nominal,
+            rows.gain.T,
+            ca.vertcat(low, ca.fmax(rows.bound, -UNBOUNDED) if barriers.data.numel() else rows.bound),
+            high,
+        ]
+        self.tick = ca.Function(
+            "tick",
+            [measurement, nominal, clock, fresh, applied, previous, cells, barriers.data],
+            [ca.densify(output) for output in outputs],
+            {"cse": True},
+        )
+        self.first_memory = bind([measurement, applied, previous], [first])
+        self.sparsity = rows.gain.sparsity()
+
+
+def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Clip the nominal command to the limits and to every row that has one input.
+
+    Return that command and whether it meets all rows, in which case it is the QP's answer.
+    """
+    floors, ceilings = ca.vertsplit(low), ca.vertsplit(high)
+    counts = np.bincount(rows.gain.row(), minlength=rows.bound.numel())
+    bounds = ca.vertsplit(rows.bound)
+    solved = ca.SX(1.0)
+    for row, column, gain in zip(*rows.gain.sparsity().get_triplet(), rows.gain.nonzeros()):
+        if counts[row] != 1:
+            continue
+        gain, bound = ca.SX(gain), bounds[row]
+        floors[column] = ca.fmax(floors[column], ca.if_else(gain > 0, bound / gain, -np.inf))
+        ceilings[column] = ca.fmin(ceilings[column], ca.if_else(gain < 0, bound / gain, np.inf))
+        # These comparisons also catch NaN, which fmax and fmin pass over.
+        solved *= bound < np.inf if gain.is_constant() else bound <= 1e300 * ca.fabs(gain)
+    floor, ceiling = ca.vertcat(*floors), ca.vertcat(*ceilings)
+    command = ca.fmin(ca.fmax(nominal, floor), ceiling)
+    others = np.flatnonzero(counts != 1).tolist()
+    checks = ca.vertcat(
+        solved, floor <= ceiling, ca.mtimes(rows.gain, command)[others, 0] >= rows.bound[others, 0]
+    )
+    return command, ca.mmin(ca.densify(checks))

@@ -1,0 +1,62 @@
+"""Solvers for a problem whose rows have unit norm."""
+
+from __future__ import annotations
+
+import daqp
+import numpy as np
+
+from ..arrays import Array
+from .problem import TOLERANCE, Problem
+
+UNBOUNDED = 1e30
+
+
+def closed_form(problem: Problem) -> Array | None:
+    """With one input each row is a bound on it."""
+    upwards = problem.rows[:, 0] > 0
+    low = problem.bounds[upwards].max(initial=-np.inf)
+    high = -problem.bounds[~upwards].max(initial=-np.inf)
+    return np.minimum(np.maximum(problem.nominal, low), high)
+
+
+def with_daqp(problem: Problem) -> Array | None:
+    """A dual active-set method: exact, and the fastest at these sizes."""
+    command, _, exit_flag, _ = daqp.solve(
+        np.eye(problem.nominal.size),
+        -problem.nominal,
+        np.ascontiguousarray(problem.rows),
+        np.concatenate([problem.high, np.full(problem.bounds.size, UNBOUNDED)]),
+        np.concatenate([problem.low, problem.bounds]),
+        primal_tol=TOLERANCE / 10,
+    )
+    return np.asarray(command) if exit_flag > 0 else None
+
+
+def with_osqp(problem: Problem) -> Array | None:
+    """ADMM, set up afresh each time so that no tick inherits another's failure."""
+    import osqp  # It brings SciPy, which is slow to load.
+    from scipy import sparse
+
+    inputs = problem.nominal.size
+    rows = np.vstack([problem.rows, np.eye(inputs)])
+    lower = np.concatenate([problem.bounds, problem.low])
+    upper = np.concatenate([np.full(problem.bounds.size, np.inf), problem.high])
+    solver = osqp.OSQP()
+    solver.setup(
+        sparse.identity(inputs, format="csc"),
+        -problem.nominal,
+        sparse.csc_matrix(rows),
+        lower,
+        upper,
+        eps_abs=1e-7,
+        eps_rel=1e-7,
+        verbose=False,
+    )
+    answer = solver.solve(raise_error=False)
+    if not answer.info.status.startswith("solved"):
+        return None
+    # Project on the rows that it found active. OSQP's own polishing prints when there is none.
+    active = np.abs(answer.y) > 1e-9
+    targets = np.where(answer.y < 0, lower, upper)[active]
+    shift = np.linalg.lstsq(rows[active], targets - rows[active] @ problem.nominal, rcond=None)[0]
+    return np.asarray(problem.nominal + shift)

@@ -1,0 +1,79 @@
+"""The command within the limits that violates the rows least, in the sense of least squares."""
+
+from __future__ import annotations
+
+import daqp
+import numpy as np
+
+from ..arrays import Array
+from .backends import with_daqp
+from .problem import TOLERANCE, Problem
+
+_MOST_STEPS = 50
+_DAMPING = 1e-8  # Keeps a Newton step defined along inputs that no violated row touches.
+
+
+def least_violation(problem: Problem) -> Array:
+    """Minimise Σ violation² for rows of unit norm. Ties go to the command nearest the nominal."""
+    command = problem.clip(problem.nominal)
+    if command.size == 1:
+        # Rows conflict or lie beyond a limit, so the minimum is unique.
+        return _best_on_segment(problem, problem.low, problem.high)
+    for _ in range(_MOST_STEPS):
+        improved = _best_on_segment(problem, command, _newton_target(problem, command))
+        settled = np.abs(improved - command).max() <= TOLERANCE
+        command = improved
+        if settled:
+            break
+    # Every minimiser violates each row by the same amount, so the ties form an ordinary problem.
+    ties = problem._replace(bounds=problem.bounds - problem.violations(command) - TOLERANCE / 2)
+    nearest = with_daqp(ties)
+    if nearest is not None and ties.violations(problem.clip(nearest)).max() <= TOLERANCE:
+        command = nearest
+    return _snap_to_limits(problem, command)
+
+
+def _newton_target(problem: Problem, command: Array) -> Array:
+    """Return the least-squares solution, within the limits, of the rows that `command` violates."""
+    violations = problem.violations(command)
+    violated = problem.rows[violations > 0]
+    step, _, exit_flag, _ = daqp.solve(
+        violated.T @ violated + _DAMPING * np.eye(command.size),
+        -(violations @ problem.rows),
+        np.zeros((0, command.size)),
+        problem.high - command,
+        problem.low - command,
+        primal_tol=TOLERANCE / 10,
+    )
+    if exit_flag <= 0 or not np.all(np.isfinite(step)):
+        step = violations @ problem.rows
+    return problem.clip(command + step)
+
+
+def _best_on_segment(problem: Problem, start: Array, end: Array) -> Array:
+    """Minimise exactly from `start` to `end`: the cost's slope is piecewise linear and never falls."""
+    shortfall = problem.bounds - problem.rows @ start
+    relief = problem.rows @ (end - start)
+
+    def slope(share: float) -> float:
+        return float(-relief @ np.maximum(shortfall - share * relief, 0.0))
+
+    if slope(0.0) >= 0:
+        return start
+    if slope(1.0) <= 0:
+        return end
+    changing = (shortfall > 0) != (shortfall > relief)
+    kinks = [0.0, *np.sort(shortfall[changing] / relief[changing]).tolist(), 1.0]
+    below, above = 0, len(kinks) - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if slope(kinks[middle]) < 0 else (below, middle)
+    left, right = kinks[below], kinks[above]
+    share = left + (right - left) * slope(left) / (slope(left) - slope(right))
+    return start + share * (end - start)
+
+
+def _snap_to_limits(problem: Problem, command: Array) -> Array:
+    """Undo the tolerance that breaking ties spent, so that full effort reads as the limit itself."""
+    command = np.where(command > problem.high - 10 * TOLERANCE, problem.high, command)
+    return np.where(command < problem.low + 10 * TOLERANCE, problem.low, command)
