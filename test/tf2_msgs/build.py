@@ -33,9 +33,8 @@ def install_build_tools():
     rclpy = next((name for name in names if re.fullmatch(r"ros-\w+-rclpy", name)), None)
     if rclpy is None or sys.prefix == sys.base_prefix:
         sys.exit("Run this with the Python of the virtual environment that holds the ROS 2 wheels.")
-    tools = [rclpy.replace("rclpy", tool) for tool in BUILD_TOOLS]
-    if "jazzy" not in rclpy:
-        tools.append(rclpy.replace("rclpy", "ament-cmake-ros-core"))
+    extra = "python-cmake-module" if "jazzy" in rclpy else "ament-cmake-ros-core"
+    tools = [rclpy.replace("rclpy", tool) for tool in [*BUILD_TOOLS, extra]]
     run([sys.executable, "-m", "pip", "install", "catkin_pkg", *tools])
 
 
