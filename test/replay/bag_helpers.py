@@ -1,13 +1,15 @@
 """Small recordings in every container, written by rosbags."""
 
-import os
+import csv
+import json
+import math
 from pathlib import Path
 
 import numpy as np
-import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
+from stt_safety_filter.cli.main import main
 from stt_safety_filter.replay.bags.types import TypeLibrary
 
 ARRAY = "std_msgs/msg/Float64MultiArray"
@@ -16,16 +18,51 @@ CONFIGS = Path(__file__).parents[2] / "config"
 TYPES = TypeLibrary()
 
 
-def public_bag(name):
-    if "STT_TEST_BAGS" not in os.environ:
-        pytest.skip("STT_TEST_BAGS does not name the folder of public recordings")
-    return Path(os.environ["STT_TEST_BAGS"]) / name
-
-
 def array(*values):
     message = TYPES.named(ARRAY).blank()
     message.data = np.array(values, dtype=float)
     return message
+
+
+def twist(forward=0.0, turn=0.0, left=0.0, up=0.0):
+    message = TYPES.named("geometry_msgs/msg/Twist").blank()
+    message.linear.x, message.linear.y, message.linear.z, message.angular.z = forward, left, up, turn
+    return message
+
+
+def odometry(x=0.0, y=0.0, yaw=0.0, z=0.0, stamp=0.0):
+    message = TYPES.named("nav_msgs/msg/Odometry").blank()
+    pose = message.pose.pose
+    pose.position.x, pose.position.y, pose.position.z = x, y, z
+    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
+    return message
+
+
+def drive(seconds=4.0, prefix="", start=0.0):
+    """A base that crosses the fence of turtlebot_fence.yaml, at x = 1.5, after 3 s."""
+    messages = []
+    for k in range(round(seconds * 25) + 1):
+        t = start + k / 25
+        messages.append((t, f"{prefix}/odom", odometry(k / 50, stamp=START / 1e9 + t)))
+        messages.append((t, f"{prefix}/cmd_vel", twist(0.5)))
+    return messages
+
+
+def replay(bag, config, out, *options):
+    return main(["replay", *map(str, [bag, "--config", CONFIGS / config, "--out", out, *options])])
+
+
+def read_table(out):
+    """commands.csv by column."""
+    with (out / "commands.csv").open(newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    columns = zip(header, zip(*rows, strict=True), strict=True)
+    return {name: np.array(cells, str if name in ("status", "cause") else float) for name, cells in columns}
+
+
+def read_report(out):
+    return json.loads((out / "report.json").read_text())
 
 
 def write_ros2(folder, messages, storage="MCAP", compression="NONE", types=TYPES):

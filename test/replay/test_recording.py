@@ -4,7 +4,7 @@ import sqlite3
 
 import numpy as np
 import pytest
-from bag_helpers import START, array, public_bag, write_ros1, write_ros2
+from bag_helpers import START, array, write_ros1, write_ros2
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
@@ -150,8 +150,8 @@ def test_msg_path_supplies_a_definition_that_the_bag_lacks(tmp_path):
     ("name", "count"),
     [("talker_mcap", 20), ("split_mcap", 6074), ("split_sqlite3", 6074), ("nav2_zstd_mcap", 693)],
 )
-def test_public_formats_yield_every_declared_message(name, count):
-    with Recording([public_bag(f"formats/{name}")]) as recording:
+def test_public_formats_yield_every_declared_message(bags, name, count):
+    with Recording([bags / "formats" / name]) as recording:
         times = [message.time for message in recording.read(recording.topics)]
         assert (len(times), recording.problems) == (count, [])
     assert times == sorted(times)
@@ -161,13 +161,13 @@ def test_public_formats_yield_every_declared_message(name, count):
     ("name", "topic"),
     [("husky_ros1/test1.bag", "/husky_velocity_controller/odom"), ("tb3_gazebo_walker", "/odom")],
 )
-def test_public_recordings_read_as_rosbags_reads_them(name, topic):
-    with AnyReader([public_bag(name)], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
+def test_public_recordings_read_as_rosbags_reads_them(bags, name, topic):
+    with AnyReader([bags / name], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
         expected = [
             (time, reader.deserialize(data, connection.msgtype).pose.pose.position.x)
             for connection, time, data in reader.messages(reader.topics[topic].connections)
         ]
-    with Recording([public_bag(name)]) as recording:
+    with Recording([bags / name]) as recording:
         assert [(each.time, each.value.pose.pose.position.x) for each in recording.read([topic])] == expected
 
 

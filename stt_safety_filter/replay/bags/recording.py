@@ -45,7 +45,7 @@ class Recording:
         self.paths = [path.parent if path.name == "metadata.yaml" else path for path in paths]
         self.types = TypeLibrary(msg_paths)
         self.topics: dict[str, Topic] = {}
-        self.read_counts: Counter[str] = Counter()
+        self.read_counts: dict[str, int] = {}
         self._storages: dict[Path, Storage] = {}
         self._problems: list[str] = []
         self._scratch = TemporaryDirectory(prefix="stt-bags-")
@@ -86,6 +86,18 @@ class Recording:
                 f"that the robot ran, as --msg-path.\n{self.contents()}"
             ) from None
 
+    def can_decode(self, topic: str) -> bool:
+        try:
+            self.types.for_channel(self.topics[topic].channels[0])
+        except UnknownTypeError:
+            return False
+        return True
+
+    def type_named(self, name: str) -> MessageType:
+        """Return a type as this recording defines it, or else as the user or ROS does."""
+        topic = next((topic.name for topic in self.topics.values() if topic.type == name), None)
+        return self.types.named(name) if topic is None else self.message_type(topic)
+
     def read(self, topics: Collection[str]) -> Iterator[Message]:
         """Yield the decoded messages on `topics`, and note in `problems` any that were lost."""
         types = {
@@ -93,7 +105,7 @@ class Recording:
             for topic in topics
             for channel in self.topics[topic].channels
         }
-        counts = self.read_counts = Counter()
+        counts = dict.fromkeys(topics, 0)
         undecodable: Counter[str] = Counter()
         runs = [(storage.start, partial(storage.read, topics)) for storage in self._storages.values()]
         for time, channel, data in merge_by_time(runs):
@@ -109,6 +121,7 @@ class Recording:
                 continue
             counts[channel.topic] += 1
             yield Message(time, channel.topic, value, data)
+        self.read_counts |= counts
         for name in topics:
             topic, failed = self.topics[name], undecodable[name]
             if counts[name] != topic.count:

@@ -1,0 +1,54 @@
+"""`stt-filter init`: write a starting configuration from a recording."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+
+import yaml
+
+from ..core.errors import InputError, SttError
+from ..replay.bags.recording import Recording
+from ..replay.folder import staged
+from ..replay.starter.survey import survey
+from ..runtime.runtime import Runtime
+from ..settings import settings_from_mapping
+from .replay import add_recording_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="where to write it; by default standard output"
+    )
+    parser.add_argument("--force", action="store_true", help="replace that file if it exists")
+    parser.add_argument("--state", metavar="TOPIC", help="the robot's state; by default the likeliest topic")
+    parser.add_argument("--command", metavar="TOPIC", help="the planner's command; likewise")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.out is None:
+        print(_configuration(args), end="")
+        return 0
+    if args.out.is_dir():
+        raise InputError(f"--out: {args.out} is a folder; give a file, such as {args.out / 'robot.yaml'}.")
+    with staged(args.out.parent, [args.out.name], args.force, args.bags) as folder:
+        text = _configuration(args)
+        (folder / args.out.name).write_text(text, encoding="utf-8")
+    print(f"Wrote {args.out}, with {text.count('TODO:')} lines marked TODO for you to decide. Next:")
+    print(f"  stt-filter replay {shlex.join(map(str, [*args.bags, '--config', args.out]))} --out results")
+    return 0
+
+
+def _configuration(args: argparse.Namespace) -> str:
+    with Recording(args.bags, args.msg_path) as recording:
+        text, warnings = survey(recording, args.state, args.command, sim_time=args.sim_time, progress=True)
+    try:
+        Runtime(settings_from_mapping(yaml.safe_load(text)["/**"]["ros__parameters"]))
+    except SttError as error:
+        warnings.append(f"The filter will refuse this configuration until you edit it: {error}")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return text

@@ -1,0 +1,38 @@
+"""What the robot followed, when a filter was already running as the recording was made."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..runtime.runtime import Runtime
+from .bags.recording import Recording
+from .output_bag import APPLIED_TOPIC, STATUS_TOPIC
+
+
+def applied_topic(recording: Recording, runtime: Runtime, output: str, inputs: Collection[str]) -> str | None:
+    """The recorded output of a live filter, if there is one. No robot followed an earlier replay's."""
+    topic = recording.topics.get(APPLIED_TOPIC if STATUS_TOPIC in recording.topics else output)
+    if topic is None or not topic.count or topic.name in inputs or topic.type != runtime.output_type:
+        return None
+    return topic.name if recording.can_decode(topic.name) else None
+
+
+class Applied:
+    """The latest command on that topic, in the model's inputs, for as long as it is fresh."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._command: Array | None = None
+        self._expiry = 0.0
+
+    def receive(self, message: Any, now: float) -> None:
+        with suppress(InputError):
+            self._command = self._runtime.decode_output(message)
+            self._expiry = now + self._runtime.settings.command.timeout
+
+    def at(self, now: float) -> Array | None:
+        return self._command if now <= self._expiry else None

@@ -1,0 +1,53 @@
+"""A whole replay, from the paths of a recording to an output folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..settings import Settings
+from . import commands_csv, summary
+from .bags.recording import Recording
+from .checks import Checks
+from .folder import staged
+from .player import Player
+from .summary import Report
+from .topics import Naming
+
+PAGE = "report.html"
+OUTPUTS = ("bag", commands_csv.NAME, PAGE, summary.NAME)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to read the recording, and how much to do."""
+
+    msg_paths: Sequence[Path] = ()
+    naming: Naming = field(default_factory=Naming)
+    sim_time: bool = False
+    compare: bool = True
+    force: bool = False
+    progress: bool = False
+
+
+def replay(
+    bags: Sequence[Path],
+    settings: Settings,
+    out: Path,
+    checks: Checks,
+    options: Options,
+    render: Callable[[Report, Player], str],
+) -> Report:
+    """Write the outputs, with the page that `render` makes, and return report.json's content."""
+    with staged(out, OUTPUTS, options.force, bags) as folder, Recording(bags, options.msg_paths) as recording:
+        player = Player(
+            recording, settings, options.naming, sim_time=options.sim_time, compare=options.compare
+        )
+        player.play(folder, options.progress)
+        report = summary.summarise(player)
+        report["checks"] = checks.evaluate(report, folder / commands_csv.NAME)
+        report["passed"] = all(check["passed"] for check in report["checks"])
+        report = summary.write_report(report, folder)
+        (folder / PAGE).write_text(render(report, player), encoding="utf-8", errors="replace")
+    return report

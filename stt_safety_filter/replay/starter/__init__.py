@@ -1,0 +1,1 @@
+"""A starting configuration, measured from a recording."""

@@ -1,0 +1,103 @@
+"""Which topics of a recording are the robot's state, the planner's command and the laser."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...core.errors import InputError
+from ...core.wording import suggest
+from ...runtime.command_messages import VECTOR_TYPES
+from ...runtime.wiring import ARRAY_TYPE, JOINT_TYPE
+from ..bags.recording import Recording, Topic
+from ..output_bag import STATUS_TOPIC
+from ..topics import undecodable
+
+ODOMETRY = "nav_msgs/msg/Odometry"
+POSE_TYPES = (ODOMETRY, "geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")
+MOTION_TYPES = tuple(name for name in VECTOR_TYPES if "Twist" in name or "Accel" in name)
+STATE_TYPES = (*POSE_TYPES, JOINT_TYPE, ARRAY_TYPE)
+COMMAND_TYPES = (*MOTION_TYPES, ARRAY_TYPE)
+
+# Each pattern that a name matches counts for more than all the later ones together.
+_COMMAND_NAMES = (
+    r"cmd|command|setpoint|nominal|reference|control",
+    r"^(?!.*(safe|_out$))",
+    r"nominal",
+    r"/cmd_vel$",
+)
+_STATE_NAMES = (
+    r"^(?!.*(goal|initial|setpoint|target|cmd|command))",
+    r"^(?!.*(true|truth))",
+    r"odom|state",
+    r"/odom$",
+)
+
+
+class Choice(NamedTuple):
+    state: Topic
+    command: Topic | None
+    scan: Topic | None
+
+
+def choose(recording: Recording, state: str | None = None, command: str | None = None) -> Choice:
+    """Pick by type and then by name, unless the user has named a topic."""
+    commands = _candidates(recording, COMMAND_TYPES, _COMMAND_NAMES, command, "--command")
+    if command is None:  # Twists and arrays carry measurements too.
+        commands = [topic for topic in commands if re.search(_COMMAND_NAMES[0], topic.name)]
+    states = _candidates(recording, STATE_TYPES, _STATE_NAMES, state, "--state")
+    if not states:
+        problem = f"No topic has a state that init knows: {', '.join(STATE_TYPES)}."
+        advice = "For other types, write the configuration yourself, with state.fields."
+        raise InputError("\n".join([problem, advice, *undecodable(recording), recording.contents()]))
+    pairs = [
+        (each, order)
+        for order in commands
+        for each in states
+        if each not in commands and (each.type in POSE_TYPES) == (order.type in MOTION_TYPES)
+    ]
+    chosen, order = (
+        min(pairs, key=lambda pair: _namespace(pair[0]) != _namespace(pair[1]))
+        if pairs
+        else (states[0], None)
+    )
+    if command is not None and order is None:
+        raise InputError(
+            f"init cannot pair {commands[0].type} with a state here. It pairs Twist and Accel with a pose, "
+            f"and Float64MultiArray with JointState or another array.\n{recording.contents()}"
+        )
+    scans = _candidates(recording, ["sensor_msgs/msg/LaserScan"], [r"filtered", r"/scan$"])
+    scans.sort(key=lambda scan: _namespace(scan) != _namespace(chosen))
+    return Choice(chosen, order, scans[0] if scans and chosen.type in POSE_TYPES else None)
+
+
+def _namespace(topic: Topic) -> str:
+    """A recording may hold several robots."""
+    return topic.name.rpartition("/")[0]
+
+
+def _candidates(
+    recording: Recording,
+    types: Sequence[str],
+    patterns: Sequence[str],
+    named: str | None = None,
+    flag: str = "",
+) -> list[Topic]:
+    def rank(topic: Topic) -> tuple[object, ...]:
+        misses = [not re.search(pattern, topic.name) for pattern in patterns]
+        return *misses[:2], types.index(topic.type), *misses[2:], -topic.count, topic.name
+
+    usable = {
+        name: topic
+        for name, topic in recording.topics.items()
+        if topic.type in types and topic.count > 1 and name != STATUS_TOPIC
+    }
+    if named is None:
+        return sorted(usable.values(), key=rank)
+    name = "/" + named.lstrip("/")
+    if name not in usable:
+        raise InputError(
+            f"{flag}: {name} is not one that init can use; {suggest(name, usable)}\n{recording.contents()}"
+        )
+    return [usable[name]]

@@ -1,0 +1,183 @@
+"""The text of the starting configuration. Whatever a recording cannot tell is marked TODO."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...settings.files import yaml_value
+from .laser import Laser
+from .robot import Robot
+from .samples import Signal, Timing
+
+COMMENT_COLUMN = 36
+FENCE_ROOM = 0.1  # of the distance covered, at least 0.1 in the axis's units
+GUESSED_RADIUS = 0.2
+
+Lines = Iterator[str]
+
+
+def draft(source: str, robot: Robot, state: Signal, command: Signal | None, laser: Laser | None) -> str:
+    lines = [
+        _key("rate", 200.0, "Hz, of the filter"),
+        *_section("model", _model(robot)),
+        *_section("actuator", _limits(robot, command), _response(robot)),
+        *_section("noise", _noise(robot)),
+        *_section("state", _state(state)),
+        *_section("command", _command(robot, command)),
+        *_section("barriers", _laser(laser), iter([]) if laser and laser.base else _fence(robot, state)),
+    ]
+    head = [
+        f"# Measured by stt-filter init from {_comment(source)}.",
+        "# Decide every line marked TODO before this drives a robot, then run stt-filter design on it.",
+    ]
+    return "\n".join([*head, *_section("/**", _section("ros__parameters", iter(lines))), ""])
+
+
+def _model(robot: Robot) -> Lines:
+    for name, value in robot.model.items():
+        names = (
+            f"states {', '.join(robot.states)}; inputs {', '.join(robot.inputs)}"
+            if len(robot.states) < 7
+            else ""
+        )
+        yield _key(name, value, names if name == "type" else "")
+    if robot.doubt:
+        yield f"# TODO: {robot.doubt}"
+
+
+def _limits(robot: Robot, command: Signal | None) -> Lines:
+    low = high = np.zeros(len(robot.inputs))
+    if command:
+        places = [command.names.index(name) for name in robot.inputs.values()]
+        low, high = command.low[places], command.high[places]
+        yield f"# The commands went from {yaml_value(_rounded(low))} to {yaml_value(_rounded(high))}."
+    reach = np.where(np.maximum(-low, high) > 0, np.maximum(-low, high), 1.0)
+    both_ways = (low < 0) & (high > 0)
+    yield "# TODO: set what the robot can do. An input seen one way only is mirrored; an unseen one is 1."
+    yield _key("min", [-_round_up(value) for value in np.where(both_ways, -low, reach)])
+    yield _key("max", [_round_up(value) for value in np.where(both_ways, high, reach)])
+    yield "# " + _key("max_rate", [1.0] * len(reach), "TODO: per second, if the command may not jump")
+
+
+def _response(robot: Robot) -> Lines:
+    response = robot.response
+    if response is None:
+        yield _key("delay", 0.0, "TODO: not measured; record the robot following a command that changes")
+        return
+    yield _key(
+        "delay", round(response.delay, 3), "s, measured from a command to its effect on the recorded state"
+    )
+    if response.lag:
+        yield _key(
+            "bandwidth", _rounded(1 / response.lag), "rad/s, of the lag that fits best after that delay"
+        )
+    if response.gains:
+        tolerance = round(max(abs(gain - 1) for gain in response.gains), 2)
+        seen = (
+            f"delivered {100 * min(response.gains):.0f} % to {100 * max(response.gains):.0f} % of the command"
+        )
+        if tolerance <= 0.5:
+            yield _key("gain_tolerance", tolerance, seen)
+        else:
+            yield f"# TODO: the robot {seen}. Check the model, the units and the topics."
+
+
+def _noise(robot: Robot) -> Lines:
+    noise = [value if value > 1e-9 else 0.0 for value in robot.noise]
+    yield _key("state_std", _rounded(noise), "measured: white noise in each sample")
+    yield _key("state_bias", [0.0] * len(noise), "TODO: drift and offsets, which a recording cannot show")
+
+
+def _state(state: Signal) -> Lines:
+    yield _key("topic", state.topic.name[1:])
+    yield _key("type", state.topic.type)
+    yield from _timing(state.timing, 0.1)
+
+
+def _command(robot: Robot, command: Signal | None) -> Lines:
+    if command is None:
+        is_base = robot.model["type"] == "unicycle"
+        yield _key(
+            "input_topic",
+            "cmd_vel" if is_base else "commands",
+            "TODO: none was recorded, and replay needs one",
+        )
+        yield _key("output_topic", "cmd_vel_safe" if is_base else "commands_safe")
+        yield _key("type", "geometry_msgs/msg/Twist" if is_base else "std_msgs/msg/Float64MultiArray")
+        return
+    topic = command.topic.name[1:]
+    output = topic.removesuffix("_nominal") if topic.endswith("_nominal") else f"{topic}_safe"
+    yield _key("input_topic", topic)
+    yield _key("output_topic", output, "TODO: have the robot's driver listen to this")
+    yield _key("type", command.topic.type)
+    yield from list(_timing(command.timing, 0.25))[1:]
+
+
+def _laser(laser: Laser | None) -> Lines:
+    if laser is None:
+        return
+    keys = [
+        _key("type", "laser_scan"),
+        _key("topic", laser.topic[1:]),
+        _key("radius", GUESSED_RADIUS, "TODO: a guess; m, the robot's own size"),
+        _key("range_std", _rounded(laser.range_std), "m, measured"),
+        *_timing(laser.timing, 0.25),
+        "# " + _key("min_range", 0.1, "TODO: m, if the laser sees parts of the robot"),
+    ]
+    if laser.base:
+        mount = [_key("base_frame", laser.base), _key("tf_topic", laser.tf_topic, "gives the laser's mount")]
+        yield from _section("laser", iter(keys + mount))
+    else:
+        yield "# TODO: no recorded transform says where the laser is. Give its x, y and yaw, then uncomment."
+        yield from (f"# {line}" for line in _section("laser", iter([*keys, _key("mount", [0.0, 0.0, 0.0])])))
+
+
+def _fence(robot: Robot, state: Signal) -> Lines:
+    places = [state.names.index(robot.states[name]) for name in robot.positions]
+    low, high = state.low[places], state.high[places]
+    room = np.maximum(FENCE_ROOM * (high - low), max(FENCE_ROOM, 10 * max(robot.noise[: len(places)])))
+    keys = [
+        _key("type", "box"),
+        _key("states", robot.positions),
+        _key("min", np.round(low - room, 2).tolist()),
+        _key("max", np.round(high + room, 2).tolist()),
+    ]
+    yield "# TODO: say what is safe. This box only surrounds where the robot went."
+    yield from _section("fence", iter(keys))
+
+
+def _timing(timing: Timing, shortest: float) -> Lines:
+    gaps = timing.gaps
+    rate, longest = _rounded(1 / gaps.mean()), float(np.quantile(gaps, 0.999))
+    timeout = _round_up(round(max(shortest, 3 * gaps.mean(), 1.5 * longest), 2), 2)
+    yield _key("rate", rate, "Hz, measured")
+    yield _key("timeout", timeout, f"s; messages came at {rate:g} Hz, with gaps of up to {longest:.2g} s")
+
+
+def _section(name: str, *parts: Lines) -> Lines:
+    yield f"{name}:"
+    yield from (f"  {line}" for part in parts for line in part)
+
+
+def _key(name: str, value: Any, comment: str = "") -> str:
+    text = f"{name}: {yaml_value(value)}"
+    return f"{text:{COMMENT_COLUMN}} # {_comment(comment)}" if comment else text
+
+
+def _comment(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _rounded(values: Any) -> Any:
+    return [_rounded(value) for value in values] if np.ndim(values) else float(f"{values:.3g}")
+
+
+def _round_up(value: float, digits: int = 3) -> float:
+    """So that a limit does not cut the very command that it came from."""
+    nearest = float(f"{value:.{digits}g}")
+    step = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
+    return nearest if nearest >= value else float(f"{nearest + step:.{digits}g}")

@@ -1,0 +1,148 @@
+"""One pass over a recording: rates and ranges of all of it, and the samples of its liveliest stretch."""
+
+from __future__ import annotations
+
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...runtime.command_messages import CommandCodec
+from ...runtime.state_messages import state_reader
+from ...runtime.wiring import ARRAY_TYPE, JOINT_TYPE
+from ...settings.topics import StateSettings
+from ..bags.recording import Message, Recording, Topic
+from ..clock import SECOND, stamp_of
+from .choice import MOTION_TYPES, ODOMETRY
+
+STRETCH_SECONDS = 120.0
+STRETCH_SAMPLES = 12_000
+MOST_GAPS = 100_000
+PEEK = 200
+
+Reader = Callable[[Any], list[float]]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples, a row each, with their times of arrival and their stamps in seconds."""
+
+    times: Array
+    stamps: Array
+    values: Array
+
+
+class Timing:
+    """The intervals between one topic's messages."""
+
+    def __init__(self) -> None:
+        self._gaps = array("d")
+        self._last: float | None = None
+
+    def add(self, time: float) -> None:
+        if self._last is not None and len(self._gaps) < MOST_GAPS:
+            self._gaps.append(time - self._last)
+        self._last = time
+
+    @property
+    def gaps(self) -> Array:
+        """Without the pauses, in which the publisher was idle and not merely late."""
+        gaps = np.array(self._gaps)
+        gaps = gaps[gaps <= 5 * np.sort(gaps)[int(0.9 * (len(gaps) - 1))]] if len(gaps) else gaps
+        return gaps if gaps.sum() > 0 else np.array([0.1])
+
+
+class Signal:
+    """The numbers on one topic, under `names`."""
+
+    def __init__(self, recording: Recording, topic: Topic) -> None:
+        self.topic, self.timing = topic, Timing()
+        self.names, self._read = _layout(recording, topic)
+        self.low, self.high = np.full(len(self.names), np.inf), np.full(len(self.names), -np.inf)
+        self.stretch = Stretch(np.empty(0), np.empty(0), np.empty((0, len(self.names))))
+        self.rows: list[list[float]] = []
+
+    def add(self, message: Message, time: float) -> None:
+        try:
+            values = self._read(message.value)
+        except (InputError, LookupError):
+            return
+        if len(values) == len(self.names):
+            self.timing.add(time)
+            self.rows.append([time, stamp_of(message.value) % (10**6 * SECOND) / SECOND, *values])
+
+    def cut(self) -> Stretch:
+        """End the stretch that is being gathered. The next starts with this one's last sample."""
+        rows = np.array(self.rows).reshape(-1, 2 + len(self.names))
+        rows, self.rows = rows[np.isfinite(rows).all(axis=1)], self.rows[-1:]
+        self.low = np.minimum(self.low, rows[:, 2:].min(axis=0, initial=np.inf))
+        self.high = np.maximum(self.high, rows[:, 2:].max(axis=0, initial=-np.inf))
+        return Stretch(rows[:, 0], rows[:, 1], rows[:, 2:])
+
+    def column(self, name: str) -> Array:
+        return self.stretch.values[:, self.names.index(name)]
+
+
+def gather(messages: Iterable[Message], start: int, state: Signal, command: Signal | None) -> None:
+    """Fill the signals. They keep the stretch in which the command, or else the state, moves most."""
+    signals = {signal.topic.name: signal for signal in (state, command) if signal}
+    best = -1.0
+
+    def cut() -> None:
+        nonlocal best
+        stretches = [signal.cut() for signal in signals.values()]
+        motion = (
+            float(np.abs(np.diff(stretches[-1].values, axis=0)).sum()) if len(stretches[0].times) > 1 else -1
+        )
+        if motion > best:
+            best = motion
+            for signal, stretch in zip(signals.values(), stretches, strict=True):
+                signal.stretch = stretch
+
+    for message in messages:
+        signal, time = signals[message.topic], (message.time - start) / SECOND
+        signal.add(message, time)
+        if len(signal.rows) > STRETCH_SAMPLES or (state.rows and time - state.rows[0][0] > STRETCH_SECONDS):
+            cut()
+    cut()
+    for signal in signals.values():
+        if not np.all(np.isfinite(signal.low)) or not len(state.stretch.times):
+            raise InputError(
+                f"{signal.topic.name} has too few messages with finite, valid numbers to measure."
+            )
+
+
+def _layout(recording: Recording, topic: Topic) -> tuple[list[str], Reader]:
+    recording.message_type(topic.name)
+    if topic.type in MOTION_TYPES:
+        names = ["vx", "vy", "vz", "w"]
+        return names, CommandCodec(topic.type, names).read
+    if topic.type not in (ARRAY_TYPE, JOINT_TYPE):
+        names = [
+            "x",
+            "y",
+            "z",
+            "yaw",
+            *(["v", "w", "x_dot", "y_dot", "z_dot"] if topic.type == ODOMETRY else []),
+        ]
+        return names, state_reader(StateSettings(type=topic.type), names)
+    first = [message.value for message in islice(recording.read([topic.name]), PEEK)]
+    if topic.type == ARRAY_TYPE:
+        lengths = Counter(len(message.data) for message in first)
+        names = [str(place) for place in range(max(lengths, key=lengths.__getitem__, default=0))]
+    else:  # A gripper may publish on the arm's topic.
+        names = list(max((message.name for message in first), key=len, default=[]))
+    if not names:
+        raise InputError(f"The messages on {topic.name} are empty; choose another with --state or --command.")
+
+    def positions(message: Any) -> list[float]:
+        found = dict(zip(message.name, message.position, strict=False))
+        return [found[name] for name in names]
+
+    return names, positions if topic.type == JOINT_TYPE else lambda message: message.data.tolist()

@@ -1,0 +1,42 @@
+"""From a recording to the text of a configuration."""
+
+from __future__ import annotations
+
+from ..bags.recording import Recording
+from ..timeline import Timeline
+from .choice import choose
+from .draft import draft
+from .laser import measure_laser
+from .robot import identify
+from .samples import Signal, gather
+
+
+def survey(
+    recording: Recording,
+    state_topic: str | None = None,
+    command_topic: str | None = None,
+    *,
+    sim_time: bool = False,
+    progress: bool = False,
+) -> tuple[str, list[str]]:
+    """Return the configuration, and warnings about the recording."""
+    choice = choose(recording, state_topic, command_topic)
+    state = Signal(recording, choice.state)
+    command = Signal(recording, choice.command) if choice.command else None
+    timeline = Timeline(recording, choice.state.name, sim_time)
+    topics = [signal.topic.name for signal in (state, command) if signal]
+    gather(timeline.messages(topics, progress), recording.start, state, command)
+    robot = identify(state, command)
+    laser = (
+        measure_laser(recording, timeline, choice.scan, choice.state)
+        if choice.scan and "yaw" in robot.states
+        else None
+    )
+    warnings = recording.problems + timeline.warnings
+    if command is None:
+        warnings.append(
+            "No command topic was found, so this recording cannot be replayed. --command names one."
+        )
+    return draft(
+        ", ".join(path.name or str(path) for path in recording.paths), robot, state, command, laser
+    ), warnings

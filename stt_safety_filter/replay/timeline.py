@@ -1,0 +1,75 @@
+"""A recording on one clock: its messages, and the ticks that fall between them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Collection, Iterable, Iterator
+
+from tqdm import tqdm
+
+from .bags.recording import Message, Recording
+from .clock import LONGEST_SILENCE, SECOND, Pace, SimulatedClock
+
+
+class Timeline:
+    """Times are in ns from `start` to `end`. `epoch` is what the node's own clock would read at `start`."""
+
+    def __init__(self, recording: Recording, state_topic: str, sim_time: bool) -> None:
+        self._recording, self._state_topic = recording, state_topic
+        self._clock = SimulatedClock(recording, state_topic) if sim_time else None
+        self.simulated = sim_time
+        self.start = recording.start
+        self.end = self._clock.end if self._clock else recording.end
+        self.epoch = self._clock.epoch if self._clock else recording.start
+        self.warnings: list[str] = []
+
+    def messages(self, topics: Collection[str], progress: bool = False) -> Iterator[Message]:
+        """Yield the messages on `topics`. The progress bar shows only on a terminal."""
+        messages = self._recording.read(topics)
+        pace, look_at = Pace(self._state_topic), 0
+        with tqdm(
+            self._clock.retime(messages) if self._clock else messages,
+            total=sum(self._recording.topics[topic].count for topic in topics),
+            unit=" messages",
+            unit_scale=True,
+            leave=False,
+            disable=None if progress else True,
+        ) as bar:
+            for message in bar:
+                if message.time >= look_at and message.topic == self._state_topic:
+                    pace.observe(message)
+                    look_at = message.time + SECOND // 4
+                yield message
+        self.warnings += [] if self._clock else pace.warnings()
+
+    def ticks(self, messages: Iterable[Message], rate: float) -> Iterator[tuple[int, list[Message]]]:
+        """Yield each tick's time, with the messages that have arrived since the tick before.
+
+        After a minute with no input the ticks resume at the next message: a recorder whose clock was set
+        while it ran leaves a gap of decades.
+        """
+        start, period = self.start, SECOND / rate
+        count, due, heard = 0, start, start
+        arrived: list[Message] = []
+        skipped = []
+        for message in itertools.chain(messages, [None]):
+            until = self.end + 1 if message is None else message.time
+            while due < until:
+                if due - heard > LONGEST_SILENCE:
+                    skipped.append((due - start, until - start))
+                    count = math.ceil((until - start) / period)
+                    due = max(start + round(count * period), until)
+                    break
+                yield due, arrived
+                arrived, count = [], count + 1
+                due = start + round(count * period)
+            if message is not None:
+                arrived.append(message)
+                heard = message.time
+        if skipped:
+            first, last = (time / SECOND for time in skipped[0])
+            self.warnings.append(
+                f"No input came for over a minute in {len(skipped)} place(s). Those ticks are left out, "
+                f"first from {first:.1f} s to {last:.1f} s."
+            )

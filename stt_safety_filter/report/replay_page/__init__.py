@@ -1,0 +1,1 @@
+"""report.html: one page with its data, style and script inside, which opens with no network."""

@@ -1,0 +1,42 @@
+"""Building HTML so that text stays text: only `Html` is ever written unescaped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+def join(parts: Iterable[object]) -> Html:
+    return Html("".join(part if isinstance(part, Html) else escape(str(part)) for part in parts))
+
+
+def tag(name: str, *children: object, **attributes: object) -> Html:
+    """An element. Write the attribute data-span as `data_span`, and class as `class_`."""
+    pairs = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"' for key, value in attributes.items()
+    )
+    return Html(f"<{name}{pairs}>{join(children)}</{name}>")
+
+
+def row(cells: Iterable[object], **attributes: object) -> Html:
+    return tag("tr", *(tag("td", cell) for cell in cells), **attributes)
+
+
+def table(header: Sequence[str], rows: Iterable[Html], text_columns: int = 1) -> Html:
+    """A table whose first `text_columns` hold words, and the rest numbers."""
+    head = tag("thead", tag("tr", *(tag("th", title) for title in header)))
+    return tag("div", tag("table", head, tag("tbody", *rows), class_=f"text{text_columns}"), class_="scroll")
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}").replace("-", "−", int(value < 0))
+
+
+def percent(share: float) -> str:
+    return "< 0.1 %" if 0 < share < 0.001 else f"{100 * share:.1f} %"
