@@ -10,8 +10,8 @@ from .arrays import Array
 from .design.facts import Facts
 from .design.result import Design
 from .lie import BarrierRows
-from .program import MODIFIED, PASSED, UNUSABLE, Program
-from .qp.problem import Problem
+from .program import MODIFIED, PASSED, SATURATED, UNUSABLE, Program
+from .qp.problem import TOLERANCE, Problem
 from .qp.solve import solve
 from .result import Status
 from .sensed import SensedData
@@ -30,8 +30,7 @@ class Engine:
         self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / facts.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.side = self.work.sides[0]
-        self.direct = facts.tuning.solver == "daqp" and facts.low.size > 1
-        """Whether DAQP may take the QP straight from the program."""
+        self._direct = facts.tuning.solver == "daqp" and facts.low.size > 1
         exact = rows.dynamics.flow_is_exact and not (facts.guarded and facts.lead)
         self.longest_step = 1e6 if exact else 4 * facts.period
         self.reset()
@@ -101,19 +100,20 @@ class Engine:
         """Put back the inputs that the common tick does not write."""
         self.work.fresh[:], self.work.applied[:], self.work.clock[2] = 1.0, 0.0, 0.0
 
-    def decide(self) -> tuple[Status, str]:
+    def decide(self, verdict: float) -> tuple[Status, str]:
         """Finish the tick that `side.other` has just computed, leaving the command there."""
-        work, side = self.work, self.side.other
-        verdict = work.verdict[0]
+        work = self.work
         if verdict == PASSED:
             return Status.PASSED, ""
         if verdict == MODIFIED:
             return Status.MODIFIED, ""
+        if verdict == SATURATED:
+            return Status.INFEASIBLE, self._why_infeasible(work.problem)
         if verdict == UNUSABLE:
             return Status.FAULT, self._why_unusable()
-        if self.direct and work.solve_in_place(side):
+        if self._direct and work.solve_in_place(self.side.other):
             return Status.MODIFIED, ""
-        return self.solve_with_care(work.problem())
+        return self.solve_with_care(work.problem)
 
     def solve_with_care(self, problem: Problem) -> tuple[Status, str]:
         """Solve a problem that may be infeasible, badly scaled, or have rows that are not defined."""
@@ -127,8 +127,7 @@ class Engine:
             problem.rows[undefined], problem.bounds[undefined] = 0.0, -np.inf
         side.command[:], feasible = solve(problem, self._facts.tuning.solver)
         if not feasible:
-            unmet = self.named(problem.violations(side.command) > 0)
-            return Status.INFEASIBLE, f"no command within the limits meets {unmet}"
+            return Status.INFEASIBLE, self._why_infeasible(problem)
         return (Status.PASSED if np.array_equal(side.command, problem.nominal) else Status.MODIFIED), ""
 
     def commit(self, t: float) -> None:
@@ -144,7 +143,7 @@ class Engine:
 
     def binding(self) -> list[str]:
         """Return the barriers with a row that the last command only just meets, or does not meet."""
-        problem, command = self.work.problem(), self.side.command
+        problem, command = self.work.problem, self.side.command
         if not self.tracking or np.array_equal(command, problem.clip(problem.nominal)):
             return self.owners_of(problem.violations(command) > 1e-7) if self.tracking else []
         size = np.abs(problem.rows) @ (np.abs(command) + 1)
@@ -156,6 +155,10 @@ class Engine:
     def named(self, rows: Array) -> str:
         names = self.owners_of(rows)
         return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+    def _why_infeasible(self, problem: Problem) -> str:
+        unmet = problem.rows.dot(self.side.other.command) < problem.bounds - TOLERANCE
+        return f"no command within the limits meets {self.named(unmet) or 'every row'}"
 
     def _why_unusable(self) -> str:
         h = self.side.other.report[self.work.nominal.size :]

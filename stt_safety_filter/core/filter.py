@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Vector, as_vector, is_finite
+from .arrays import Array, Values, Vector, as_vector, is_finite
 from .barriers.base import Barrier, DataBarrier
 from .design.facts import Facts
 from .design.procedure import derive
@@ -18,13 +18,13 @@ from .errors import InputError
 from .hardware import Actuator, Noise
 from .lie import BarrierRows
 from .models.base import Model
-from .program import MODIFIED, NEEDS_SOLVER, PASSED, UNUSABLE
+from .program import MODIFIED, UNUSABLE
 from .result import Result, Status
 from .stopping import stopping_law
 from .tuning import Tuning
 
 _make = tuple.__new__  # Result(...) itself would take a tenth of a small filter's tick.
-_PASSED, _MODIFIED = Status.PASSED, Status.MODIFIED
+_PASSED, _MODIFIED, _FAULT = Status.PASSED, Status.MODIFIED, Status.FAULT
 
 
 class SafetyFilter:
@@ -47,7 +47,7 @@ class SafetyFilter:
             if isinstance(barrier, DataBarrier):
                 barrier.smoothing = tuning.method != "hocbf"
         self._facts = Facts(model, actuator, noise, tuning, rate)
-        rows = BarrierRows(Dynamics(model), self.barriers)
+        rows = self._rows = BarrierRows(Dynamics(model), self.barriers)
         self.design = derive(rows, self._facts)
         self._stopping = stopping_law(rows.dynamics, self.design, self._facts)
         self._engine = Engine(rows, self.design, self._facts)
@@ -93,15 +93,12 @@ class SafetyFilter:
         clock[0] = t
         clock[1] = elapsed
         side.compute()
-        verdict, status, cause = work.verdict[0], _MODIFIED, ""
-        if verdict == PASSED:
-            status = _PASSED
-        elif verdict != MODIFIED and not (
-            verdict == NEEDS_SOLVER and engine.direct and work.solve_in_place(side)
-        ):
-            if verdict != UNUSABLE:
-                status, cause = engine.solve_with_care(work.problem())
-            if verdict == UNUSABLE or status is Status.FAULT:
+        verdict = work.verdict[0]
+        if verdict <= MODIFIED:
+            status, cause = _MODIFIED if verdict else _PASSED, ""
+        else:
+            status, cause = engine.decide(verdict)
+            if status is _FAULT:
                 return self._any_step(state, nominal, t, None, None)
         engine.side, engine.t = side, t
         self._ticks += 1
@@ -164,6 +161,10 @@ class SafetyFilter:
         """The state at the last tick as the filter saw it; None before the first sample."""
         return self._engine.side.estimate.copy() if self._engine.tracking else None
 
+    def h_at(self, states: Vector, t: Values = 0.0) -> Array:
+        """Return each barrier's smallest row at a state, or at each row of `states`. It changes nothing."""
+        return self._rows.lowest(np.asarray(states, dtype=float), t, self._engine.sensed.values)
+
     def binding(self) -> list[str]:
         """Return the names of the barriers that shaped the last command."""
         return list(dict.fromkeys(self._guided + self._engine.binding()))
@@ -190,7 +191,7 @@ class SafetyFilter:
         engine.load(t, sample, mask, sent)
         engine.work.nominal[:] = self._guide(engine.work.measurement, wanted)
         engine.side.other.compute()
-        status, cause = engine.decide()
+        status, cause = engine.decide(engine.work.verdict[0])
         engine.unload()
         if status is Status.FAULT:
             return self.stop(cause, t=t, applied=sent)
@@ -223,14 +224,14 @@ class SafetyFilter:
             side.compute()
         if ramping and work.verdict[0] != UNUSABLE:
             # The rows may choose which input slows first, but none may speed up, so the ramp always ends.
-            problem = work.problem()
+            problem = work.problem
             quickest = problem.clip(work.nominal)
             slowest = quickest if self._facts.max_rate is None else last
             np.minimum(problem.bounds, 0.0, out=problem.bounds)
             limits = {"low": np.minimum(quickest, slowest), "high": np.maximum(quickest, slowest)}
             status, _ = engine.solve_with_care(problem._replace(**limits))
         else:
-            status, _ = engine.decide()
+            status, _ = engine.decide(work.verdict[0])
         engine.unload()
         return status is not Status.FAULT
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Array, Values
 from .barriers.base import Barrier, DataBarrier, InputLimit
-from .compiled import bind
+from .compiled import Bound, bind
 from .dynamics import Dynamics
 from .errors import ConfigError
 from .symbols import column
@@ -66,6 +68,23 @@ class BarrierRows:
         self.example_data = np.concatenate([np.zeros(0), *(barrier.example() for barrier in sensed)])
         self._owners = np.repeat(np.arange(len(self.h)), [rows.numel() for rows in self.h])
         self.groups = self._differentiate(ca.vertcat(*self.h))
+
+    def lowest(self, states: Array, t: Values, data: Array) -> Array:
+        """Return each barrier's smallest row at each of `states`, with no command."""
+        evaluate, flat = self._lowest, states.reshape(-1, len(self.dynamics.x))
+        state, time, evaluate.inputs[2][:] = evaluate.inputs[0], evaluate.inputs[1], data
+        result = np.empty((len(flat), len(self.barriers)))
+        for index, time[0] in enumerate(np.broadcast_to(t, len(flat)).tolist()):
+            state[:] = flat[index]
+            evaluate.run()
+            result[index] = evaluate.outputs[0]
+        return result.reshape(*states.shape[:-1], -1)
+
+    @cached_property
+    def _lowest(self) -> Bound:
+        dynamics = self.dynamics
+        lowest = ca.substitute(ca.vertcat(*map(ca.mmin, self.h)), dynamics.u.vector, 0 * dynamics.u.vector)
+        return bind([dynamics.x.vector, dynamics.t, self.data], [lowest])
 
     def _collect(self) -> list[ca.SX]:
         if not self.barriers:

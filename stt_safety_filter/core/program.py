@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from functools import reduce
+
 import casadi as ca
 import numpy as np
 
@@ -13,9 +16,11 @@ from .methods.base import Given, Memory, Rows
 from .methods.guarded import build_guarded
 from .methods.published import build_published
 from .qp.backends import UNBOUNDED
+from .qp.problem import TOLERANCE
 
-PASSED, MODIFIED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0
+PASSED, MODIFIED, SATURATED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0, 4.0
 """The program's verdicts on its own command."""
+_STEEPEST = 1e12  # A row that wants a larger command than this has no authority to speak of.
 
 
 class Program:
@@ -55,11 +60,13 @@ class Program:
         if facts.max_rate is not None:
             reach = ca.DM(facts.max_rate) * given.since_command
             low, high = ca.fmax(low, previous - reach), ca.fmin(high, previous + reach)
-        command, solved = _easy_cases(rows, nominal, low, high)
+        command, solved, saturated = _easy_cases(rows, nominal, low, high)
         changed = ca.mmax(command != nominal)
         if facts.tuning.solver == "osqp" and inputs > 1:
             solved = solved * (1 - changed)
-        verdict = ca.fmax(ca.fmax(changed, NEEDS_SOLVER * (1 - solved)), UNUSABLE * (1 - usable))
+        verdict = ca.mmax(
+            ca.vertcat(changed, SATURATED * saturated, NEEDS_SOLVER * (1 - solved), UNUSABLE * (1 - usable))
+        )
 
         outputs = [
             ca.vertcat(command, *(ca.mmin(column) if column.numel() > 1 else column for column in h)),
@@ -81,27 +88,36 @@ class Program:
         self.sparsity = rows.gain.sparsity()
 
 
-def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """Clip the nominal command to the limits and to every row that has one input.
+def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Clip the nominal command to every row that has one input, and then to the limits.
 
-    Return that command and whether it meets all rows, in which case it is the QP's answer.
+    Return that command, whether it is the QP's answer, and whether a row wanted more than a limit allows.
     """
-    floors, ceilings = ca.vertsplit(low), ca.vertsplit(high)
+    floors: dict[int, list[ca.SX]] = defaultdict(list)
+    ceilings: dict[int, list[ca.SX]] = defaultdict(list)
     counts = np.bincount(rows.gain.row(), minlength=rows.bound.numel())
-    bounds = ca.vertsplit(rows.bound)
-    solved = ca.SX(1.0)
-    for row, column, gain in zip(*rows.gain.sparsity().get_triplet(), rows.gain.nonzeros()):
+    bounds, checks = ca.vertsplit(rows.bound), [ca.SX(1.0)]
+    for row, column, gain in zip(*rows.gain.sparsity().get_triplet(), rows.gain.nonzeros(), strict=True):
         if counts[row] != 1:
             continue
         gain, bound = ca.SX(gain), bounds[row]
-        floors[column] = ca.fmax(floors[column], ca.if_else(gain > 0, bound / gain, -np.inf))
-        ceilings[column] = ca.fmin(ceilings[column], ca.if_else(gain < 0, bound / gain, np.inf))
-        # These comparisons also catch NaN, which fmax and fmin pass over.
-        solved *= bound < np.inf if gain.is_constant() else bound <= 1e300 * ca.fabs(gain)
-    floor, ceiling = ca.vertcat(*floors), ca.vertcat(*ceilings)
-    command = ca.fmin(ca.fmax(nominal, floor), ceiling)
+        # These checks also catch NaN, which fmax and fmin pass over.
+        if gain.is_constant():
+            (floors if float(gain) > 0 else ceilings)[column].append(bound / gain)
+            checks.append(bound < np.inf)
+        else:
+            floors[column].append(ca.if_else(gain > 0, bound / gain, -np.inf))
+            ceilings[column].append(ca.if_else(gain < 0, bound / gain, np.inf))
+            checks.append(bound <= _STEEPEST * ca.fabs(gain))
+
+    entries, beyond = ca.vertsplit(nominal), [ca.SX(0.0)]
+    for column in sorted({*floors, *ceilings}):
+        floor = reduce(ca.fmax, floors[column] or [ca.SX(-np.inf)])
+        ceiling = reduce(ca.fmin, ceilings[column] or [ca.SX(np.inf)])
+        entries[column] = ca.fmin(ca.fmax(entries[column], floor), ceiling)
+        checks.append(floor <= ceiling)
+        beyond += [floor > high[column] + TOLERANCE, ceiling < low[column] - TOLERANCE]
+    command = ca.fmin(ca.fmax(ca.vertcat(*entries), low), high)
     others = np.flatnonzero(counts != 1).tolist()
-    checks = ca.vertcat(
-        solved, floor <= ceiling, ca.mtimes(rows.gain, command)[others, 0] >= rows.bound[others, 0]
-    )
-    return command, ca.mmin(ca.densify(checks))
+    checks.append(ca.densify(ca.mtimes(rows.gain, command))[others, 0] >= rows.bound[others, 0])
+    return command, ca.mmin(ca.vertcat(*checks)), ca.mmax(ca.vertcat(*beyond))

@@ -47,6 +47,10 @@ class Workspace:
         # Single numbers go through memory views, which cost a third of what NumPy's indexing does.
         self.clock, self.verdict = clock.data, verdict.data
 
+        low, bounds = np.split(self._lower, [inputs])
+        self.problem = Problem(self.nominal, self._rows, bounds, low, self._upper[:inputs])
+        """The last tick's QP. The next tick overwrites it."""
+
         qp = [self._rows.ravel(), self._lower, self._upper[:inputs]]
         accept = _acceptance(program)
         self.sides = Side(tick, inputs), Side(tick, inputs)
@@ -64,13 +68,6 @@ class Workspace:
         self._answer[...] = answer
         side.accept()
         return bool(exit_flag > 0 and self.verdict[0])
-
-    def problem(self) -> Problem:
-        """Return the last tick's QP. Its arrays are views, which the next tick overwrites."""
-        inputs = self.nominal.size
-        return Problem(
-            self.nominal, self._rows, self._lower[inputs:], self._lower[:inputs], self._upper[:inputs]
-        )
 
 
 def _acceptance(program: Program) -> ca.Function:

@@ -1,0 +1,1 @@
+"""Simulated robots, scenarios and Monte Carlo studies."""
