@@ -27,7 +27,7 @@ class Inputs:
         model = safety_filter.model
         self.emergency_stop = EmergencyStop(settings.emergency_stop.topic, settings.emergency_stop.qos)
         self.state = StateInput(settings, list(model.states))
-        self.barriers = barrier_sources(settings, safety_filter)
+        self.barriers = barrier_sources(settings, self.state.sources[0])
         self.command = CommandSource(settings.command, list(model.inputs))
         self.sources: list[Source] = [self.emergency_stop, *self.state.sources, *self.barriers, self.command]
         self.subscriptions = _distinct([wanted for source in self.sources for wanted in source.subscriptions])
@@ -36,7 +36,9 @@ class Inputs:
         for source in self.sources:
             for topic in dict.fromkeys(wanted.topic for wanted in source.subscriptions):
                 self._readers.setdefault(topic, []).append(source)
-        self._filter, self._epoch = safety_filter, epoch
+        self.epoch = epoch
+        self.shortest_timeout = min(source.timeout for source in self.sources)
+        self._filter = safety_filter
         self._next_stamp_check = dict.fromkeys(self._readers, -np.inf)
         self._state_lost, self._restart = True, False
 
@@ -45,7 +47,7 @@ class Inputs:
         for source in self._readers.get(topic, ()):
             source.receive(topic, message, now)
         if now >= self._next_stamp_check.get(topic, np.inf):
-            warning = stamp_warning(topic, message, self._epoch + now)
+            warning = stamp_warning(topic, message, self.epoch + now)
             self._next_stamp_check[topic] = np.inf if warning else now + _STAMP_CHECK_PERIOD
             if warning:
                 self._warn(warning)
@@ -71,6 +73,12 @@ class Inputs:
         """Have the filter start afresh as soon as the whole state is good."""
         self._state_lost = True
 
+    def distrust(self, stall: float) -> None:
+        """After a stall longer than a source's timeout, what waited in its queue may be older than that."""
+        for source in self.sources:
+            if stall > source.timeout:
+                source.forget()
+
     def rewind(self, before: float, now: float) -> None:
         """Drop what was received on the old clock."""
         for source in self.sources:
@@ -83,7 +91,7 @@ class Inputs:
         for source, old in zip(self.sources, previous.sources, strict=True):
             source.adopt(old)
         self.warnings, self._next_stamp_check = previous.warnings, previous._next_stamp_check
-        self._state_lost = previous._state_lost
+        self._state_lost, self.epoch = previous._state_lost, previous.epoch
 
     def _check_state(self, now: float) -> str:
         cause = ""

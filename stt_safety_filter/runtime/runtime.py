@@ -69,7 +69,7 @@ class Runtime:
             nominal = self._nominal(now)
             result = self._filtered(now, hold or cause, nominal, applied)
         except Exception as error:  # A defect in a model, a barrier or this package stops the robot.
-            result = self._recover(now, f"internal error: {type(error).__name__}: {error}")
+            result = self._recover(now, f"internal error: {type(error).__name__}: {error}", applied)
         self.last = self._conclude(now, result, nominal, bool(hold))
         return self.last
 
@@ -122,11 +122,15 @@ class Runtime:
             raise InputError(f"the filter gave the command {result.command.tolist()}")
         return result
 
-    def _recover(self, now: float, cause: str) -> Result:
-        """Ramp to rest without the filter, whose memory can no longer be trusted."""
-        self.inputs.lose_state()
-        unknown = np.full(len(self.filter.barrier_names), np.nan)
-        return Result(self._ramp(now), Status.FAULT, cause, unknown)
+    def _recover(self, now: float, cause: str, applied: Array | None) -> Result:
+        """Brake with the filter if that much of it works, and otherwise ramp to rest without it."""
+        try:
+            return self._filtered(now, cause, None, applied)
+        except Exception:
+            self.filter.reset()
+            self.inputs.lose_state()
+            unknown = np.full(len(self.filter.barrier_names), np.nan)
+            return Result(self._ramp(now), Status.FAULT, cause, unknown)
 
     def _ramp(self, now: float) -> Array:
         if self.last is None:

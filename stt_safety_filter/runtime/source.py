@@ -8,10 +8,16 @@ from typing import Any
 from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.core.filter import SafetyFilter
 
+_ROUNDING = 1e-9  # An age of exactly the timeout, as on a coarse simulated clock, is still fresh.
+
 
 @dataclass(frozen=True)
 class Subscription:
-    """A topic that a source needs. `key` is the configuration key that sets its type, if there is one."""
+    """A topic that a source needs.
+
+    `key` is the configuration key that sets its type, if there is one, and `hint` says how to do without
+    the topic where its type is not installed.
+    """
 
     topic: str
     type: str
@@ -19,6 +25,7 @@ class Subscription:
     qos: str = "best_effort"
     depth: int = 1
     required: bool = True
+    hint: str = ""
 
 
 class Source:
@@ -37,7 +44,7 @@ class Source:
     ) -> None:
         self.name = name
         self.subscriptions = tuple(subscriptions)
-        self.timeout = math.inf if timeout is None else timeout
+        self.timeout = math.inf if timeout is None else timeout + _ROUNDING
         self.rate = rate
         self.arrival = -math.inf
         self.error = ""

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.arrays import Array, spread
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.settings.schema import one_each
 from stt_safety_filter.settings.topics import CommandSettings
 
 # Braking by feedback on a noisy state never gives exactly zero, so it must stay near zero for a while.
@@ -23,7 +22,7 @@ class Stopping:
         self._max_rate = actuator.rate_limits(model.inputs)
         self.fallback: Array | None = None
         if settings.fallback:
-            self.fallback = np.array(one_each(settings.fallback, model.inputs, "command.fallback"))
+            self.fallback = spread(settings.fallback, model.inputs, "command.fallback")
             if not np.array_equal(self.fallback, self.limited(self.fallback)):
                 raise ConfigError(
                     f"command.fallback: {self.fallback.tolist()} is outside the actuator limits,"

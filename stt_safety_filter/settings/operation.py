@@ -23,5 +23,6 @@ class NodeSettings:
     autostart: bool = key(True, "Activate at once, instead of waiting for a lifecycle manager.")
     executor: Literal["auto", "events", "single_threaded"] = key("auto", "Which of rclpy's executors to use.")
     diagnostics_rate: float = key(1.0, "Of messages on /diagnostics.", unit="Hz", above=0)
-    marker_rate: float = key(5.0, "Of markers for RViz.", unit="Hz", above=0)
+    marker_rate: float = key(2.0, "Of markers for RViz.", unit="Hz", above=0)
+    marker_range: float = key(3.0, "How far from the robot boundaries are drawn.", unit="m", above=0)
     frame: str = key("odom", "The markers' frame when the state message has none.")

@@ -1,0 +1,39 @@
+"""The floor for benchmarks/node.py: an rclpy node that receives the filter's inputs and publishes at 200 Hz.
+
+It sends the nominal command, or zero while the first entry of the state is negative.
+"""
+
+import sys
+
+import rclpy
+from std_msgs.msg import Float64MultiArray
+
+from stt_safety_filter.nodes.process import make_executor
+from stt_safety_filter.nodes.ros_types import qos_profile
+
+
+def main() -> None:
+    rclpy.init(args=[])
+    node = rclpy.create_node("bare")
+    zero = Float64MultiArray(data=[0.0])
+    latest = {"state": zero, "command_nominal": zero}
+
+    def keep(topic: str) -> None:
+        def store(message: Float64MultiArray) -> None:
+            latest[topic] = message
+
+        node.create_subscription(Float64MultiArray, topic, store, qos_profile("best_effort"))
+
+    keep("state")
+    keep("command_nominal")
+    publisher = node.create_publisher(Float64MultiArray, "bare_command", qos_profile("reliable"))
+    node.create_timer(
+        0.005, lambda: publisher.publish(latest["command_nominal"] if latest["state"].data[0] > 0 else zero)
+    )
+    executor = make_executor(sys.argv[1])
+    executor.add_node(node)
+    executor.spin()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""The filter node beside a bare rclpy node, both running at once on the same messages.
+
+Targets: at most 1.3 times the bare node's CPU, and a 99th-percentile period within 0.3 ms of its.
+"""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from node_rig import Rig, paced, take
+from stt_safety_filter.report.table import format_table
+
+from stt_safety_filter.core.plant import Plant
+from stt_safety_filter.nodes.isolation import node_command
+from stt_safety_filter.settings import build_model, load_settings, shipped_config
+
+RATE = 200.0
+NOMINAL_EVERY = 10  # The planner runs at 20 Hz.
+WARM_UP = 3.0
+CPU_TARGET, PERIOD_TARGET = 1.3, 0.3
+WALL = {
+    "model.type": "integrator_chain",
+    "model.order": 1,
+    "model.axes": ["x"],
+    "actuator.min": -1.0,
+    "actuator.max": 1.0,
+    "noise.state_std": 0.01,
+    "barriers.wall.type": "expression",
+    "barriers.wall.h": "x",
+}
+
+
+def start_both(rig: Rig, parameters: dict[str, object], executor: str) -> tuple[list, list]:
+    processes = [
+        rig.start(node_command("filter_main", parameters | {"node.executor": executor})),
+        rig.start([sys.executable, str(Path(__file__).with_name("bare_node.py")), executor]),
+    ]
+    return processes, [rig.listen("command"), rig.listen("bare_command")]
+
+
+def cost(executor: str, seconds: float) -> list[list[float]]:
+    """CPU (% of a core), rate (Hz) and periods (ms), while the filter holds a plant at its wall."""
+    config = shipped_config("triple_integrator.yaml")
+    settings = load_settings(config)
+    plant = Plant(build_model(settings), [1.0, 0.0, 0.0], rate=RATE, noise_std=settings.noise.state_std)
+    with Rig() as rig:
+        processes, outputs = start_both(rig, {"config": config}, executor)
+        command = [0.0]
+        for duration in (WARM_UP, seconds):
+            times: list[list[float]] = [[], []]
+            began, cpu = time.monotonic(), [process.cpu_seconds() for process in processes]
+            for count in paced(RATE, duration):
+                received = [take(output) for output in outputs]
+                for kept, messages in zip(times, received, strict=True):
+                    kept += [published for published, _ in messages]
+                command = received[0][-1][1].data if received[0] else command
+                plant.advance(command)
+                rig.send("state", plant.measure().tolist())
+                if count % NOMINAL_EVERY == 0:
+                    rig.send("command_nominal", [-3.2])
+        elapsed = time.monotonic() - began
+        used = [process.cpu_seconds() - before for process, before in zip(processes, cpu, strict=True)]
+    periods = [1e3 * np.diff(kept) for kept in times]
+    return [
+        [100 * spent / elapsed, 1e3 / gaps.mean(), np.percentile(gaps, 99), gaps.max()]
+        for spent, gaps in zip(used, periods, strict=True)
+    ]
+
+
+def latency(executor: str, seconds: float) -> list[list[float]]:
+    """Median and 99th percentile (ms) from a state beyond the wall to the command that obeys it."""
+    delays: list[list[float]] = [[], []]
+    with Rig() as rig:
+        _, outputs = start_both(rig, WALL, executor)
+        crossed = 0.0
+        # Not quite the nodes' rate, so that the crossings fall on every phase of their timers.
+        for count in paced(RATE * 0.987, WARM_UP + seconds):
+            phase = count % 20
+            crossed = time.time() if phase == 10 else crossed
+            rig.send("state", [100.0 if phase < 10 else -1.0])
+            if phase == 0:
+                rig.send("command_nominal", [-1.0])
+            for kept, output in zip(delays, outputs, strict=True) if phase == 19 else ():
+                blocked = [t for t, message in take(output) if t > crossed and message.data[0] > -0.5]
+                if count > WARM_UP * RATE:
+                    kept.append(1e3 * (min(blocked, default=time.time()) - crossed))
+    return [np.percentile(kept, [50, 99]).tolist() for kept in delays]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=40.0, help="length of each measurement")
+    parser.add_argument("--executor", choices=["auto", "events", "single_threaded"], default="auto")
+    args = parser.parse_args()
+    costs, latencies = cost(args.executor, args.seconds), latency(args.executor, args.seconds / 2)
+    header = ["node", "CPU %", "Hz", "period p99 ms", "max ms", "latency median ms", "p99 ms"]
+    rows = [
+        [name, *(f"{value:.2f}" for value in spent + delay)]
+        for name, spent, delay in zip(["filter", "bare"], costs, latencies, strict=True)
+    ]
+    ratio, lateness = costs[0][0] / costs[1][0], costs[0][2] - costs[1][2]
+    print(format_table(header, rows))
+    print(f"CPU: {ratio:.2f} times the bare node's (target {CPU_TARGET})")
+    print(f"99th-percentile period: {lateness:+.2f} ms beside the bare node's (target {PERIOD_TARGET})")
+    return int(ratio > CPU_TARGET or lateness > PERIOD_TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,141 @@
+"""The subscriptions, the timer and the publishers around one `Runtime`."""
+
+import inspect
+import time
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+from stt_safety_filter.nodes.chores import Chores
+from stt_safety_filter.nodes.clock import WallTime
+from stt_safety_filter.nodes.connections import check_messages
+from stt_safety_filter.nodes.ros_types import message_class, qos_profile
+from stt_safety_filter.runtime import Phase, Runtime, Tick
+from stt_safety_filter.runtime.health import Health
+from stt_safety_filter.runtime.source import Subscription
+from stt_safety_filter.runtime.status import STATUS_TYPE, status_names, status_values
+
+_STATUS_QUEUE = 100
+_MOST_TAKES = 100  # From one subscription in one go, so that a flood cannot hold up a tick.
+
+
+class ControlLoop:
+    """Ticks until `destroy`. While `hold` names a cause, it stops the robot and then falls silent."""
+
+    def __init__(self, node: Any, runtime: Runtime, clock: WallTime, chores: Chores, hold: str) -> None:
+        self.runtime, self.hold = runtime, hold
+        self.health = Health(runtime.settings)
+        self.moving = False
+        self.last_ticked = time.monotonic()
+        self._node, self._clock, self._chores = node, clock, chores
+        self._period = 1 / runtime.settings.rate
+        self._output_class = check_messages(node, runtime)
+        self._output = self._output_class()
+        self._carries_extras = bool(runtime.output.codec.passthrough)
+        self._status = message_class(STATUS_TYPE)(name=status_names(runtime.filter))
+        self._status_wanted = False
+        output_qos = qos_profile(runtime.settings.command.output_qos)
+        self.publisher = node.create_publisher(self._output_class, runtime.output_topic, output_qos)
+        status_qos = qos_profile("reliable", _STATUS_QUEUE)
+        self._status_publisher = node.create_publisher(type(self._status), "~/status", status_qos)
+        self.subscriptions = {wanted: self._subscribe(wanted) for wanted in runtime.subscriptions}
+
+        def on_timer() -> None:
+            self.tick()
+
+        # The events executor inspects this on every call, which costs more than the filter unless cached.
+        on_timer.__signature__ = inspect.signature(on_timer)  # type: ignore[attr-defined]
+        self._timer = node.create_timer(self._period, on_timer, clock=clock.timer_clock)
+
+    def tick(self) -> None:
+        """Read the clock once, decide, publish, and only then attend to anything else."""
+        started, now, runtime = time.monotonic(), self._clock.now(), self.runtime
+        gap, self.last_ticked = started - self.last_ticked, started
+        if gap > runtime.inputs.shortest_timeout and not self._clock.simulated:
+            self._take_waiting_messages()
+            runtime.inputs.distrust(gap)
+            now = self._clock.now()
+        tick = runtime.tick(now, hold=self.hold)
+        if tick.publish and (self.moving or not self.hold):
+            self._publish(tick)
+        self.moving = tick.follows_nominal or (self.moving and tick.phase is Phase.STOPPING)
+        self.health.record(tick, time.monotonic() - started)
+        if self._status_wanted:
+            self._publish_status(tick)
+        if started >= self._chores.due:
+            self._chores.run_slice()
+
+    def run_until(self, done: Callable[[], bool]) -> None:
+        """Keep receiving and ticking from inside a callback, where the executor cannot."""
+        while not done():
+            last = self.runtime.last
+            wait = self._period if last is None else last.time + self._period - self._clock.now()
+            time.sleep(min(max(wait, 0.0), self._period))
+            self._take_waiting_messages()
+            if not self._clock.simulated or last is None or self._clock.now() != last.time:
+                self.tick()
+
+    def stop_robot(self, cause: str, patience: float) -> None:
+        """Publish the stopping command until the robot is at rest, for at most `patience` seconds."""
+        self.hold, deadline = cause, time.monotonic() + patience
+        was_moving = self.moving
+        self.run_until(lambda: not self.moving or time.monotonic() > deadline or self.clock_has_stopped())
+        if was_moving:
+            self.publish_rest()
+
+    def publish_rest(self) -> None:
+        """Publish the command that a stop ends on, when there is no time in which to ramp to it."""
+        if self.runtime.last is not None:
+            self._publish(
+                self.runtime.last._replace(command=self.runtime.stopping.rest, follows_nominal=False)
+            )
+
+    def clock_has_stopped(self) -> bool:
+        """Whether simulated time has stood still for a second."""
+        return self._clock.simulated and time.monotonic() - self.last_ticked > max(1.0, 10 * self._period)
+
+    def keep_up(self) -> None:
+        """Attend to what changes slowly: who wants the status, the date, and a clock that has stopped."""
+        self._status_wanted = self._status_publisher.get_subscription_count() > 0
+        if stamp := self._clock.stamp():
+            self.runtime.inputs.epoch = stamp / 1e9 - self._clock.now()
+        if self.moving and self.clock_has_stopped():
+            self.publish_rest()
+
+    def destroy(self) -> None:
+        """Remove everything that was added to the node."""
+        self._node.destroy_timer(self._timer)
+        for subscription in self.subscriptions.values():
+            self._node.destroy_subscription(subscription)
+        self._node.destroy_publisher(self.publisher)
+        self._node.destroy_publisher(self._status_publisher)
+
+    def _subscribe(self, wanted: Subscription) -> Any:
+        topic, now = wanted.topic, self._clock.now
+        return self._node.create_subscription(
+            message_class(wanted.type),
+            topic,
+            lambda message: self.runtime.receive(topic, message, now()),
+            qos_profile(wanted.qos, wanted.depth),
+        )
+
+    def _take_waiting_messages(self) -> None:
+        for subscription in list(self._node.subscriptions):
+            for _ in range(_MOST_TAKES):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+                if taken is None:
+                    break
+                subscription.callback(taken[0])
+
+    def _publish(self, tick: Tick) -> None:
+        # Building a message costs as much as filtering, so one is reused unless it holds unfiltered fields.
+        message = self._output_class() if self._carries_extras and not tick.follows_nominal else self._output
+        self.runtime.fill(message, tick, self._clock.stamp())
+        self.publisher.publish(message)
+
+    def _publish_status(self, tick: Tick) -> None:
+        stamp = self._status.header.stamp
+        stamp.sec, stamp.nanosec = divmod(self._clock.stamp(), 1_000_000_000)
+        self._status.position = array("d", status_values(tick))
+        self._status_publisher.publish(self._status)

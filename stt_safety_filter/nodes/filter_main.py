@@ -1,0 +1,21 @@
+"""The `stt_filter_node` executable."""
+
+import sys
+from typing import Any
+
+from stt_safety_filter.nodes.process import run_node
+
+
+def _make_node() -> Any:
+    from stt_safety_filter.nodes.filter_node import FilterNode  # After the check that ROS is there.
+
+    return FilterNode()
+
+
+def main(args: list[str] | None = None) -> int:
+    """Run the filter until SIGINT or SIGTERM."""
+    return run_node("stt_filter_node", _make_node, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,225 @@
+"""The filter as a managed node: its lifecycle, its services and changes of its parameters."""
+
+import gc
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.duration import Duration
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from stt_safety_filter.core.errors import ConfigError, SttError
+from stt_safety_filter.nodes.chores import Chores, collect_garbage
+from stt_safety_filter.nodes.clock import WallTime, time_of
+from stt_safety_filter.nodes.connections import check_messages
+from stt_safety_filter.nodes.control_loop import ControlLoop
+from stt_safety_filter.nodes.diagnostics import Diagnostics
+from stt_safety_filter.nodes.log import Log
+from stt_safety_filter.nodes.markers import Markers
+from stt_safety_filter.nodes.parameters import (
+    declare_settings,
+    given_parameters,
+    read_settings,
+    requested_changes,
+)
+from stt_safety_filter.nodes.ros_types import qos_profile
+from stt_safety_filter.runtime import Runtime
+from stt_safety_filter.runtime.health import Level
+from stt_safety_filter.settings import Settings, awaited_description, with_description, with_overrides
+
+_STOP_PATIENCE = 4.0  # ros2 launch escalates 5 s after SIGINT.
+_WATCH_PERIOD = 0.25
+_NEWS_PERIOD = 0.1
+_THREAD_SLICE = 0.0002  # The longest that building a new filter keeps the interpreter from a tick.
+
+
+class FilterNode(LifecycleNode):  # type: ignore[misc]
+    """A thin shell around `Runtime`. It refuses to start on a bad configuration."""
+
+    finished = False
+
+    def __init__(self) -> None:
+        super().__init__("stt_filter_node")
+        given = given_parameters(self)
+        self.settings = read_settings(self, given)
+        declare_settings(self, self.settings, str(given.get("config", "")))
+        self._runtime = None if awaited_description(self.settings) else self._build(self.settings)
+        self._loop: ControlLoop | None = None
+        self._hold, self._configured, self._emergency_stop_asked = "inactive", False, False
+        self._time, self._log = time_of(self), Log(self.get_logger())
+        self._diagnostics = Diagnostics(self, self._time, self._log, self.settings.node.diagnostics_rate)
+        self._chores = self._plan_chores()
+        sys.setswitchinterval(_THREAD_SLICE)
+        gc.disable()  # It becomes a chore, so that it never falls between a sample and its command.
+        self.create_timer(_WATCH_PERIOD, self._watch, clock=WallTime().timer_clock)
+        self.create_service(Trigger, "~/emergency_stop", self._set_emergency_stop)
+        self.create_service(Trigger, "~/reset", self._reset_emergency_stop)
+        self.add_on_set_parameters_callback(self._change_parameters)
+        _refuse_invalid_transitions(self)
+        if topic := awaited_description(self.settings):
+            self.create_subscription(String, topic, self._take_description, qos_profile("latched"))
+        if self.settings.node.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: Any) -> Any:
+        """Connect the topics and start estimating, with no output."""
+        self._configured = True
+        self._connect()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        """Start publishing."""
+        self._set_hold("")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Stop the robot, then fall silent."""
+        self._set_hold("inactive")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        """Finish any stop and disconnect."""
+        self._disconnect("unconfigured")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: Any) -> Any:
+        """Stop the robot and disconnect."""
+        self._disconnect("shut down")
+        return TransitionCallbackReturn.SUCCESS
+
+    def interrupt(self) -> None:
+        """Begin to stop in the very next tick. Safe in a signal handler."""
+        self._set_hold("shut down")
+
+    def close(self) -> None:
+        """Stop the robot before the process ends."""
+        self._disconnect("shut down")
+        list(self._log.flush())
+        self.destroy_node()
+
+    def _build(self, settings: Settings) -> Runtime:
+        runtime = Runtime(settings, epoch=math.nan)
+        check_messages(self, runtime)
+        return runtime
+
+    def _connect(self) -> None:
+        if self._runtime is None:
+            self._diagnostics.idle_summary = Level.WARN, f"waiting for {awaited_description(self.settings)}"
+        elif self._configured:
+            self._runtime.inputs.emergency_stop.latched |= self._emergency_stop_asked
+            self._loop = ControlLoop(self, self._runtime, self._time, self._chores, self._hold)
+            self._diagnostics.loop = self._loop
+
+    def _disconnect(self, cause: str) -> None:
+        if self._loop is not None:
+            self._loop.stop_robot(cause, _STOP_PATIENCE)
+            self._loop.publisher.wait_for_all_acked(Duration(seconds=0.5))
+            self._loop.destroy()
+        self._loop = self._diagnostics.loop = None
+        self._configured, self._diagnostics.idle_summary = False, (Level.WARN, cause)
+
+    def _set_hold(self, cause: str) -> None:
+        self._hold = cause
+        if self._loop is not None:
+            self._loop.hold = cause
+
+    def _take_description(self, message: Any) -> None:
+        if self._runtime is not None:
+            return
+        try:
+            settings = with_description(self.settings, message.data)
+            self.settings, self._runtime = settings, self._build(settings)
+        except SttError as error:
+            self._diagnostics.idle_summary = Level.ERROR, f"the robot description is unusable: {error}"
+            return
+        gc.freeze()
+        self._connect()
+
+    def _plan_chores(self) -> Chores:
+        chores, markers = Chores(self._log.add), Markers(self)
+
+        def draw() -> Iterator[None] | None:
+            return markers.draw(self._loop.runtime) if self._loop else None
+
+        chores.add(self._diagnostics.report, _NEWS_PERIOD)
+        chores.add(self._diagnostics.inspect, 1.0)
+        chores.add(draw, 1 / self.settings.node.marker_rate)
+        chores.add(collect_garbage, 1.0)
+        return chores
+
+    def _watch(self) -> None:
+        """Runs on the steady clock, and does what ticks would do when there are none."""
+        loop = self._loop
+        if loop is not None:
+            loop.keep_up()
+        if loop is None or time.monotonic() - self._chores.due > _WATCH_PERIOD:
+            self._chores.catch_up()
+
+    def _set_emergency_stop(self, _: Any, response: Any) -> Any:
+        if self._runtime is None:
+            self._emergency_stop_asked = True
+        else:
+            self._runtime.inputs.emergency_stop.latched = True
+        response.success, response.message = True, "stopping; call reset to clear"
+        return response
+
+    def _reset_emergency_stop(self, _: Any, response: Any) -> Any:
+        try:
+            if self._runtime is not None:
+                self._runtime.reset_emergency_stop(self._time.now())
+            self._emergency_stop_asked, response.success = False, True
+        except SttError as error:
+            response.message = str(error)
+        return response
+
+    def _change_parameters(self, parameters: list[Any]) -> Any:
+        """All or nothing: a whole new runtime is built and checked before it takes over between two ticks."""
+        try:
+            changes = requested_changes(parameters)
+            if self._runtime is None:
+                self.settings = with_overrides(self.settings, changes)
+                return SetParametersResult(successful=True)
+            runtime = self._while_ticking(
+                lambda: Runtime(with_overrides(self.settings, changes), epoch=math.nan)
+            )
+            if runtime.subscriptions != self._runtime.subscriptions:
+                raise ConfigError("this change needs other topics; restart the node with it")
+            runtime.adopt(self._runtime)
+        except Exception as error:  # Whatever went wrong, the filter that is running stays in charge.
+            self._log.add(f"Parameter change refused: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings, self._runtime = runtime.settings, runtime
+        if self._loop is not None:
+            self._loop.runtime = runtime
+        self._log.add(f"Parameters changed: {changes}", warning=False)
+        return SetParametersResult(successful=True)
+
+    def _while_ticking(self, build: Callable[[], Runtime]) -> Runtime:
+        if self._loop is None:
+            return build()
+        with ThreadPoolExecutor(1) as worker:
+            built = worker.submit(build)
+            self._loop.run_until(built.done)
+            return built.result()
+
+
+def _refuse_invalid_transitions(node: Any) -> None:
+    """rclpy answers a transition that the present state does not allow by raising, which ends the process."""
+    service = next(service for service in node.services if service.srv_type is ChangeState)
+    change_state = service.callback
+
+    def guarded(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except RuntimeError:
+            return response
+
+    service.callback = guarded
