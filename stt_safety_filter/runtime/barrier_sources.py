@@ -102,7 +102,10 @@ class RangeSource(BarrierSource):
 
     def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource) -> None:
         kind = "PointCloud2" if isinstance(settings, PointCloudSettings) else "LaserScan"
-        tf = Subscription(settings.tf_topic, TF_TYPE, qos="latched", depth=_TF_QUEUE, required=False)
+        hint = f"or set barriers.{name}.mount"
+        tf = Subscription(
+            settings.tf_topic, TF_TYPE, qos="latched", depth=_TF_QUEUE, required=False, hint=hint
+        )
         super().__init__(name, settings, f"sensor_msgs/msg/{kind}", state, [] if settings.mount else [tf])
         self._settings = settings
         self._footprint = Footprint(settings.radius or 0.0, settings.footprint or None)

@@ -75,7 +75,7 @@ class PointCloudSettings(RangeSensorSettings):
     max_height: float = key(REQUIRED, "In the base frame. The robot passes under higher points.", unit="m")
     view: Floats = key(
         (-math.pi, math.pi),
-        "The sensor's rightmost and leftmost bearing, in the base frame. Points that leave it are remembered.",
+        "The rightmost and leftmost bearing seen, in the base frame. Points that leave it are remembered.",
         unit="rad",
         lengths=(2,),
     )

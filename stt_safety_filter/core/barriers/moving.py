@@ -49,6 +49,11 @@ class MovingObstacle(DataBarrier):
     def noise_std(self) -> float:  # type: ignore[override]
         return smoothed_std(self._std[0], self._rate) if self.smoothing else float(self._std[0])
 
+    @property
+    def points(self) -> Array:
+        """The obstacle's last position in the plane, if there is one, for display."""
+        return np.empty((0, 2)) if self._motion is None else self._motion[None, :2]
+
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
         count = len(self.axes)
         robot = position(x, self.axes, self.name)
@@ -60,6 +65,9 @@ class MovingObstacle(DataBarrier):
     def initial(self) -> Array:
         self._motion = None
         return np.append(self.example()[:-1], np.inf)
+
+    def adopt(self, previous: Any) -> None:
+        self._motion, self._time = previous._motion, previous._time
 
     def example(self) -> Array:
         data = np.zeros(self.data.numel())

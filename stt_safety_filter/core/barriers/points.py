@@ -32,6 +32,8 @@ class PointsBarrier(DataBarrier):
     steered towards a heading that is clear for that far.
     """
 
+    kept_margin = 0.07
+
     def __init__(
         self,
         name: str,
@@ -77,6 +79,10 @@ class PointsBarrier(DataBarrier):
         self._surface = Surface(self.footprint, self.range_std)
         return self._hold(np.empty((0, 2)))
 
+    def adopt(self, previous: Any) -> None:
+        self.points = previous.points
+        self._surface.adopt(previous._surface)
+
     def example(self) -> Array:
         bearings = np.linspace(0.0, math.tau, SECTORS, endpoint=False)
         distance = 1.5 * self.footprint.reach
@@ -94,7 +100,7 @@ class PointsBarrier(DataBarrier):
             return nominal
         pose = state[self._pose]
         points = (self.points - pose[:2]) @ rotation(pose[2])
-        room = (self.margin or 0.0) + STEERING_ROOM
+        room = self.kept_margin + STEERING_ROOM
         if len(nominal) == 2:
             v, w = nominal
             half_width = self.footprint.half_width + room

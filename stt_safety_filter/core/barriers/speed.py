@@ -42,7 +42,7 @@ class CommandSpeedLimit(InputLimit):
         require_positive(limit, f"barriers.{name}.max")
         self.inputs = tuple(inputs)
         self.normals, distances = _faces(len(self.inputs))
-        self.bounds = limit * distances
+        self.bounds = limit * distances * (1 + 1e-12)  # Rounding must not cut a command at the limit.
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
         velocity = position(self.command, self.inputs, self.name)
@@ -52,7 +52,7 @@ class CommandSpeedLimit(InputLimit):
     def guide(self, state: Array, nominal: Array) -> Array:
         """Shorten a fast command. The nearest point on a face would also turn it."""
         excess = float(np.max(self.normals @ nominal[self._entries] / self.bounds))
-        if excess <= 1.0 + 1e-12:
+        if excess <= 1.0:
             return nominal
         shortened = nominal.copy()
         shortened[self._entries] /= excess

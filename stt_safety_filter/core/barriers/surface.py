@@ -79,6 +79,10 @@ class Surface:
         self._scans = np.empty(0)
         self._time = -math.inf
 
+    def adopt(self, previous: Surface) -> None:
+        """Take over what `previous` remembers."""
+        self._points, self._scans, self._time = previous._points, previous._scans, previous._time
+
     def observe(self, sweep: Sweep, pose: Array, t: float, smooth: bool) -> Array:
         """Take in a sweep made at `pose` (x, y, yaw), and return all known points in the base frame."""
         turn = rotation(pose[2])

@@ -1,0 +1,18 @@
+"""A seeded slice of benchmarks/drone.py."""
+
+import pytest
+
+pytest.importorskip("mujoco")
+
+from mujoco_drone import fly
+
+from stt_safety_filter.settings import load_settings, with_overrides
+
+
+@pytest.mark.parametrize("frame", ["world", "body"])
+@pytest.mark.parametrize("name", ["drone.yaml", "drone_acceleration.yaml"])
+def test_the_drone_stays_inside_its_fence_and_speed_limit(config_dir, name, frame):
+    settings = with_overrides(load_settings(config_dir / name), {"command.frame": frame})
+    flight = fly(settings, seed=len(name + frame), seconds=20.0)
+    assert 0 < flight.clearance < 0.6
+    assert 2.0 < flight.top_speed < 3.01
