@@ -23,8 +23,8 @@ from .clock import SECOND
 START = 1_700_000_000 * SECOND
 RATE = 200  # Hz, of the simulation; each topic's rate divides it
 ROOM = np.array([2.5, 2.0])  # half its length and width
-PILLARS, PILLAR_RADIUS = np.array([[-0.6, -0.7], [0.7, 0.2], [-0.9, 0.85]]), 0.2
-ROUTE = np.array([[0.3, -1.25], [2.26, -0.9], [1.2, 1.3], [-1.9, 1.2], [-1.8, -1.1]])
+PILLARS, PILLAR_RADIUS = np.array([[-0.6, -0.7], [1.42, -0.1], [-0.9, 0.78]]), 0.2
+ROUTE = np.array([[0.3, -1.25], [2.34, -0.9], [1.2, 1.3], [-1.9, 1.2], [-1.8, -1.1]])
 MOUNT = 0.05  # m, of the laser ahead of the base's centre
 BEARINGS = np.linspace(-math.pi, math.pi, 360, endpoint=False)
 RANGE_STD = 0.01

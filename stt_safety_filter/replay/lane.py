@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -19,9 +20,10 @@ from .tally import Variation
 class Lane:
     """A runtime in open loop, with the count of each status and the variation of its commands."""
 
-    def __init__(self, settings: Settings, epoch: float) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.method = settings.filter.method
-        self.runtime = Runtime(settings, open_loop=True, epoch=epoch)
+        # With no epoch stamps are not compared with the clock, which is the recorder's and not the node's.
+        self.runtime = Runtime(settings, open_loop=True, epoch=math.nan)
         self.statuses: Counter[Status] = Counter()
         self.variation = Variation(len(self.runtime.filter.model.inputs))
         self._commands: list[Array] = []
@@ -42,13 +44,13 @@ class Lane:
         return commands
 
 
-def other_lanes(settings: Settings, epoch: float) -> tuple[list[Lane], dict[str, str]]:
+def other_lanes(settings: Settings) -> tuple[list[Lane], dict[str, str]]:
     """Return a lane for each other method, and the reason for each that refuses these settings."""
     lanes, refused = [], {}
     for method in METHODS:
         if method != settings.filter.method:
             try:
-                lanes.append(Lane(with_overrides(settings, {"filter.method": method}), epoch))
+                lanes.append(Lane(with_overrides(settings, {"filter.method": method})))
             except SttError as error:
                 refused[method] = str(error)
     return lanes, refused

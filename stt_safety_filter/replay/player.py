@@ -41,13 +41,12 @@ class Player:
             settings = with_description(settings, self._description.value.data)
         self.settings = settings
         self.timeline = Timeline(recording, naming.resolve(settings.state.topic), sim_time)
-        epoch = self.timeline.epoch / SECOND
-        self.lane = Lane(settings, epoch)
+        self.lane = Lane(settings)
         self.runtime = runtime = self.lane.runtime
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
         self._output = naming.resolve(runtime.output_topic)
         self.applied = applied_topic(recording, runtime, self._output, self.routes)
-        self.others, self.refused = other_lanes(settings, epoch) if compare else ([], {})
+        self.others, self.refused = other_lanes(settings) if compare else ([], {})
 
         self._inputs = len(runtime.filter.model.inputs)
         self.events, self.scene = Events(runtime.filter), Scene(runtime.filter)

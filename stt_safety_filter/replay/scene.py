@@ -30,7 +30,7 @@ class Scene:
     def points(self) -> Array:
         """The centres of the cells, a row each."""
         cells = np.sort_complex(np.array(list(self._cells), dtype=complex))
-        return np.column_stack([cells.real + 0.5, cells.imag + 0.5]) * self.cell
+        return np.column_stack([(cells.real + 0.5) * self.cell, (cells.imag + 0.5) * self.cell])
 
     def sample(self, now: float) -> None:
         """Call this in a tick whose time has reached `due`."""

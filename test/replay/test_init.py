@@ -128,6 +128,8 @@ def test_init_then_replay_works_on_the_turtlebot_with_no_editing(bags, tmp_path)
     settings = init(bags / "tb3_gazebo_walker", tmp_path)
     assert (settings.state.topic, settings.command.input_topic) == ("odom", "cmd_vel")
     assert settings.state.rate == pytest.approx(29.4, abs=0.3)
+    assert settings.actuator.delay < 0.05
+    assert settings.actuator.max_rate[0] == pytest.approx(1.0, rel=0.1)  # as its odometry shows
     assert replay(bags / "tb3_gazebo_walker", tmp_path / "robot.yaml", tmp_path / "out") == 0
     report = read_report(tmp_path / "out")
     assert report["fault_count"] == 0

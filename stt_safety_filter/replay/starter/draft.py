@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...settings.files import yaml_value
+from .hardware import Hardware
 from .laser import Laser
 from .robot import Robot
 from .samples import Signal, Timing
@@ -16,19 +17,25 @@ from .samples import Signal, Timing
 COMMENT_COLUMN = 36
 FENCE_ROOM = 0.1  # of the distance covered, at least 0.1 in the axis's units
 GUESSED_RADIUS = 0.2
+UNLIMITED_RATE = 20.0  # times the largest command, per second
+NEGLIGIBLE_NOISE = 1e-6
 
 Lines = Iterator[str]
 
 
-def draft(source: str, robot: Robot, state: Signal, command: Signal | None, laser: Laser | None) -> str:
+def draft(
+    source: str, robot: Robot, hardware: Hardware, state: Signal, command: Signal | None, laser: Laser | None
+) -> str:
     lines = [
         _key("rate", 200.0, "Hz, of the filter"),
         *_section("model", _model(robot)),
-        *_section("actuator", _limits(robot, command), _response(robot)),
-        *_section("noise", _noise(robot)),
+        *_section("actuator", _limits(robot, hardware, command), _response(hardware)),
+        *_section("noise", _noise(hardware)),
         *_section("state", _state(state)),
         *_section("command", _command(robot, command)),
-        *_section("barriers", _laser(laser), iter([]) if laser and laser.base else _fence(robot, state)),
+        *_section(
+            "barriers", _laser(laser), iter([]) if laser and laser.base else _fence(robot, hardware, state)
+        ),
     ]
     head = [
         f"# Measured by stt-filter init from {_comment(source)}.",
@@ -49,7 +56,7 @@ def _model(robot: Robot) -> Lines:
         yield f"# TODO: {robot.doubt}"
 
 
-def _limits(robot: Robot, command: Signal | None) -> Lines:
+def _limits(robot: Robot, hardware: Hardware, command: Signal | None) -> Lines:
     low = high = np.zeros(len(robot.inputs))
     if command:
         places = [command.names.index(name) for name in robot.inputs.values()]
@@ -60,42 +67,46 @@ def _limits(robot: Robot, command: Signal | None) -> Lines:
     yield "# TODO: set what the robot can do. An input seen one way only is mirrored; an unseen one is 1."
     yield _key("min", [-_round_up(value) for value in np.where(both_ways, -low, reach)])
     yield _key("max", [_round_up(value) for value in np.where(both_ways, high, reach)])
-    yield "# " + _key("max_rate", [1.0] * len(reach), "TODO: per second, if the command may not jump")
+    ramps = {name: fit.max_rate for name, fit in hardware.responses.items() if fit.max_rate}
+    rates = _rounded(
+        [ramps.get(name, UNLIMITED_RATE * size) for name, size in zip(robot.inputs, reach, strict=True)]
+    )
+    if ramps:
+        yield _key("max_rate", rates, f"TODO: per second; measured for {', '.join(ramps)}")
+    else:
+        yield "# " + _key("max_rate", [1.0] * len(reach), "TODO: per second, if the command may not jump")
 
 
-def _response(robot: Robot) -> Lines:
-    response = robot.response
-    if response is None:
+def _response(hardware: Hardware) -> Lines:
+    if hardware.delay is None:
         yield _key("delay", 0.0, "TODO: not measured; record the robot following a command that changes")
         return
-    yield _key(
-        "delay", round(response.delay, 3), "s, measured from a command to its effect on the recorded state"
-    )
-    if response.lag:
-        yield _key(
-            "bandwidth", _rounded(1 / response.lag), "rad/s, of the lag that fits best after that delay"
-        )
-    if response.gains:
-        tolerance = round(max(abs(gain - 1) for gain in response.gains), 2)
-        seen = (
-            f"delivered {100 * min(response.gains):.0f} % to {100 * max(response.gains):.0f} % of the command"
-        )
+    yield _key("delay", round(hardware.delay, 3), "s, measured from a command to its effect on the state")
+    for name in hardware.late:
+        yield f"# TODO: {name} answered only after {hardware.responses[name].delay:.2f} s."
+    if lag := max(fit.lag or 0.0 for name, fit in hardware.responses.items() if name not in hardware.late):
+        yield _key("bandwidth", _rounded(1 / lag), "rad/s, of the lag that fits best after that delay")
+    if gains := [gain for fit in hardware.responses.values() for gain in fit.gains]:
+        tolerance = round(max(abs(gain - 1) for gain in gains), 2)
+        seen = f"delivered {100 * min(gains):.0f} % to {100 * max(gains):.0f} % of the command"
         if tolerance <= 0.5:
             yield _key("gain_tolerance", tolerance, seen)
         else:
             yield f"# TODO: the robot {seen}. Check the model, the units and the topics."
 
 
-def _noise(robot: Robot) -> Lines:
-    noise = [value if value > 1e-9 else 0.0 for value in robot.noise]
+def _noise(hardware: Hardware) -> Lines:
+    noise = [round(value, 10) for value in hardware.noise]
     yield _key("state_std", _rounded(noise), "measured: white noise in each sample")
+    if max(noise) < NEGLIGIBLE_NOISE:
+        yield "# TODO: that is next to none, as from a simulator. A real robot has more."
     yield _key("state_bias", [0.0] * len(noise), "TODO: drift and offsets, which a recording cannot show")
 
 
 def _state(state: Signal) -> Lines:
     yield _key("topic", state.topic.name[1:])
     yield _key("type", state.topic.type)
-    yield from _timing(state.timing, 0.1)
+    yield from _timing(state.timing, 0.2)
 
 
 def _command(robot: Robot, command: Signal | None) -> Lines:
@@ -136,10 +147,10 @@ def _laser(laser: Laser | None) -> Lines:
         yield from (f"# {line}" for line in _section("laser", iter([*keys, _key("mount", [0.0, 0.0, 0.0])])))
 
 
-def _fence(robot: Robot, state: Signal) -> Lines:
+def _fence(robot: Robot, hardware: Hardware, state: Signal) -> Lines:
     places = [state.names.index(robot.states[name]) for name in robot.positions]
     low, high = state.low[places], state.high[places]
-    room = np.maximum(FENCE_ROOM * (high - low), max(FENCE_ROOM, 10 * max(robot.noise[: len(places)])))
+    room = np.maximum(FENCE_ROOM * (high - low), max(FENCE_ROOM, 10 * max(hardware.noise[: len(places)])))
     keys = [
         _key("type", "box"),
         _key("states", robot.positions),

@@ -1,17 +1,17 @@
-"""The actuator's delay, lag and gain, from how the state answers the command.
+"""How one input's actuator answers its command: delay, then a lag or a limit on rate, and gain.
 
-Each observed signal y is the `order`-th integral of one input after the actuator:
+Each observed signal y is the `order`-th integral of what the actuator delivers:
 
-    y(t) = gain · (∫…∫ lag[u])(t − delay) + a polynomial of degree below `order` + white noise
+    y(t) = gain · (∫…∫ shape[u])(t − delay) + a polynomial of degree below `order` + white noise
 
 The polynomial holds the initial conditions. It is projected out of every window of two seconds, so drift
-cannot build up, and delay and lag maximise the likelihood of what is left. The noisy state is never
+cannot build up, and delay and shape maximise the likelihood of what is left. The noisy state is never
 differentiated.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,67 +24,81 @@ from ...core.arrays import Array
 GRID = 0.001
 WINDOW_SECONDS, WINDOW_SAMPLES = 2.0, 12
 DELAYS = np.linspace(0.0, 0.8, 41)
-LAGS = (0.05, 0.15, 0.4)
+SLOWNESSES = (0.05, 0.15, 0.4, 1.0)  # s: a lag's time constant, or a ramp's time over the whole range
 PLAUSIBLE_GAINS = (0.3, 3.0)
 SIGNIFICANT = 10.0  # in log-likelihood
-LAG_MUST_EXPLAIN = 0.03  # of the residual; less than that is as likely to be jitter
+SHAPE_MUST_EXPLAIN = 0.03  # of the residual; less than that is as likely to be jitter
 
 
 class Observed(NamedTuple):
     """One signal, sampled at the state's times."""
 
     values: Array
-    input: int
     order: int
 
 
 class Response(NamedTuple):
-    """`lag` is a time constant in seconds, or 0. `predicted` is the commanded part of each signal."""
+    """`delay` is good to about `doubt` (s). `predicted` is the commanded part of each signal."""
 
     delay: float
-    lag: float
+    doubt: float
+    lag: float | None
+    max_rate: float | None
     gains: list[float]
     predicted: list[Array]
 
 
 def fit_response(
-    times: Array, signals: Sequence[Observed], command_times: Array, commands: Array
+    times: Array, signals: Sequence[Observed], command_times: Array, command: Array
 ) -> Response | None:
     """None if the command does not change enough, or the state does not follow it."""
-    if len(command_times) < 2 or np.sum(times > command_times[0] + DELAYS[-1]) < WINDOW_SAMPLES:
+    if len(command) < 2 or not np.ptp(command):
         return None
-    fit = _Fit(times, signals, command_times, commands)
-    if not fit.used:
+    if np.sum(times > command_times[0] + DELAYS[-1]) < WINDOW_SAMPLES:
         return None
-    costs = fit.costs(DELAYS, 0.0)
-    if costs.max() - costs.min() < SIGNIFICANT:
+    fit = _Fit(times, signals, command_times, command)
+    costs = fit.costs(DELAYS, fit.held)
+    if np.ptp(costs) < SIGNIFICANT:
         return None
     near = DELAYS[costs.argmin()]
     bounds = max(near - DELAYS[1], 0.0), near + DELAYS[1]
-    plain = minimize_scalar(lambda delay: fit.costs([delay], 0.0)[0], bounds=bounds, method="bounded")
+    plain = minimize_scalar(lambda delay: fit.costs([delay], fit.held)[0], bounds=bounds, method="bounded")
+    lagged, ramped = _search(fit, fit.lagged), _search(fit, fit.ramped)
+    cost, delay, slowness = min(lagged, ramped)
+    needed = max(SIGNIFICANT, SHAPE_MUST_EXPLAIN * fit.samples / 2)
+    if plain.fun - cost < needed or slowness < np.median(np.diff(times)):
+        return fit.response(float(plain.x), fit.held)
+    if lagged <= ramped:
+        return fit.response(delay, fit.lagged(slowness), lag=slowness)
+    return fit.response(delay, fit.ramped(slowness), max_rate=float(np.ptp(command)) / slowness)
+
+
+def _search(fit: _Fit, shape: Callable[[float], Array]) -> tuple[float, float, float]:
+    """The lowest cost, with its delay and slowness."""
     _, *start = min(
-        (cost, d, lag) for lag in LAGS for d, cost in zip(DELAYS, fit.costs(DELAYS, lag), strict=True)
+        (cost, delay, slowness)
+        for slowness in SLOWNESSES
+        for delay, cost in zip(DELAYS[::2], fit.costs(DELAYS[::2], shape(slowness)), strict=True)
     )
     simplex = np.array(start) + np.array([[0.0, 0.0], [0.02, 0.0], [0.0, 0.03]])
-    options = {"initial_simplex": simplex, "xatol": GRID / 2, "fatol": np.inf, "maxfev": 100}
-    lagged = minimize(
-        lambda p: fit.costs([abs(p[0])], abs(p[1]))[0], start, method="Nelder-Mead", options=options
+    best = minimize(
+        lambda guess: fit.costs([abs(guess[0])], shape(max(abs(guess[1]), GRID)))[0],
+        start,
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": GRID, "fatol": np.inf, "maxfev": 80},
     )
-    delay, lag = np.abs(lagged.x).tolist()
-    needed = max(SIGNIFICANT, LAG_MUST_EXPLAIN * fit.samples / 2)
-    if plain.fun - lagged.fun < needed or lag < np.median(np.diff(times)) / 2:
-        delay, lag = float(plain.x), 0.0
-    return fit.response(delay, lag) if delay < DELAYS[-1] else None
+    return float(best.fun), abs(float(best.x[0])), abs(float(best.x[1]))
 
 
 class _Fit:
+    """`held`, `lagged` and `ramped` give what the actuator delivers in each millisecond, before its delay."""
+
     def __init__(
-        self, times: Array, signals: Sequence[Observed], command_times: Array, commands: Array
+        self, times: Array, signals: Sequence[Observed], command_times: Array, command: Array
     ) -> None:
-        self._times, self._signals = times, signals
+        self._times, self._orders = times, [signal.order for signal in signals]
         self._grid = np.arange(times[0] - 1.0, times[-1] + GRID, GRID)
-        held = np.searchsorted(command_times, self._grid + GRID / 2) - 1
-        self._commands = commands[np.maximum(held, 0)].T
+        self.held: Array = command[np.maximum(np.searchsorted(command_times, self._grid + GRID / 2) - 1, 0)]
 
         first = int(np.searchsorted(times, command_times[0] + DELAYS[-1]))  # Earlier commands are unknown.
         length = max(int(np.searchsorted(times, times[first] + WINDOW_SECONDS)) - first, WINDOW_SAMPLES)
@@ -93,45 +107,61 @@ class _Fit:
         )
         self.samples = self._windows.size
         spans = times[self._windows] - times[self._windows].mean(axis=1, keepdims=True)
-        self._bases = np.linalg.qr(spans[:, :, None] ** np.arange(max(each.order for each in signals)))[0]
-        self._targets = [self._project(each.values, each.order) for each in signals]
-        varies = np.ptp(commands, axis=0) > 0
-        self.used = [k for k, each in enumerate(signals) if varies[each.input] and np.ptp(each.values) > 0]
+        self._bases = np.array(
+            [np.linalg.qr(span[:, None] ** np.arange(max(self._orders)))[0] for span in spans]
+        )
+        self._targets = [self._project(*signal) for signal in signals]
 
-    def costs(self, delays: Sequence[float] | Array, lag: float) -> Array:
-        """The negative log-likelihood of each delay, with each signal's noise at its best value."""
+    def lagged(self, time_constant: float) -> Array:
+        keep = np.exp(-GRID / time_constant)
+        return np.array(self.held[0] + lfilter([1 - keep], [1, -keep], self.held - self.held[0]))
+
+    def ramped(self, ramp_time: float) -> Array:
+        held, step = self.held, max(float(np.ptp(self.held)), 1e-300) * GRID / ramp_time
+        changes = np.flatnonzero(np.diff(held, prepend=np.inf))
+        lengths = np.diff(changes, append=len(held))
+        starts = [float(held[0])]
+        for target, reach in zip(held[changes].tolist(), (step * lengths).tolist(), strict=True):
+            starts.append(min(max(target, starts[-1] - reach), starts[-1] + reach))
+        origin = np.repeat(starts[:-1], lengths)
+        reaches = step * (np.arange(len(held)) - np.repeat(changes, lengths) + 0.5)
+        return np.array(np.clip(held, origin - reaches, origin + reaches))
+
+    def costs(self, delays: Sequence[float] | Array, delivered: Array) -> Array:
+        """The negative log-likelihood of each delay, with each signal's gain and noise at their best."""
         total = np.zeros(len(delays))
-        for k, integral in zip(self.used, self._integrals(lag), strict=True):
-            energy = float(self._targets[k] @ self._targets[k])
+        for k, integral in enumerate(self._integrals(delivered)):
             for place, delay in enumerate(delays):
-                _, explained, _ = self._regress(k, np.interp(self._times - delay, self._grid, integral))
-                total[place] += self.samples / 2 * np.log(max(energy - explained, 1e-9 * energy, 1e-300))
+                _, explained, left = self._regress(k, np.interp(self._times - delay, self._grid, integral))
+                total[place] += self.samples / 2 * np.log(max(left, 1e-9 * explained, 1e-300))
         return total
 
-    def response(self, delay: float, lag: float) -> Response | None:
-        gains, predicted = {}, [np.zeros(len(self._times)) for _ in self._signals]
-        for k, integral in zip(self.used, self._integrals(lag), strict=True):
+    def response(
+        self, delay: float, delivered: Array, lag: float | None = None, max_rate: float | None = None
+    ) -> Response | None:
+        gains, predicted = [], []
+        for k, integral in enumerate(self._integrals(delivered)):
             driven = np.interp(self._times - delay, self._grid, integral)
-            gain, explained, residual = self._regress(k, driven)
-            predicted[k] = gain * driven
-            if explained > 1e3 * residual / self.samples:  # The gain is known to 3 %.
-                gains[k] = gain
-        if gains and not any(PLAUSIBLE_GAINS[0] < gain < PLAUSIBLE_GAINS[1] for gain in gains.values()):
+            gain, explained, left = self._regress(k, driven)
+            predicted.append(gain * driven)
+            gains += [gain] if explained > 1e3 * left / self.samples else []  # if it is known to 3 %
+        is_plausible = any(PLAUSIBLE_GAINS[0] < gain < PLAUSIBLE_GAINS[1] for gain in gains)
+        if delay >= DELAYS[-1] or (gains and not is_plausible):
             return None
-        return Response(delay, lag, list(gains.values()), predicted)
+        steps = GRID * 2.0 ** np.arange(9)
+        rises = (self.costs(delay + steps, delivered) + self.costs(delay - steps, delivered)) / 2
+        doubt = steps[np.argmax(np.append(rises[:-1] - self.costs([delay], delivered) > 0.5, True))]
+        return Response(delay, float(doubt), lag, max_rate, gains, predicted)
 
-    def _integrals(self, lag: float) -> list[Array]:
-        keep = np.exp(-GRID / lag) if lag > 0 else 0.0
-        first = self._commands[:, :1]
-        levels = [first + lfilter([1 - keep], [1, -keep], self._commands - first)]
-        levels.append(GRID * (np.cumsum(levels[0], axis=1) - levels[0]))
-        while len(levels) <= max(self._signals[k].order for k in self.used):
+    def _integrals(self, delivered: Array) -> list[Array]:
+        levels = [delivered, GRID * (np.cumsum(delivered) - delivered)]
+        while len(levels) <= max(self._orders):
             levels.append(cumulative_trapezoid(levels[-1], dx=GRID, initial=0))
-        return [levels[self._signals[k].order][self._signals[k].input] for k in self.used]
+        return [levels[order] for order in self._orders]
 
     def _regress(self, k: int, driven: Array) -> tuple[float, float, float]:
         """Return the gain, and the energy that it explains and leaves."""
-        model, target = self._project(driven, self._signals[k].order), self._targets[k]
+        model, target = self._project(driven, self._orders[k]), self._targets[k]
         gain = float(model @ target) / max(float(model @ model), 1e-300)
         explained = gain * float(model @ target)
         return gain, explained, float(target @ target) - explained

@@ -1,20 +1,17 @@
-"""Which model a recording suggests, and that model's noise and actuator response."""
+"""Which model a recording suggests."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.models.chain import MAX_ORDER, IntegratorChain
 from ...runtime.wiring import JOINT_TYPE
 from .choice import POSE_TYPES
-from .noise import white_noise
-from .response import DELAYS, Observed, Response, fit_response
 from .samples import Signal
 
 
@@ -27,37 +24,14 @@ class Robot:
     states: dict[str, str]
     inputs: dict[str, str]
     positions: list[str]
-    noise: list[float] = field(default_factory=list)
-    response: Response | None = None
 
 
 def identify(state: Signal, command: Signal | None) -> Robot:
     if state.topic.type not in POSE_TYPES:
-        robot = _arm(state, command) if state.topic.type == JOINT_TYPE else _array(state, command)
-    elif command and ("Accel" in command.topic.type or _is_used(command, "vz")):
-        robot = _drone(state, command)
-    else:
-        robot = _base(command)
-    measured = [state.column(name) for name in robot.states.values()]
-    is_base = "yaw" in robot.states and "axes" not in robot.model
-    if is_base:
-        measured[2] = np.unwrap(measured[2])
-    if command:
-        signals = _base_signals(state, measured, robot) if is_base else _chain_signals(measured, robot)
-        robot.response = fit_response(state.stretch.times, signals, *_commands(state, command, robot))
-    predicted = [np.zeros_like(values) for values in measured]
-    if robot.response:
-        predicted = (
-            _dead_reckoning(robot, robot.response, measured[2]) if is_base else robot.response.predicted
-        )
-    # Stamps have less jitter than times of arrival, and jitter times speed would pass for noise.
-    stamps = state.stretch.stamps
-    times = stamps if np.mean(np.diff(stamps) > 0) > 0.95 else state.stretch.times
-    robot.noise = [
-        min(white_noise(times, values), white_noise(times, values - known))
-        for values, known in zip(measured, predicted, strict=True)
-    ]
-    return robot
+        return _arm(state, command) if state.topic.type == JOINT_TYPE else _array(state, command)
+    if command and ("Accel" in command.topic.type or _is_used(command, "vz")):
+        return _drone(state, command)
+    return _base(command)
 
 
 def _is_used(command: Signal, name: str) -> bool:
@@ -132,42 +106,3 @@ def _chain(order: int, axes: list[str], states: list[str] | None, inputs: list[s
         dict(zip(model.inputs, inputs, strict=True)),
         axes,
     )
-
-
-def _commands(state: Signal, command: Signal, robot: Robot) -> tuple[Array, Array]:
-    times, values = (
-        command.stretch.times,
-        np.column_stack([command.column(name) for name in robot.inputs.values()]),
-    )
-    if len(times) and times[0] - state.stretch.times[0] > max(DELAYS[-1], 2 * command.timing.gaps.max()):
-        return np.append(state.stretch.times[0], times), np.vstack(
-            [0 * values[0], values]
-        )  # The planner was idle.
-    return times, values
-
-
-def _chain_signals(measured: list[Array], robot: Robot) -> list[Observed]:
-    count, order = len(robot.inputs), robot.model["order"]
-    return [Observed(values, place % count, order - place // count) for place, values in enumerate(measured)]
-
-
-def _base_signals(state: Signal, measured: list[Array], robot: Robot) -> list[Observed]:
-    """The distance gone along each input's own direction, then the speeds that odometry reports."""
-    x, y, yaw = measured
-    gone = np.cumsum(np.append(0, np.diff(x + 1j * y) / _headings(yaw)))
-    travels = [gone.real, gone.imag, yaw] if "vy" in robot.inputs else [gone.real, yaw]
-    signals = [Observed(values, place, 1) for place, values in enumerate(travels)]
-    if "v" in state.names:
-        signals += [Observed(state.column("v"), 0, 0), Observed(state.column("w"), len(travels) - 1, 0)]
-    return signals
-
-
-def _dead_reckoning(robot: Robot, response: Response, yaw: Array) -> list[Array]:
-    forward, *sideways, turned = response.predicted[: len(robot.inputs)]
-    place = np.cumsum(np.append(0, np.diff(forward + 1j * sum(sideways)) * _headings(yaw)))
-    return [place.real, place.imag, turned]
-
-
-def _headings(yaw: Array) -> Any:
-    """The mean direction between each two samples, as a complex number."""
-    return np.exp(0.5j * (yaw[1:] + yaw[:-1]))

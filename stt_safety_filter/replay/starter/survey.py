@@ -6,6 +6,7 @@ from ..bags.recording import Recording
 from ..timeline import Timeline
 from .choice import choose
 from .draft import draft
+from .hardware import measure_hardware
 from .laser import measure_laser
 from .robot import identify
 from .samples import Signal, gather
@@ -37,6 +38,5 @@ def survey(
         warnings.append(
             "No command topic was found, so this recording cannot be replayed. --command names one."
         )
-    return draft(
-        ", ".join(path.name or str(path) for path in recording.paths), robot, state, command, laser
-    ), warnings
+    source = ", ".join(path.name or str(path) for path in recording.paths)
+    return draft(source, robot, measure_hardware(robot, state, command), state, command, laser), warnings

@@ -54,7 +54,7 @@ class Frame {
     this.canvas.style.height = `${height}px`;
     this.canvas.setAttribute("role", "img");
     this.canvas.setAttribute("aria-label", label);
-    this.pen = this.canvas.getContext("2d");
+    this.pen = this.canvas.getContext("2d", { willReadFrequently: true });
     Object.assign(this, { height, left: 52, top: 6, bottom: height - 22 });
   }
 

@@ -12,7 +12,7 @@ MOST_LIMITED = 200
 HEADLINES = {
     "clear": "Nothing to correct",
     "intervened": "The filter would have intervened",
-    "crossed": "The recorded robot crossed a barrier",
+    "crossed": "A barrier was crossed",
 }
 OPEN_LOOP = (
     " The robot followed the recorded commands, not the filtered ones. The path and h are what really "
