@@ -49,6 +49,8 @@ class SafetyFilter:
         self._facts = Facts(model, actuator, noise, tuning, rate)
         rows = self._rows = BarrierRows(Dynamics(model), self.barriers)
         self.design = derive(rows, self._facts)
+        for barrier in self.barriers:
+            barrier.kept_margin = self.design.barriers[barrier.name].margin
         self._stopping = stopping_law(rows.dynamics, self.design, self._facts)
         self._engine = Engine(rows, self.design, self._facts)
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]

@@ -35,6 +35,11 @@ class Derivatives:
     def degree(self) -> int:
         return len(self.lower)
 
+    @property
+    def inputs(self) -> Array:
+        """1 for each input that shows in some row, else 0."""
+        return np.asarray(np.sign(np.diff(self.gain.colind())), dtype=float)
+
     def select(self, rows: Sequence[int]) -> Derivatives:
         picked = list(rows)
         return Derivatives([z[picked] for z in self.lower], self.drift[picked], self.gain[picked, :])

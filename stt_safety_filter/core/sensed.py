@@ -70,6 +70,8 @@ class SensedData:
         for name, slot in self._slots.items():
             if name in other._slots and other._slots[name].shape == slot.shape:
                 slot[:] = other._slots[name]
+                if type(self.barriers[name]) is type(other.barriers[name]):
+                    self.barriers[name].adopt(other.barriers[name])
         self._waiting = {name: item for name, item in other._waiting.items() if name in self._slots}
         self._history.extend(other._history)
 

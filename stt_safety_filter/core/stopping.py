@@ -9,7 +9,7 @@ from .design.facts import Facts
 from .design.result import Design
 from .dynamics import Dynamics
 from .errors import ConfigError
-from .methods.braking import BRAKING_SHARE, horizon_squared, lag_polynomial
+from .methods.braking import horizon_squared, lag_polynomial
 from .models.chain import IntegratorChain
 from .symbols import column
 
@@ -30,7 +30,7 @@ def stopping_law(dynamics: Dynamics, design: Design, facts: Facts) -> Bound:
 def _brake_chain(state: ca.SX, previous: ca.SX, facts: Facts, rest_lag: float) -> ca.SX:
     """Steer each axis's velocity to zero, with poles that slow down as far as the limits require."""
     velocity, *higher = ca.vertsplit(state, previous.numel())[1:]
-    usable = BRAKING_SHARE * (1 - facts.actuator.gain_tolerance)
+    usable = facts.braking_share
     stretch = horizon_squared([ca.fabs(z) / ca.DM(usable * facts.amplitude + 1e-12) for z in higher])
     if facts.max_rate is not None:
         efforts = [ca.fabs(z) / ca.DM(usable * facts.max_rate) for z in (*higher, previous)]

@@ -24,6 +24,9 @@ class Barrier(ABC):
     noise_std: float = 0.0
     """Noise in h that does not come from the state. It adds to the derived margin."""
 
+    kept_margin: float = 0.0
+    """Set by the filter: the margin, given or derived, that it keeps from this barrier."""
+
     def __init__(
         self, name: str, *, poles: Sequence[float] | None = None, margin: float | None = None
     ) -> None:
@@ -38,7 +41,7 @@ class Barrier(ABC):
         """Return one row or many, each at least 0 where the robot is safe."""
 
     def guide(self, state: Array, nominal: Array) -> Array:
-        """Return the command that the QP should stay near instead, such as one that steers round. Optional."""
+        """Return a command for the QP to stay near instead, such as one that steers round. Optional."""
         return nominal
 
 
@@ -64,6 +67,9 @@ class DataBarrier(Barrier):
     def example(self) -> Array:
         """Return typical data with no row empty, from which the design reads how state noise moves h."""
         return self.initial()
+
+    def adopt(self, previous: Any) -> None:
+        """Take over what `encode` remembers from a barrier of the same kind, name and size. Optional."""
 
     def encode(self, data: Any, state: Array, t: float) -> Array:
         """Turn what the user passed to `update` into the `size` numbers; `state` is the estimate at `t`."""

@@ -11,6 +11,8 @@ from ..models.base import Model
 from ..tuning import Tuning
 
 MAX_DELAY_TICKS = 1000
+BRAKING_SHARE = 0.85
+"""Of the actuator, the share that a planned stop uses. The rest is for noise and a wrong model."""
 
 
 class Facts:
@@ -29,6 +31,7 @@ class Facts:
         self.std, self.bias = noise.std(model.states), noise.bias(model.states)
         self.period = 1 / rate
         self.sample_period = max(self.period, 1 / (noise.rate or rate))
+        self.braking_share = BRAKING_SHARE * (1 - actuator.gain_tolerance)
         self.guarded = tuning.method == "stt_guarded"
         self.moves_only_if_asked = self.guarded and model.velocity_commanded and not tuning.recover
 

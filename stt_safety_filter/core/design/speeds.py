@@ -19,7 +19,7 @@ from .probes import Probes
 
 KERNEL_RATIO = 4.0
 """Kernel bandwidth over barrier pole. Lower is smoother, but slower to notice a wrong model."""
-COMMAND_NOISE = 0.06
+COMMAND_NOISE = 0.08
 """The command's standard deviation at a boundary, as a share of what the actuator can give."""
 FIRST_ORDER_NOISE = 0.15
 """The same at relative degree 1, which needs no reserve for braking."""

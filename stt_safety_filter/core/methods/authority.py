@@ -2,34 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
-
 import casadi as ca
 import numpy as np
 
 from ..arrays import Array
-from ..design.facts import Facts
+from ..design.facts import BRAKING_SHARE, Facts
 from ..design.probes import Probes
 from ..dynamics import Dynamics
 from ..lie import Derivatives, RowGroup
-from .braking import BRAKING_SHARE, horizon_squared
+from .braking import horizon_squared
 
-_LEAST_SHARE = 0.2  # Where the drift outweighs the actuator no horizon is right; this keeps it finite.
+_LEAST_SHARE = 0.2
 _TINY = 1e-12
-
-
-@dataclass(frozen=True)
-class Braking:
-    """Squared braking horizons, in s², and the authority behind them, in the units of h."""
-
-    by_limits: ca.SX
-    by_rate: ca.SX
-    authority: ca.SX
-    """Over h⁽ⁿ⁾, from the actuator's limits."""
-    rate_authority: ca.SX
-    """Over h⁽ⁿ⁺¹⁾, from `actuator.max_rate`."""
 
 
 def find_axes(dynamics: Dynamics, group: RowGroup) -> Derivatives | None:
@@ -55,85 +39,90 @@ def find_axes(dynamics: Dynamics, group: RowGroup) -> Derivatives | None:
     return Derivatives([dynamics.x.vector[level] for level in levels], drift, gain)
 
 
-def braking_of_axes(facts: Facts, axes: Derivatives, rows: Derivatives, previous: ca.SX) -> Braking:
-    """One horizon for the whole group: that of the axis which takes longest to stop."""
-    gain = np.array(ca.DM(axes.gain)) * _usable(facts)
-    both_ways = ca.DM(np.abs(gain) @ facts.amplitude + _TINY)
+def horizon_of_axes(facts: Facts, axes: Derivatives, previous: ca.SX) -> ca.SX:
+    """Return one squared horizon for the whole group: that of the axis which takes longest to stop."""
+    gain = np.array(ca.DM(axes.gain)) * facts.braking_share
+    both_ways = np.abs(gain) @ facts.amplitude + _TINY
     efforts = [ca.mmax(ca.fabs(level) / both_ways) for level in axes.lower[1:]]
     if axes.degree == 2:
         # A second-order stop pushes one way only, so it need not plan for the weaker side.
-        up, down = (np.maximum(sign * gain * facts.low, sign * gain * facts.high).sum(1) for sign in (1, -1))
-        up, down = (ca.DM(np.where(side > 0, side, np.ravel(both_ways))) for side in (up, down))
+        up, down = (np.where(push > 0, push, both_ways) for push in (_push(facts, gain), _push(facts, -gain)))
         efforts = [ca.mmax(ca.fmax(axes.lower[1] / down, -axes.lower[1] / up))]
-    by_rate = ca.SX(0.0)
-    if facts.max_rate is not None:
-        rate = ca.DM(np.abs(gain) @ facts.max_rate)
-        levels = [*axes.lower[1:], ca.mtimes(axes.gain, previous)]
-        by_rate = horizon_squared([ca.mmax(ca.fabs(level) / rate) for level in levels])
-    return Braking(horizon_squared(efforts), by_rate, _push(facts, rows.gain), _ramp(facts, rows.gain))
+    if facts.max_rate is None:
+        return horizon_squared(efforts)
+    levels = [*axes.lower[1:], ca.mtimes(axes.gain, previous)]
+    by_rate = [ca.mmax(ca.fabs(level) / (np.abs(gain) @ facts.max_rate)) for level in levels]
+    return ca.fmax(horizon_squared(efforts), horizon_squared(by_rate))
 
 
-def braking_of_rows(
+def horizon_of_rows(
     dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes, previous: ca.SX
-) -> Braking:
-    """A horizon for each row, from its own derivatives and the authority that is left after the drift.
+) -> ca.SX:
+    """Return a squared horizon for each row, from its own derivatives and the authority left by the drift."""
+    authority = _Authority(dynamics, facts, rows, probes)
+    if rows.degree == 2:
+        efforts = [ca.fmax(-rows.lower[1], 0) / authority.outwards()]
+    else:
+        efforts = [ca.fabs(level) / authority.both_ways() for level in rows.lower[1:]]
+    if facts.max_rate is None:
+        return horizon_squared(efforts)
+    if dynamics.model.velocity_commanded and rows.degree == 1:
+        # Ramping every input to zero stops the robot, whichever way it faces.
+        used = np.flatnonzero(rows.inputs).tolist()
+        stopping = ca.mmax(ca.fabs(previous[used]) / (facts.braking_share * facts.max_rate[used]))
+        if ca.depends_on(rows.lower[0], dynamics.t):
+            stopping = stopping + ca.fmax(-rows.drift, 0) / authority.best_rate(facts.max_rate)
+        return horizon_squared([stopping])
+    levels = [*rows.lower[1:], rows.drift + ca.mtimes(rows.gain, previous)]
+    by_rate = [ca.fabs(level) / authority.rate(facts.max_rate) for level in levels]
+    return ca.fmax(horizon_squared(efforts), horizon_squared(by_rate))
 
-    The authority is the lesser of that here and that at the boundary, scaled by the slope of h.
+
+class _Authority:
+    """What the actuators can do to h⁽ⁿ⁾: the lesser of that here and that at the boundary.
+
+    The two are compared per unit of distance, since the slope of h may differ between them.
     """
-    boundary_slopes = np.linalg.norm(probes.slopes[0], axis=2)
-    slope = ca.sqrt(ca.sum2(ca.jacobian(rows.lower[0], dynamics.x.vector) ** 2))
-    slope = ca.fmax(ca.densify(slope), _LEAST_SHARE * float(boundary_slopes.min()) + _TINY)
 
-    def per_slope(values: Array) -> Array:
-        return values[boundary_slopes > 0] / boundary_slopes[boundary_slopes > 0]
+    def __init__(self, dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes) -> None:
+        self._facts = facts
+        self._gain, self._drift = facts.braking_share * rows.gain, BRAKING_SHARE * rows.drift
+        slopes = np.linalg.norm(probes.slopes[0], axis=2)
+        sloped = slopes > 0
+        self._gain_there = facts.braking_share * probes.gain[sloped] / slopes[sloped, None]
+        self._drift_there = BRAKING_SHARE * probes.drift[sloped] / slopes[sloped]
+        slope = ca.sqrt(ca.sum2(ca.jacobian(rows.lower[0], dynamics.x.vector) ** 2))
+        self._slope = ca.fmax(ca.densify(slope), _LEAST_SHARE * float(slopes[sloped].min()))
 
-    def expected(here: ca.SX, there: Array, best: Array) -> ca.SX:
-        typical = float(np.median(per_slope(best)))
+    def outwards(self) -> ca.SX:
+        low, high = self._facts.low, self._facts.high
+        here = ca.mtimes(self._gain, (high + low) / 2) + ca.mtimes(ca.fabs(self._gain), (high - low) / 2)
+        there = _push(self._facts, self._gain_there)
+        return self._lesser(here + self._drift, there, self._drift_there)
+
+    def both_ways(self) -> ca.SX:
+        amplitude = self._facts.amplitude
+        here = ca.mtimes(ca.fabs(self._gain), amplitude) - ca.fabs(self._drift)
+        return self._lesser(here, np.abs(self._gain_there) @ amplitude, -np.abs(self._drift_there))
+
+    def rate(self, max_rate: Array) -> ca.SX:
+        return self._lesser(
+            ca.mtimes(ca.fabs(self._gain), max_rate), np.abs(self._gain_there) @ max_rate, 0.0
+        )
+
+    def best_rate(self, max_rate: Array) -> ca.SX:
+        return self._slope * float((np.abs(self._gain_there) @ max_rate).max()) + _TINY
+
+    def _lesser(self, here: ca.SX, there: Array, drift_there: Array | float) -> ca.SX:
+        here, typical = ca.densify(here), float(np.median(there))
         if typical <= 0:
             return ca.fmax(here, _TINY)
-        least = _LEAST_SHARE * typical
-        return ca.fmax(ca.fmin(here, slope * float(per_slope(there).min())), slope * least)
-
-    gain = probes.gain * _usable(facts)
-    push = np.maximum(gain * facts.low, gain * facts.high).sum(axis=2)
-    drift, drift_here = BRAKING_SHARE * probes.drift, BRAKING_SHARE * rows.drift
-    authority = expected(_push(facts, rows.gain) + drift_here, push + drift, push)
-    if rows.degree == 2:
-        efforts = [ca.fmax(-rows.lower[1], 0) / authority]
-    else:
-        swing = np.abs(gain) @ facts.amplitude
-        swing_here = ca.mtimes(ca.fabs(rows.gain), ca.DM(_usable(facts) * facts.amplitude))
-        both_ways = expected(swing_here - ca.fabs(drift_here), swing - np.abs(drift), swing)
-        efforts = [ca.fabs(level) / both_ways for level in rows.lower[1:]]
-
-    by_rate, rate_authority = ca.SX(0.0), _ramp(facts, rows.gain)
-    if facts.max_rate is not None:
-        ramp = np.abs(gain) @ facts.max_rate
-        if dynamics.model.velocity_commanded and rows.degree == 1:
-            # Ramping every input to zero stops the robot, whichever way it faces.
-            used = sorted(set(rows.gain.sparsity().get_col()))
-            stopping = ca.mmax(ca.fabs(previous[used]) / ca.DM(_usable(facts) * facts.max_rate[used]))
-            fleeing = ca.fmax(-rows.drift, 0) / (slope * float(per_slope(ramp).max()) + _TINY)
-            by_rate = horizon_squared([stopping + fleeing])
-        else:
-            rate_authority = expected(rate_authority, ramp, ramp)
-            levels = [*rows.lower[1:], rows.drift + ca.mtimes(rows.gain, previous)]
-            by_rate = horizon_squared([ca.fabs(level) / rate_authority for level in levels])
-    return Braking(horizon_squared(efforts), by_rate, authority, rate_authority)
+        weakest = float(np.min(there + drift_there))
+        # Where the actuator is outweighed no horizon is right; the floor keeps it finite.
+        floor = weakest if weakest > 0.1 * _LEAST_SHARE * typical else _LEAST_SHARE * typical
+        return ca.fmax(ca.fmin(here, self._slope * weakest), self._slope * min(floor, _LEAST_SHARE * typical))
 
 
-def _usable(facts: Facts) -> float:
-    return BRAKING_SHARE * (1 - facts.actuator.gain_tolerance)
-
-
-def _push(facts: Facts, gain: ca.SX) -> ca.SX:
-    """Return the most that the usable share of the actuators can add to gain·u."""
-    centre, half_range = (facts.high + facts.low) / 2, (facts.high - facts.low) / 2
-    terms: Sequence[ca.SX] = ca.mtimes(gain, ca.DM(centre)), ca.mtimes(ca.fabs(gain), ca.DM(half_range))
-    return _usable(facts) * ca.densify(reduce(ca.plus, terms))
-
-
-def _ramp(facts: Facts, gain: ca.SX) -> ca.SX:
-    if facts.max_rate is None:
-        return ca.SX(np.inf)
-    return ca.densify(ca.mtimes(ca.fabs(gain), ca.DM(_usable(facts) * facts.max_rate)))
+def _push(facts: Facts, gain: Array) -> Array:
+    """Return the largest value of gain·u within the limits."""
+    return np.asarray(np.maximum(gain * facts.low, gain * facts.high).sum(axis=-1))

@@ -11,9 +11,6 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-BRAKING_SHARE = 0.85
-"""Of the actuator, the share that a planned stop uses. The rest is for noise and a wrong model."""
-
 # For a chain of each order, the weight of its first, second, … derivative in the braking horizon. Order 2 has
 # 1 − 1/√2, which makes a long stop use exactly the given authority. The others give the fastest approach
 # that overshoots neither of two walls and asks for no more than that authority; docs/method.md has the search.
@@ -23,8 +20,8 @@ _WEIGHTS = {
     4: (0.586, 1.092, 1.194),
     5: (0.54, 0.965, 1.813, 1.852),
 }
-_HORIZONS = 10
-_BACKSTOP_GAIN = 4.0
+_MOST_HURRY = 2.5
+_GRID_STEPS = 8
 
 
 def horizon_squared(efforts: Sequence[ca.SX]) -> ca.SX:
@@ -48,39 +45,44 @@ def lag_polynomial(lags: Sequence[ca.SX]) -> list[ca.SX]:
     return terms
 
 
-def backstop(signals: Sequence[ca.SX], authority: ca.SX, horizon: ca.SX, rest_lag: float) -> ca.SX:
-    """Return the least h⁽ⁿ⁾ that keeps an emergency stop possible, given `signals` = [h, ḣ, …, h⁽ⁿ⁻¹⁾].
+def least_effort(signals: Sequence[ca.SX], lags: Sequence[ca.SX], hurry: ca.SX) -> ca.SX:
+    """Return the least h⁽ⁿ⁾ for which ∏(1 + τᵢ/s·d/dt)·h ≥ 0 at every s from 1 to `hurry`.
 
-    From order 3, a robot may be too fast to come to rest before the boundary and yet able to turn back in
-    time. The scheduled poles aim for rest, and would ease off too soon.
+    `signals` are h, ḣ, …, h⁽ⁿ⁻¹⁾. Up to order 2, s = 1 is enough. Beyond it a robot can be too fast for its
+    horizon and yet able to turn back in time, and the row for s = 1 alone would ease off too soon.
     """
-    needed = _steady_effort(signals, 1 / (rest_lag + 8 * horizon), 4 / rest_lag)
-    demand = authority + _BACKSTOP_GAIN * (needed - authority)
-    # Near rest the estimate is mostly noise, and the linear row has authority to spare.
-    return ca.fmin(demand, authority * ca.fmin(7 * horizon / rest_lag - 2.6, 1e3))
+    *terms, top = lag_polynomial(lags)
+    if len(signals) < 3:
+        return -sum(c * z for c, z in zip(terms, signals, strict=True)) / top
+    return _highest([-c * z for c, z in zip(terms, signals, strict=True)] + [0.0], hurry) / top
 
 
-def _steady_effort(signals: Sequence[ca.SX], slowest: ca.SX, fastest: float) -> ca.SX:
-    """Return the least constant h⁽ⁿ⁾ that keeps h ≥ 0 at every time 1/s, for s from `slowest` to `fastest`.
+def hurry(stretch: ca.SX, pole: float) -> ca.SX:
+    """Return how far `least_effort` may shorten the lags, given the squared horizon `stretch`.
 
-    That is the largest value of the polynomial w(s) = −n!·Σ h⁽ᵏ⁾·sⁿ⁻ᵏ/k!. A grid finds the peak, and
-    Newton's method removes the grid's ripple.
+    At rest not at all, since noise would be all that it answered; at speed, to below the lag at rest.
     """
-    order = len(signals)
-    polynomial = [-math.perm(order, order - k) * z for k, z in enumerate(signals)] + [0.0]
+    motion = stretch * pole**2
+    return ca.sqrt(1 + motion) * ca.fmin(1 + 3 * motion, _MOST_HURRY)
+
+
+def _highest(polynomial: Sequence[ca.SX], end: ca.SX) -> ca.SX:
+    """Return a polynomial's largest value from 1 to `end`: a grid finds the peak, Newton's method its top."""
+    order = len(polynomial) - 1
     slope = [(order - k) * c for k, c in enumerate(polynomial[:-1])]
     bend = [(order - 1 - k) * c for k, c in enumerate(slope[:-1])]
-    ratio = (fastest / slowest) ** (1 / (_HORIZONS - 1))
-    s = peak = slowest
+    ratio = end ** (1 / _GRID_STEPS)
+    s = peak = ca.SX(1.0)
     highest = _horner(polynomial, s)
-    for _ in range(_HORIZONS - 1):
+    for _ in range(_GRID_STEPS):
         s = s * ratio
         value = _horner(polynomial, s)
         peak, highest = ca.fmax(peak, s * (value > highest)), ca.fmax(highest, value)
-    left, right = peak / ratio, ca.fmin(peak * ratio, fastest)
+    left, right = ca.fmax(peak / ratio, 1), ca.fmin(peak * ratio, end)
     for _ in range(2):
         peak = ca.fmin(ca.fmax(peak + _horner(slope, peak) / ca.fabs(_horner(bend, peak)), left), right)
-    return ca.fmax(highest, _horner(polynomial, peak))
+    # The sum keeps a NaN, which fmax would drop.
+    return highest + ca.fmax(_horner(polynomial, peak) - highest, 0)
 
 
 def _horner(descending: Sequence[ca.SX], s: ca.SX) -> ca.SX:

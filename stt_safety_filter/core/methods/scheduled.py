@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import casadi as ca
-import numpy as np
 
 from ..design.facts import Facts
 from ..design.result import GroupDesign
 from ..dynamics import Dynamics
 from ..lie import Derivatives
-from .authority import braking_of_axes, braking_of_rows, find_axes
+from .authority import find_axes, horizon_of_axes, horizon_of_rows
 from .base import Given, Rows
-from .braking import backstop, lag_polynomial
+from .braking import hurry, lag_polynomial, least_effort
 
 
 class ScheduledRows:
@@ -29,35 +28,33 @@ class ScheduledRows:
         self._rows = design.group.derivatives
         self._axes = find_axes(dynamics, design.group)
         if self._axes is None:
-            self._braking = braking_of_rows(dynamics, facts, self._rows, design.probes, given.previous)
+            stretch = horizon_of_rows(dynamics, facts, self._rows, design.probes, given.previous)
         else:
-            self._braking = braking_of_axes(facts, self._axes, self._rows, given.previous)
-        stretch = ca.fmax(self._braking.by_limits, self._braking.by_rate)
+            stretch = horizon_of_axes(facts, self._axes, given.previous)
         self._lags = [ca.sqrt(pole**-2 + stretch) for pole in design.poles]
+        self._hurry = hurry(stretch, min(design.poles))
         self._ramped = facts.max_rate is not None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
-            used = np.diff(self._rows.gain.colind())
-            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(used))
+            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(self._rows.inputs))
             self._lags.append(ca.fmax(ramp, 2 * facts.period))
             self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), self._lags[-1] / 2)
 
     def build(self, allowance: ca.SX) -> list[Rows]:
         margin = ca.DM(self._design.margins) + allowance
-        rows = self._extended(self._rows)
-        # The stop point serves where h bends down, and the derivatives of h where it does not.
-        by_stop_point = self._axes is not None and self._probes.concave and rows.degree > 1
+        views = []
+        if self._axes is not None and self._probes.concave and len(self._lags) > 1:
+            views.append(self._at_stop_point(self._axes))
+        if self._probes.convex or not views:
+            views.append(self._extended(self._rows))
         built = []
-        if by_stop_point:
-            built.append(self._stop_point_rows(margin))
-        if self._probes.convex or not by_stop_point:
-            terms = lag_polynomial(self._lags)
-            ahead = sum(c * z for c, z in zip(terms, rows.lower))
-            built.append((rows.gain, (margin - ahead) / terms[-1] - rows.drift))
-        built += self._backstops(rows, margin)
-        if self._rows.degree == 1 and self._dynamics.model.velocity_commanded:
-            built = [self._for_velocity_commands(*row) for row in built]
-        return [Rows(gain, bound, self._design.group.owners) for gain, bound in built]
+        for view in views:
+            signals = [view.lower[0] - margin, *view.lower[1:]]
+            gain, bound = view.gain, least_effort(signals, self._lags, self._hurry) - view.drift
+            if self._rows.degree == 1 and self._dynamics.model.velocity_commanded:
+                gain, bound = self._for_velocity_commands(gain, bound)
+            built.append(Rows(gain, bound, self._design.group.owners))
+        return built
 
     def _along_motion(self, expression: ca.SX) -> ca.SX:
         """Return the time derivative of `expression` while the previous command is held."""
@@ -78,34 +75,17 @@ class ScheduledRows:
             gain = gain + ca.jacobian(coasting, self._previous)
         return Derivatives([*rows.lower, current], coasting - ca.mtimes(gain, self._previous), gain)
 
-    def _stop_point_rows(self, margin: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """Keep the point where the robot would come to rest inside the safe set, as a first-order barrier."""
-        assert self._axes is not None
-        axes, h = self._extended(self._axes), self._rows.lower[0]
-        terms = lag_polynomial(self._lags[1:])
-        stop = sum(c * z for c, z in zip(terms, axes.lower))
-        coasting = sum(c * z for c, z in zip(terms, [*axes.lower[1:], axes.drift]))
-        h, slope = ca.substitute([h, ca.jacobian(h, axes.lower[0])], [axes.lower[0]], [stop])
-        bound = ((margin - h) / self._lags[0] - ca.mtimes(slope, coasting)) / terms[-1]
-        return ca.mtimes(slope, axes.gain), bound
+    def _at_stop_point(self, axes: Derivatives) -> Derivatives:
+        """Return the derivatives of the plane that touches h where the robot would come to rest.
 
-    def _backstops(self, rows: Derivatives, margin: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
-        braking, rest_lag = self._braking, 1 / min(self._design.poles)
-
-        def least(lower: list[ca.SX], authority: ca.SX, squared: ca.SX) -> ca.SX:
-            signals = [ca.fmax(lower[0] - margin, 0), *lower[1:]]
-            return backstop(signals, authority, ca.sqrt(squared), rest_lag)
-
-        bounds = []
-        if self._rows.degree >= 3 and not self._ramped:
-            bounds.append(least(rows.lower, braking.authority, braking.by_limits))
-        if self._rows.degree >= 2 and self._ramped:
-            bounds.append(least(rows.lower, braking.rate_authority, braking.by_rate))
-        if self._rows.degree >= 3 and self._ramped:
-            ramp = self._lags[-1]
-            led = [z + ramp * rate for z, rate in zip(rows.lower, rows.lower[1:])]
-            bounds.append((least(led, braking.authority, braking.by_limits) - rows.lower[-1]) / ramp)
-        return [(rows.gain, bound - rows.drift) for bound in bounds]
+        Where h bends down, its own derivatives let a robot slide along the boundary faster than it can turn.
+        """
+        axes, h = self._extended(axes), self._rows.lower[0]
+        position, terms = axes.lower[0], lag_polynomial(self._lags[1:])
+        run_out = sum(c * z for c, z in zip(terms[1:], axes.lower[1:], strict=True))
+        h, slope = ca.substitute([h, ca.jacobian(h, position)], [position], [position + run_out])
+        lower = [h - ca.mtimes(slope, run_out), *(ca.mtimes(slope, z) for z in axes.lower[1:])]
+        return Derivatives(lower, ca.mtimes(slope, axes.drift), ca.mtimes(slope, axes.gain))
 
     def _for_velocity_commands(self, gain: ca.SX, bound: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Charge a curved path to the command that causes it, and never demand motion unasked."""
@@ -117,7 +97,7 @@ class ScheduledRows:
             loss = facts.period * ca.fmax(-bend, 0)
             if facts.actuator.bandwidth:
                 loss += ca.fmax(bend, 0) * max(self._design.poles) / (2 * facts.actuator.bandwidth**2)
-            used = self._previous * ca.sparsify(ca.DM(np.sign(np.diff(rows.gain.colind()))))
+            used = self._previous * ca.sparsify(ca.DM(rows.inputs))
             gain = gain - ca.mtimes(loss * scale / (ca.sumsqr(used) + 1e-18), used.T)
         if facts.moves_only_if_asked:
             holding = -rows.drift * scale
