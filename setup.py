@@ -57,7 +57,7 @@ setup(
         "console_scripts": [
             f"stt-filter = {PACKAGE}.cli.main:main",
             f"stt_filter_node = {PACKAGE}.nodes.filter_main:main",
-            f"stt_plant_node = {PACKAGE}.nodes.plant_node:main",
+            f"stt_plant_node = {PACKAGE}.nodes.plant_main:main",
         ]
     },
     zip_safe=False,

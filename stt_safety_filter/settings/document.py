@@ -20,6 +20,7 @@ MAX_VALUES = 200_000
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _MERGE = "<<"
+_TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}"
 
 
 def read_limited(path: Path, limit: int) -> bytes:
@@ -49,6 +50,8 @@ def read_document(path: Path) -> Any:
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
     number = error.problem_mark.line if error.problem_mark else 0
+    if "nesting depth" in str(error.problem):  # Newer parsers look ahead and reach their own limit first.
+        return f"line {number + 1}: {_TOO_DEEP}"
     line = "".join(text.splitlines()[number : number + 1])
     hint = "indent with spaces, not tabs" if "\t" in line else "check indentation, brackets and quotes"
     return f"line {number + 1}: not valid YAML at {quote(line.strip())}: {error.problem}; {hint}"
@@ -74,7 +77,7 @@ class _Builder:
 
     def _value(self, event: Any, depth: int) -> Any:
         if depth > MAX_NESTING:
-            raise _at(event, f"nested deeper than the limit of {MAX_NESTING}")
+            raise _at(event, _TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         before = self._count

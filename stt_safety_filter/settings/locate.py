@@ -18,7 +18,7 @@ def shipped_config(name: str) -> Path:
 
 
 def resolve_file(name: str, near: Path | None = None) -> Path:
-    """A file name, file://FILE, or package://PACKAGE/FILE in a sourced ROS package or a folder above `near`."""
+    """A path, file://PATH, or package://PACKAGE/FILE in a folder above `near` or a sourced package."""
     if not name.startswith("package://"):
         return Path(os.path.expanduser(name.removeprefix("file://")))
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))

@@ -24,9 +24,11 @@ def read_value(key: Key, raw: object) -> Any:
     entries = list(typing.cast(Iterable[object], raw)) if is_list else [raw]
     if len(entries) > MAX_LIST_LENGTH:
         raise ConfigError(f"has {len(entries):,} values and the limit is {MAX_LIST_LENGTH:,}")
-    if not entries and key.default != () and key.default is not None:
-        raise ConfigError("is empty; give at least one value")
-    if entries and key.rules.lengths and len(entries) not in key.rules.lengths:
+    if not entries:
+        if key.default not in ((), None):
+            raise ConfigError("is empty; give at least one value")
+        return key.default
+    if key.rules.lengths and len(entries) not in key.rules.lengths:
         raise ConfigError(f"needs {' or '.join(map(str, key.rules.lengths))} values, not {quote(entries)}")
     entry_type = typing.get_args(key.annotation)[0]
     return tuple(_scalar(entry_type, entry, key.rules) for entry in entries)

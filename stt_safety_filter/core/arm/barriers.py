@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cache, partial
 from itertools import combinations
 from typing import Any
 
@@ -46,11 +47,10 @@ class _OnSpheres(Barrier):
             )
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
-        centres = sphere_centres(self.arm, self.spheres, position(x, self.arm.axes, self.name))
-        return self._gaps(centres, t)[self.rows]
+        return self._gaps(position(x, self.arm.axes, self.name), t)[self.rows]
 
     @abstractmethod
-    def _gaps(self, centres: list[ca.SX], t: ca.SX) -> ca.SX:
+    def _gaps(self, positions: ca.SX, t: ca.SX) -> ca.SX:
         """Every candidate row."""
 
     def _moving_rows(self, gaps: Array) -> list[int]:
@@ -64,7 +64,7 @@ class _OnSpheres(Barrier):
     def _sample_gaps(self) -> Array:
         """Each gap (a row) in seeded postures (the columns) drawn within the joint limits."""
         positions = ca.SX.sym("q", len(self.arm.axes))
-        gaps = self._gaps(sphere_centres(self.arm, self.spheres, positions), ca.SX(0))
+        gaps = self._gaps(positions, ca.SX(0))
         limits = np.array([(joint.lower, joint.upper) for joint in self.arm.joints])
         lower, upper = np.nan_to_num(limits, neginf=-np.pi, posinf=np.pi).T
         postures = np.random.default_rng(0).uniform(lower, upper, (_POSTURES, len(lower)))
@@ -82,7 +82,8 @@ class LinksClearOf(_OnSpheres):
         self.region = region
         self.rows = self._moving_rows(self._sample_gaps())
 
-    def _gaps(self, centres: list[ca.SX], t: ca.SX) -> ca.SX:
+    def _gaps(self, positions: ca.SX, t: ca.SX) -> ca.SX:
+        centres = sphere_centres(self.arm, self.spheres, positions)
         gaps = (
             column(self.region.h(Symbols(SPACE, centre), t)) - sphere.radius
             for centre, sphere in zip(centres, self.spheres, strict=True)
@@ -144,15 +145,27 @@ class SelfCollision(_OnSpheres):
             self.arm.carrier(above[link].parent) in links for link in links if link in above
         )
 
-    def _gaps(self, centres: list[ca.SX], t: ca.SX) -> ca.SX:
-        radii = [sphere.radius + self._clearance / 2 for sphere in self.spheres]
-        return ca.vertcat(*(length(centres[i] - centres[j]) - (radii[i] + radii[j]) for i, j in self._pairs))
+    def _gaps(self, positions: ca.SX, t: ca.SX) -> ca.SX:
+        """Each pair is measured in the lowest frame above both, so only the joints between them enter."""
+        poses = cache(partial(self.arm.poses, positions))
+        centre = cache(lambda index, frame: _centre(self.spheres[index], poses(frame)))
+        gaps = []
+        for i, j in self._pairs:
+            first, second = self.spheres[i], self.spheres[j]
+            frame = self.arm.common_ancestor(first.link, second.link)
+            least = first.radius + second.radius + self._clearance
+            gaps.append(length(centre(i, frame) - centre(j, frame)) - least)
+        return ca.vertcat(*gaps)
 
 
 def sphere_centres(arm: Arm, spheres: Sequence[LinkSphere], positions: ca.SX) -> list[ca.SX]:
     """Each sphere's centre in the base link's frame."""
     poses = arm.poses(positions)
-    return [ca.densify(poses[sphere.link][:3, :] @ ca.DM([*sphere.centre, 1.0])) for sphere in spheres]
+    return [_centre(sphere, poses) for sphere in spheres]
+
+
+def _centre(sphere: LinkSphere, poses: dict[str, ca.SX]) -> ca.SX:
+    return ca.densify(poses[sphere.link][:3, :] @ ca.DM([*sphere.centre, 1.0]))
 
 
 def _require_links(links: Sequence[str], arm: Arm, key: str) -> None:

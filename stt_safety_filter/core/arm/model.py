@@ -51,10 +51,10 @@ class Arm(IntegratorChain):
         follows = joint.mimic is not None and joint.mimic.joint in self.axes
         return joint.name in self.axes or (follows and joint.kind in _ONE_AXIS)
 
-    def poses(self, positions: ca.SX) -> dict[str, ca.SX]:
-        """Forward kinematics: the 4×4 pose of each link that the axes' `positions` determine."""
+    def poses(self, positions: ca.SX, frame: str | None = None) -> dict[str, ca.SX]:
+        """Forward kinematics: the 4×4 pose of each link below `frame`, by default the base, in that frame."""
         position_of = dict(zip(self.axes, ca.vertsplit(positions), strict=True))
-        poses = {self.base_link: ca.SX.eye(4)}
+        poses = {frame or self.base_link: ca.SX.eye(4)}
         for link, joint in self.joint_above.items():
             if joint.parent not in poses or not (joint.kind == "fixed" or self.is_commanded(joint)):
                 continue
@@ -83,6 +83,14 @@ class Arm(IntegratorChain):
         while link != self.base_link and not self.is_commanded(self.joint_above[link]):
             link = self.joint_above[link].parent
         return link
+
+    def common_ancestor(self, first: str, second: str) -> str:
+        lineage = [first]
+        while lineage[-1] != self.base_link:
+            lineage.append(self.joint_above[lineage[-1]].parent)
+        while second not in lineage:
+            second = self.joint_above[second].parent
+        return second
 
     def _require_known_pose(self, link: str) -> None:
         link = self.carrier(link)
@@ -132,7 +140,7 @@ def _motion(joint: Joint, position: ca.SX) -> ca.SX:
 
 
 def _swept(sphere: LinkSphere, joint: Joint) -> LinkSphere:
-    """A sphere on the parent link that holds `sphere` wherever the joint stands, such as a gripper's finger."""
+    """A sphere on the parent link that holds `sphere` wherever the joint stands: a finger's, say."""
     centre, radius = sphere.centre, sphere.radius
     half_range = abs(joint.upper - joint.lower) / 2
     if joint.kind == "prismatic":

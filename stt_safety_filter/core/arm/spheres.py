@@ -12,6 +12,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
 
 _MOST_PER_LINK = 8
+_THINNEST_SLAB = 0.03  # m. Finer detail would cost rows and gain millimetres.
 _EDGES_PER_LENGTH = 24
 _ENOUGH_TRIANGLES = 50_000
 _REGROUPINGS = 6
@@ -52,7 +53,7 @@ def cover(triangles: Array) -> list[tuple[Array, float]]:
     middles = triangles.mean(axis=1)
 
     # Slabs two thirds as long as the link is thick give spheres a fifth wider than it is.
-    count = min(_MOST_PER_LINK, math.ceil(1.5 * length / max(thickness, 1e-3)))
+    count = min(_MOST_PER_LINK, math.ceil(length / max(thickness / 1.5, _THINNEST_SLAB)))
     along = middles @ directions[:, np.argmax(extents)]
     groups = np.digitize(along, np.linspace(along.min(), along.max(), count + 1)[1:-1])
     for _ in range(_REGROUPINGS):

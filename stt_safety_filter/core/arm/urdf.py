@@ -120,7 +120,7 @@ def _mimic(joint: Element) -> Mimic | None:
 
 
 def origin(element: Element) -> Array:
-    """The 4×4 pose in an element's <origin>. Roll, pitch and yaw turn about fixed x, y and z, in that order."""
+    """The 4×4 pose in an element's <origin>. Roll, pitch and yaw turn about fixed x, y and z in turn."""
     angles = numbers(element.find("origin"), "rpy", (0, 0, 0))
     (cr, cp, cy), (sr, sp, sy) = np.cos(angles), np.sin(angles)
     pose = np.eye(4)

@@ -1,0 +1,172 @@
+"""Robot descriptions: their limits, their shapes, and what is wrong with them."""
+
+import contextlib
+import math
+
+import casadi as ca
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stt_safety_filter import ConfigError
+from stt_safety_filter.core.arm.barriers import sphere_centres
+from stt_safety_filter.settings import (
+    awaited_description,
+    build_filter,
+    build_model,
+    settings_from_mapping,
+    with_description,
+    with_overrides,
+)
+
+BALL = '<sphere radius="0.1"/>'
+URDF = f"""<robot name="crane">
+  <link name="floor"/><link name="boom"/>
+  <link name="hook"><collision><origin xyz="0.5 0 0"/><geometry>{BALL}</geometry></collision></link>
+  <joint name="shoulder" type="revolute">
+    <parent link="floor"/><child link="boom"/><origin xyz="0 0 1"/><axis xyz="0 2 0"/>
+    <limit lower="-2" upper="2" velocity="1"/>
+  </joint>
+  <joint name="elbow" type="revolute">
+    <parent link="boom"/><child link="hook"/><origin xyz="1 0 0"/><axis xyz="0 1 0"/>
+    <limit lower="-1.5" upper="1.5" velocity="3"/>
+  </joint>
+</robot>"""
+FLOOR = {"barriers.floor": {"type": "link_half_space", "point": [0, 0, 0], "normal": [0, 0, 1]}}
+
+
+def crane(urdf=URDF, *overrides):
+    model = {"type": "integrator_chain", "order": 1, "axes": ["shoulder", "elbow"], "robot_description": urdf}
+    result = settings_from_mapping({"model": model})
+    for each in overrides:
+        result = with_overrides(result, each)
+    return result
+
+
+def hook(settings, positions):
+    """The centres and radii of the hook's spheres."""
+    arm = build_model(settings)
+    spheres = arm.spheres("hook")
+    centres = ca.evalf(ca.horzcat(*sphere_centres(arm, spheres, ca.SX(positions)))).full().T
+    return centres, np.array([sphere.radius for sphere in spheres])
+
+
+def test_a_description_alone_gives_position_and_velocity_limits():
+    safety = build_filter(crane())
+    assert list(safety.barrier_names) == ["joint_limits"]
+    assert safety.step([0, 0], [9, -9]).command.tolist() == [1, -3]
+    safety.reset()
+    result = safety.step([2, -1.5], [1, -1])
+    assert result.h[0] == pytest.approx(0)
+    assert result.command == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_the_narrower_velocity_limit_holds():
+    assert build_filter(crane(URDF, {"actuator.max": 2})).actuator.max == (1, 2)
+
+
+def test_accelerating_joints_keep_to_their_speeds():
+    safety = build_filter(crane(URDF, {"model.order": 2, "actuator": {"min": -5, "max": 5}}))
+    result = safety.step([0, 0, 1, 0], [5, 1])
+    assert list(safety.barrier_names) == ["joint_limits", "joint_speeds"]
+    assert result.command[0] <= 1e-9
+    assert result.command[1] == pytest.approx(1)
+
+
+def test_the_description_may_come_from_a_topic():
+    waiting = crane(None, {"model.urdf_topic": "/robot_description"})
+    assert awaited_description(waiting) == "/robot_description"
+    with pytest.raises(ConfigError, match=r"give model\.urdf"):
+        build_filter(waiting)
+    complete = with_overrides(with_description(waiting, URDF), {"rate": 100})
+    assert awaited_description(complete) is None
+    assert build_filter(complete).actuator.max == (1, 3)
+
+
+def test_gaps_are_in_metres():
+    lamp = {"barriers.lamp": {"type": "link_sphere", "centre": [0, 0, 0], "radius": 0.2}}
+    h = build_filter(crane(URDF, FLOOR, lamp)).step([0, 1], [0, 0]).h
+    x, z = 1 + 0.5 * math.cos(1), 1 - 0.5 * math.sin(1)
+    assert h[:2] == pytest.approx([z - 0.1, math.hypot(x, z) - 0.3])
+
+
+def test_given_spheres_replace_the_fitted_ones():
+    load = {"model.spheres.load": {"link": "hook", "centre": [1, 0, 0], "radius": 0.3}}
+    centres, radii = hook(crane(URDF, load), [0, 0])
+    assert (centres.tolist(), radii.tolist()) == ([[2, 0, 1]], [0.3])
+
+
+def test_a_mimic_joint_follows_its_leader():
+    urdf = URDF.replace(
+        'velocity="3"/>', 'velocity="3"/><mimic joint="shoulder" multiplier="-1" offset="0.2"/>'
+    )
+    follower = hook(crane(urdf, {"model.axes": "shoulder"}), [0.7])[0]
+    assert follower == pytest.approx(hook(crane(), [0.7, -0.5])[0])
+
+
+@pytest.mark.parametrize("kind", ["revolute", "continuous", "prismatic"])
+@pytest.mark.parametrize(("lower", "upper"), [(0.2, 0.9), (-1.5, 1.5), (-1, 3)])
+def test_an_uncommanded_joint_is_covered_wherever_it_stands(kind, lower, upper):
+    urdf = URDF.replace('"elbow" type="revolute"', f'"elbow" type="{kind}"')
+    urdf = urdf.replace('lower="-1.5" upper="1.5"', f'lower="{lower}" upper="{upper}"')
+    centre, radius = hook(crane(urdf, {"model.axes": "shoulder"}), [0.3])
+    reaches = [np.linalg.norm(hook(crane(urdf), [0.3, q])[0] - centre) for q in np.linspace(lower, upper, 9)]
+    assert max(reaches) + 0.1 == pytest.approx(radius[0])
+
+
+MESHES = {
+    "part.obj": b"v 0 0 0\nv 900 0 0\n\nv 900 50 0\nv 0 50 0\nf 1/1 2/2 3/3 -1/4\n",
+    "part.STL": b"solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 9e2 0 0\nvertex 900 50 0\n"
+    b"endloop\nendfacet\nendsolid a\n",
+}
+
+
+@pytest.mark.parametrize("name", MESHES)
+def test_a_mesh_beside_the_description_is_covered(tmp_path, name):
+    package = tmp_path / "crane"
+    (package / "urdf").mkdir(parents=True)
+    (package / name).write_bytes(MESHES[name])
+    mesh = f'<mesh filename="package://crane/{name}" scale="0.001 0.001 0.001"/>'
+    (package / "urdf" / "crane.urdf").write_text(URDF.replace(BALL, mesh))
+    centres, radii = hook(crane(None, {"model.urdf": str(package / "urdf" / "crane.urdf")}), [0, 0])
+    for point in np.linspace([1.5, 0, 1], [2.4, 0.05, 1], 50):
+        assert min(np.linalg.norm(centres - point, axis=1) - radii) <= 1e-9
+    assert max(radii) < 0.1
+
+
+REFUSED = {
+    "misspelt joint": (URDF, {"model.axes": "sholder"}, "model.axes: .* did you mean 'shoulder'"),
+    "misspelt link": (URDF, {"barriers.floor.links": "hock"}, "floor.links: .* did you mean 'hook'"),
+    "link with no shape": (URDF, {"barriers.floor.links": "boom"}, "boom has no collision shape"),
+    "unknown joint above": (URDF, {"model.axes": "elbow"}, "'shoulder' carries the arm.*base_link to 'boom'"),
+    "nothing moves": (URDF, {"barriers.floor.normal": [0, 1, 0]}, "no joint brings them nearer"),
+    "no description": (None, {}, "needs a robot description"),
+    "no velocity limit": (URDF.replace('velocity="3"', 'velocity="0"'), {}, "nothing else limits u_elbow"),
+    "no range": (URDF.replace('lower="-2" upper="2"', ""), {}, "'shoulder' has the limits 0 and 0"),
+    "cut short": (URDF[:200], {}, "not valid XML"),
+    "xacro": (URDF.replace('e">', 'e" xmlns:x="xacro"><x:arg/>', 1), {}, "xacro FILE"),
+    "entities": ('<!DOCTYPE r [<!ENTITY a "b">]>' + URDF, {}, "entities"),
+    "not a number": (URDF.replace("0 0 1", "0 0 ${h}"), {}, r"'shoulder': xyz='0 0 \$\{h\}'"),
+    "no radius": (URDF.replace(BALL, "<sphere/>"), {}, "'hook': radius=''"),
+    "loop": (URDF.replace('<child link="hook"/>', '<child link="floor"/>'), {}, "no movable joint"),
+    "two roots": (URDF.replace("<link", '<link name="a"/><link', 1), {}, "one tree"),
+    "collada": (URDF.replace(BALL, '<mesh filename="a.dae"/>'), {}, r"nor an OBJ.*model\.spheres"),
+    "absent mesh": (URDF.replace(BALL, '<mesh filename="a.stl"/>'), {}, "a.stl: no such file"),
+    "large": (URDF + f"<!--{' ' * 2**22}-->", {}, "limit of 4 MiB"),
+}
+
+
+@pytest.mark.parametrize(("urdf", "overrides", "message"), REFUSED.values(), ids=REFUSED)
+def test_refusal_names_the_cause(urdf, overrides, message):
+    with pytest.raises(ConfigError, match=message):
+        build_filter(crane(urdf, FLOOR, overrides))
+
+
+@settings(max_examples=300)
+@given(st.integers(0, URDF.count('"') // 2 - 1), st.sampled_from(["", "0", "0 0 0", "nan", "boom", "planar"]))
+def test_any_attribute_gives_an_arm_or_our_error(place, text):
+    parts = URDF.split('"')
+    parts[2 * place + 1] = text
+    with contextlib.suppress(ConfigError):
+        assert np.all(np.isfinite(hook(crane('"'.join(parts)), [0.1, 0.2])[0]))
