@@ -54,7 +54,7 @@ def _plot(drives: dict[str, Drive], path: Path) -> None:
         room.plot(*run.poses[:, :2].T, color=COLOURS[method])
         speed.plot(run.times, run.commands[:, 0], color=COLOURS[method], label=method)
         clearance.plot(run.times, run.clearance, color=COLOURS[method])
-    room.add_patch(Circle(run.poses[-1, :2], RADIUS, fill=False, color=COLOURS[method]))
+    room.add_patch(Circle(tuple(run.poses[-1, :2]), RADIUS, fill=False, color=COLOURS[method]))
     speed.set(ylabel="forward command (m/s)")
     speed.legend(loc="lower left")
     clearance.set(xlabel="time (s)", ylabel="true clearance (m)", ylim=(0, None))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.base import DataBarrier
 from stt_safety_filter.core.barriers.footprint import Footprint
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
@@ -55,7 +56,7 @@ class BarrierSource(Source):
         super().__init__(name, [own, *others], settings.timeout, settings.rate)
         self._state = state
         self._message: Any = None
-        self._pending = False
+        self._pending = self._afresh = False
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
         """What `SafetyFilter.update` takes for this message."""
@@ -69,6 +70,10 @@ class BarrierSource(Source):
         if not self._pending:
             return
         self._pending, self.error = False, ""
+        barrier = safety_filter.barriers[safety_filter.barrier_names.index(self.name)]
+        if self._afresh and isinstance(barrier, DataBarrier):
+            barrier.initial()  # What it remembers was placed by a state that has since been lost.
+            self._afresh = False
         try:
             data = self.decode(self._message, safety_filter)
             safety_filter.update(self.name, data, t=self._measured_at(self._message))
@@ -80,6 +85,7 @@ class BarrierSource(Source):
         return super().problem(now) or (f"{self.name} waits for the state" if self._pending else "")
 
     def forget(self) -> None:
+        self._afresh = True
         # When the state comes back, a message that was only waiting for it is still good.
         if not self._pending or self._state.arrival == -math.inf:
             super().forget()
@@ -87,7 +93,8 @@ class BarrierSource(Source):
 
     def adopt(self, previous: Any) -> None:
         super().adopt(previous)
-        self._message, self._pending = previous._message, previous._message is not None
+        self._message, self._pending = previous._message, previous._pending
+        self._afresh = previous._afresh
 
     def _measured_at(self, message: Any) -> float:
         """When the data was true, by its stamp on the state's clock; at arrival if that cannot be right."""

@@ -1,6 +1,7 @@
 """A LaserScan as points in the base frame."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,17 @@ def read_scan(scan: Any, mount: Array, footprint: Footprint, min_range: float) -
     if not np.any(read | too_close):
         raise InputError(f"none of the scan's {count} ranges is a reading")
 
-    angles = scan.angle_min + scan.angle_increment * np.arange(count)
-    directions = np.column_stack([np.cos(angles), np.sin(angles)]) @ mount[:2, :2].T
+    directions = _directions(scan.angle_min, scan.angle_increment, count) @ mount[:2, :2].T
     origin = mount[:2, 3]
     hits = read & (ranges < scan.range_max)
-    points = origin + ranges[hits, None] * directions[hits]
+    points = origin + ranges[hits][:, None] * directions.compress(hits, axis=0)
     if np.any(too_close):  # It may be touching the robot, whatever range_min is.
         points = np.concatenate([points, footprint.last_inside(origin, directions[too_close])])
-    middle = (angles[0] + angles[-1]) / 2
-    x, y = mount[:2, :2] @ (math.cos(middle), math.sin(middle))
+    x, y = directions[count // 2]
     return Sweep(points, origin, math.atan2(y, x), count * abs(scan.angle_increment), blind)
+
+
+@lru_cache(maxsize=8)
+def _directions(first: float, step: float, count: int) -> Array:
+    angles = first + step * np.arange(count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])

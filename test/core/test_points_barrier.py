@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from stt_safety_filter.core.barriers.footprint import Footprint
+from stt_safety_filter.core.barriers.geometry import cheapest_in_each, sector_of
 from stt_safety_filter.core.barriers.points import PointsBarrier
 from stt_safety_filter.core.barriers.steering import free_turn
-from stt_safety_filter.core.barriers.surface import Surface, Sweep, nearest_on_each_bearing, smoothed_std
+from stt_safety_filter.core.barriers.surface import Surface, Sweep, smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.hardware import Actuator
@@ -88,9 +89,10 @@ def test_a_model_without_a_pose_is_refused():
 
 def test_each_sector_keeps_its_nearest_point():
     x, y = np.random.default_rng(0).uniform(-5, 5, (2, 5000))
-    ranges, sectors = np.hypot(x, y), np.floor((np.arctan2(y, x) + math.pi) / math.tau * 16)
+    ranges, sectors = np.hypot(x, y), sector_of(x, y, 16)
+    assert np.all(np.diff(sectors[np.argsort(np.arctan2(y, x))]) >= 0)
     expected = [ranges[sectors == sector].min() for sector in range(16)]
-    assert ranges[nearest_on_each_bearing(x, y, ranges, 16)] == pytest.approx(expected, abs=1e-3)
+    assert ranges[cheapest_in_each(sectors, ranges, 16)] == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_noise_left_is_what_the_margin_assumes():

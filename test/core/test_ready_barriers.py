@@ -80,7 +80,10 @@ def test_bad_polygons_are_refused(vertices):
 def test_footprint_is_the_signed_distance_to_the_hull():
     points = np.random.default_rng(0).uniform(-1, 7, (100, 2))
     expected = -sampled_signed_distance([0, 0, 6, 0, 6, 5, 0, 5], points) - 0.1
-    assert Footprint(0.1, HORSESHOE).clearance(*points.T) == pytest.approx(expected, abs=2e-3)
+    footprint, x = Footprint(0.1, HORSESHOE), ca.SX.sym("x", 2)
+    symbolic = ca.Function("clearance", [x], [footprint.clearance(x[0], x[1])])
+    assert footprint.clearance(*points.T) == pytest.approx(expected, abs=2e-3)
+    assert [float(symbolic(point)) for point in points] == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -160,6 +160,6 @@ def corridor_speed(settings, seed):
 
 
 def held_against_wall(settings, seed, seconds=20.0):
-    """The command's total variation while it is pushed against a wall, after 4 s to get there; and the run."""
+    """The command's total variation against a wall, after 4 s to get there; and the run."""
     run = drive(settings, [box(1.1, 0, 0.2, 4.0)], lambda t, pose: (0.5, 0.0, 0.0), 4.0 + seconds, seed)
     return np.abs(np.diff(run.commands[4 * RATE :], axis=0)).sum(), run

@@ -27,7 +27,8 @@ def make_drone(settings):
         drives = [f'<general joint="{name}" dyntype="filter" dynprm="{1 / bandwidth}"/>' for name in AXES]
     model = mujoco.MjModel.from_xml_string(
         f"""<mujoco><option timestep="{1 / RATE}" gravity="0 0 0" integrator="RK4"/>
-        <worldbody><body>{joints}<geom size="0.1" mass="1"/><joint name="yaw" axis="0 0 1"/></body></worldbody>
+        <worldbody><body>{joints}<joint name="yaw" axis="0 0 1"/>
+        <geom size="0.1" mass="1"/></body></worldbody>
         <actuator>{"".join(drives)}<velocity joint="yaw" kv="0.04"/></actuator></mujoco>"""
     )
     return model, mujoco.MjData(model)

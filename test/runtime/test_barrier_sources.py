@@ -275,3 +275,26 @@ def test_a_live_change_keeps_the_points_and_the_transforms():
 def test_bad_settings_name_their_key(keys, key):
     with pytest.raises(ConfigError, match=f"barriers.lidar.{key}"):
         Base(keys)
+
+
+def test_a_large_cloud_keeps_its_one_near_point():
+    points = np.random.default_rng(0).uniform([1, -5, 0.1], [9, 5, 0.4], (50_000, 3))
+    points[40_000] = [0.6, 0.0, 0.2]
+    assert Base(CLOUD | CENTRED).hear(cloud(points)).h[0] == pytest.approx(0.4, abs=1e-6)
+
+
+def test_points_from_before_an_odometry_dropout_are_not_kept():
+    base = Base()
+    base.hear(scan([0.5, 0.5], step=0.1))
+    base.now += 2.0
+    base.runtime.tick(base.now)
+    base.x = 1.0
+    assert "lidar missing" in base.tick().cause
+    assert base.hear(scan([INF, INF], step=0.1)).h[0] == INF
+
+
+def test_a_scan_that_comes_with_the_first_odometry_is_used():
+    base = Base()
+    base.runtime = Runtime(base.settings)
+    assert base.hear(scan([0.5])).status == "fault"
+    assert base.tick().h[0] == pytest.approx(0.3)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from types import ModuleType
+from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
@@ -64,23 +63,29 @@ def read_polygon(vertices: Sequence[float] | Sequence[Sequence[float]], key: str
     area = float(np.sum(cross(local, following)))
     if area == 0 or np.any(straddles & straddles.T):
         raise ConfigError(f"{key}: the edges cross or enclose nothing; list the corners in order around it")
-    return corners if area > 0 else corners[::-1]
+    return np.array(corners if area > 0 else corners[::-1])
 
 
-def turns_left(corners: Array) -> Any:
-    """Return, for each corner of an anticlockwise polygon, whether it is convex."""
-    return cross(corners - np.roll(corners, 1, axis=0), np.roll(corners, -1, axis=0) - corners) >= 0
+def turns(corners: Array) -> Any:
+    """Return a number for each corner of an anticlockwise polygon: positive if convex, 0 if straight."""
+    return cross(corners - np.roll(corners, 1, axis=0), np.roll(corners, -1, axis=0) - corners)
 
 
-def edge_distances(x: Any, y: Any, corners: Array, maths: ModuleType) -> Iterator[tuple[Any, Any]]:
-    """Yield, for each edge, the signed distance beyond its line and the squared distance to the edge itself.
+def sector_of(x: Any, y: Any, sectors: int) -> Any:
+    """Return which of `sectors` sectors each point lies in, counting anticlockwise from behind.
 
-    `maths` is numpy for arrays of points and casadi for symbols.
+    They divide a diamond evenly and not a circle, which is twenty times faster than an arc tangent. The
+    widest is twice as wide as the narrowest.
     """
-    for (x0, y0), (x1, y1) in zip(corners.tolist(), np.roll(corners, -1, axis=0).tolist()):
-        size = math.hypot(x1 - x0, y1 - y0)
-        ux, uy = (x1 - x0) / size, (y1 - y0) / size
-        along = (x - x0) * ux + (y - y0) * uy
-        beyond = (x - x0) * uy - (y - y0) * ux
-        past_end = maths.fmax(maths.fmax(-along, along - size), 0.0)
-        yield beyond, beyond * beyond + past_end * past_end
+    around = np.copysign(1 - x / (np.abs(x) + np.abs(y) + 1e-12), y)
+    return ((around + 2) * (0.249999 * sectors)).astype(np.intp)
+
+
+def cheapest_in_each(sector: Any, cost: Any, sectors: int) -> Any:
+    """Return the index of the point of lowest `cost` (m) in each sector that has one, in their order."""
+    # Whole millimetres in 16 bits get numpy's radix sort, so the time is linear in the points.
+    millimetres = np.minimum(np.maximum(cost * 1000.0 + 5000.0, 0), 65535).astype(np.uint16)
+    worst_first = np.argsort(millimetres, kind="stable")[::-1]
+    best = np.full(sectors, -1)
+    best[sector[worst_first]] = worst_first
+    return best[best >= 0]

@@ -14,14 +14,14 @@ from ..models.base import Model
 from ..symbols import Symbols
 from .base import DataBarrier
 from .footprint import Footprint
-from .geometry import rotation
+from .geometry import cheapest_in_each, rotation, sector_of
 from .steering import free_turn, steer_differential
-from .surface import Surface, Sweep, nearest_on_each_bearing, smoothed_std
+from .surface import Surface, Sweep, smoothed_std
 
 SECTORS = 64
 MAX_POINTS = 1_000_000
 STEERING_ROOM = 0.05
-"""Room beyond the margin (m) that steering aims for, so that the rows need not slow the robot as it passes."""
+"""Room beyond the margin (m) that steering aims for, so that the rows need not slow a passing robot."""
 
 
 class PointsBarrier(DataBarrier):
@@ -31,8 +31,6 @@ class PointsBarrier(DataBarrier):
     the state, so odometry carries them until the next scan. With a `lookahead` (m) the command is also
     steered towards a heading that is clear for that far.
     """
-
-    kept_margin = 0.07
 
     def __init__(
         self,
@@ -73,7 +71,7 @@ class PointsBarrier(DataBarrier):
         if self.footprint.corners is not None:  # A circle's rows leave out yaw, so it may always turn.
             cos, sin = ca.cos(x["yaw"]), ca.sin(x["yaw"])
             dx, dy = cos * dx + sin * dy, cos * dy - sin * dx
-        return self.footprint.clearance(dx, dy, ca) + vacancy
+        return self.footprint.clearance(dx, dy) + vacancy
 
     def initial(self) -> Array:
         self._surface = Surface(self.footprint, self.range_std)
@@ -92,7 +90,7 @@ class PointsBarrier(DataBarrier):
         sweep = data if isinstance(data, Sweep) else Sweep(self._checked(data))
         pose = state[self._pose]
         x, y = self._surface.observe(sweep, pose, t, self.smoothing).T
-        nearest = nearest_on_each_bearing(x, y, self.footprint.clearance(x, y), SECTORS)
+        nearest = cheapest_in_each(sector_of(x, y, SECTORS), self.footprint.clearance(x, y), SECTORS)
         return self._hold(np.column_stack([x[nearest], y[nearest]]) @ rotation(pose[2]).T + pose[:2])
 
     def guide(self, state: Array, nominal: Array) -> Array:

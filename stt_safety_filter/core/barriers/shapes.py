@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -13,7 +14,7 @@ from ..arrays import require_positive
 from ..errors import ConfigError
 from ..symbols import Symbols
 from .base import Barrier
-from .geometry import TINY, edge_distances, length, position, read_polygon, turns_left
+from .geometry import TINY, length, position, read_polygon, turns
 
 SPACE = ("x", "y", "z")
 ON_EDGE = 1e-12
@@ -104,17 +105,18 @@ class Polygon(Barrier):
         self.axes = axes_for(self.corners[0].tolist(), axes, f"barriers.{name}.vertices")
         self.keep_in = keep_in
         self.clearance = clearance
+        self._edges = np.hstack([self.corners, np.roll(self.corners, -1, axis=0)]).tolist()
 
     def h(self, x: Symbols, t: ca.SX) -> list[ca.SX]:
         px, py = ca.vertsplit(position(x, self.axes, self.name))
-        edges = list(edge_distances(px, py, self.corners, ca))
-        if self.keep_in and np.all(turns_left(self.corners)):
-            return [-beyond - self.clearance for beyond, _ in edges]
+        distances = [_edge_distances(px, py, *edge) for edge in self._edges]
+        if self.keep_in and np.all(turns(self.corners) >= 0):
+            return [-beyond - self.clearance for beyond, _ in distances]
         outward = -1.0 if self.keep_in else 1.0
-        nearest = reduce(ca.fmin, (squared for _, squared in edges))
+        nearest = reduce(ca.fmin, (squared for _, squared in distances))
         allowed = ca.logic_or(self._contains(px, py) == float(self.keep_in), nearest < ON_EDGE)
         rows = []
-        for beyond, squared in edges:
+        for beyond, squared in distances:
             distance = ca.if_else(allowed, 1.0, -1.0) * ca.sqrt(squared + TINY)
             # On the edge itself a distance has no gradient, but the edge's line has.
             distance = ca.if_else(squared < ON_EDGE, outward * beyond, distance)
@@ -125,8 +127,18 @@ class Polygon(Barrier):
     def _contains(self, px: ca.SX, py: ca.SX) -> ca.SX:
         """A ray along +x from a point inside crosses an odd number of edges."""
         crossings = ca.SX(0)
-        for (x0, y0), (x1, y1) in zip(self.corners.tolist(), np.roll(self.corners, -1, axis=0).tolist()):
+        for x0, y0, x1, y1 in self._edges:
             if y0 != y1:
                 level = ca.logic_and(py >= min(y0, y1), py < max(y0, y1))
                 crossings += ca.logic_and(level, px < x0 + (py - y0) * (x1 - x0) / (y1 - y0))
         return ca.fmod(crossings, 2) > 0.5
+
+
+def _edge_distances(x: ca.SX, y: ca.SX, x0: float, y0: float, x1: float, y1: float) -> tuple[ca.SX, ca.SX]:
+    """Return the signed distance to the right of an edge's line, and the squared distance to the edge."""
+    size = math.hypot(x1 - x0, y1 - y0)
+    ux, uy = (x1 - x0) / size, (y1 - y0) / size
+    along = (x - x0) * ux + (y - y0) * uy
+    beyond = (x - x0) * uy - (y - y0) * ux
+    past_end = ca.fmax(ca.fmax(-along, along - size), 0.0)
+    return beyond, beyond * beyond + past_end * past_end

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from .footprint import Footprint
-from .geometry import rotation, wrap
+from .geometry import cheapest_in_each, rotation, sector_of, wrap
 
 GATE = 4.5
 """Standard deviations beyond which a measurement is news and not noise."""
@@ -24,7 +24,7 @@ MEMORY_SECONDS = 0.4
 MIN_WEIGHT = 0.15
 """Real range errors are not white, so a fast sensor is not trusted to average over many scans."""
 
-BEARINGS = 1440
+SECTORS, UNSEEN_SECTORS = 2048, 360
 SAME_BEARING = math.radians(2.0)
 PATCH = 9
 """Neighbouring returns that are also gated together, which finds a wide surface's small, real moves."""
@@ -58,17 +58,6 @@ def smoothed_std(std: float, rate: float) -> float:
     return std * math.sqrt(weight / (2.0 - weight))
 
 
-def nearest_on_each_bearing(x: Any, y: Any, cost: Any, bearings: int) -> Any:
-    """Return the index of the point of lowest `cost` (m) in each sector that has one, anticlockwise."""
-    sectors = ((np.arctan2(y, x) + math.pi) * (bearings / math.tau)).astype(np.int16) % bearings
-    # Whole millimetres in 16 bits get numpy's radix sort, so the time is linear in the points.
-    millimetres = np.clip(cost * 1000.0 + 5000.0, 0, 65535).astype(np.uint16)
-    worst_first = np.argsort(millimetres, kind="stable")[::-1]
-    best = np.full(bearings, -1)
-    best[sectors[worst_first]] = worst_first
-    return best[best >= 0]
-
-
 class Surface:
     """The points around a robot of this `footprint`. `range_std` is the noise in one return (m)."""
 
@@ -86,33 +75,35 @@ class Surface:
     def observe(self, sweep: Sweep, pose: Array, t: float, smooth: bool) -> Array:
         """Take in a sweep made at `pose` (x, y, yaw), and return all known points in the base frame."""
         turn = rotation(pose[2])
-        rays = sweep.points - sweep.origin
-        rays = rays[_thin(rays)]
+        rays = _nearest_in_order(sweep.points - sweep.origin)
         old = (self._points - pose[:2]) @ turn - sweep.origin
         ranges, bearings = _polar(rays)
         old_ranges, old_bearings = _polar(old)
         scans = np.ones(len(rays))
 
         hidden = np.abs(wrap(old_bearings - sweep.heading)) > sweep.span / 2 + SAME_BEARING
-        if sweep.blind > 0:  # Something too near to measure still blocks its beams: a return clears it.
-            answered = _match(old_bearings, bearings) >= 0
-            hidden |= (old_ranges < sweep.blind + GATE * self.range_std) & ~answered
+        near = np.flatnonzero(old_ranges < sweep.blind + GATE * self.range_std)
+        if sweep.blind > 0 and len(near):  # What is too near to measure still blocks its beams.
+            hidden[near] |= _match(old_bearings[near], bearings) < 0
         visible = np.flatnonzero(~hidden)
         if smooth and self.range_std > 0 and len(visible) and len(rays):
-            partner = _match(bearings, old_bearings[visible])
-            expected = np.where(partner >= 0, old_ranges[visible][partner], -np.inf)
-            shift, scans = self._blend(ranges - expected, self._scans[visible][partner], t)
+            match = _match(bearings, old_bearings[visible])
+            partner = visible[match]
+            surprise = np.where(match >= 0, ranges - old_ranges[partner], np.inf)
+            shift, scans = self._blend(surprise, self._scans[partner], t)
             rays = rays * (np.maximum(ranges + shift, 0.0) / np.maximum(ranges, 1e-9))[:, None]
 
-        unseen = old[hidden]
-        clearance = self.footprint.clearance(*(unseen + sweep.origin).T)
-        unseen = unseen[(clearance > 0) & (clearance < sweep.blind + KEEP_UNSEEN)]
-        unseen = unseen[_thin(unseen)]
-        points = np.concatenate([rays, unseen]) + sweep.origin
-        self._points = points @ turn.T + pose[:2]
-        self._scans = np.concatenate([scans, np.ones(len(unseen))])
-        self._time = t
+        if len(visible) < len(old):
+            unseen = self._worth_keeping(old.compress(hidden, axis=0), sweep)
+            rays, scans = np.concatenate([rays, unseen]), np.concatenate([scans, np.ones(len(unseen))])
+        points: Array = rays + sweep.origin
+        self._points, self._scans, self._time = points @ turn.T + pose[:2], scans, t
         return points
+
+    def _worth_keeping(self, rays: Array, sweep: Sweep) -> Array:
+        clearance = self.footprint.clearance(*(rays + sweep.origin).T)
+        close = (clearance > 0) & (clearance < sweep.blind + KEEP_UNSEEN)
+        return _nearest_in_order(rays.compress(close, axis=0), UNSEEN_SECTORS)
 
     def _blend(self, surprise: Array, scans: Array, t: float) -> tuple[Array, Array]:
         """Return how far to move each return along its beam, and how many scans it then stands for."""
@@ -126,20 +117,24 @@ class Surface:
 
 
 def _polar(rays: Array) -> tuple[Array, Array]:
-    return np.hypot(rays[:, 0], rays[:, 1]), np.arctan2(rays[:, 1], rays[:, 0])
+    x, y = rays.T
+    return np.sqrt(x * x + y * y), np.arctan2(y, x)
 
 
-def _thin(rays: Array) -> Any:
-    return nearest_on_each_bearing(rays[:, 0], rays[:, 1], np.hypot(rays[:, 0], rays[:, 1]), BEARINGS)
+def _nearest_in_order(rays: Array, sectors: int = SECTORS) -> Array:
+    x, y = rays.T
+    nearest = cheapest_in_each(sector_of(x, y, sectors), np.sqrt(x * x + y * y), sectors)
+    return np.asarray(rays.take(nearest, axis=0))
 
 
 def _match(bearings: Array, others: Array) -> Any:
     """Return, for each bearing, the index of the nearest of `others`, or −1 if none is near."""
     if not len(others):
         return np.full(len(bearings), -1)
-    order = np.argsort(others)
-    after = np.searchsorted(others[order], bearings)
-    left, right = order[after % len(order)], order[after - 1]
-    to_left, to_right = np.abs(wrap(others[left] - bearings)), np.abs(wrap(others[right] - bearings))
-    nearest = np.where(to_left < to_right, left, right)
-    return np.where(np.minimum(to_left, to_right) < SAME_BEARING, nearest, -1)
+    order = np.argsort(others, kind="stable")
+    order = np.concatenate([order[-1:], order, order[:1]])
+    ring = others[order]
+    ring[0] -= math.tau
+    ring[-1] += math.tau
+    nearest = np.searchsorted((ring[1:] + ring[:-1]) / 2, bearings)
+    return np.where(np.abs(ring[nearest] - bearings) < SAME_BEARING, order[nearest], -1)
