@@ -15,7 +15,7 @@ SUBCOMMANDS = {
     "simulate": "run a Monte Carlo study of a configuration, with the methods side by side",
     "replay": "filter a recording offline and write a report",
     "init": "write a starting configuration from a recording",
-    "record": "write a simulated recording of a configuration",
+    "record": "write a simulated recording of a base with a laser",
     "paper": "reproduce the paper's table and figure",
 }
 BAD_INPUT = 2

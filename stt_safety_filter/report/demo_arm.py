@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from matplotlib.patches import Circle
 
 from stt_safety_filter.core.arm.barriers import sphere_centres
 from stt_safety_filter.core.arm.model import Arm
@@ -13,7 +14,7 @@ from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.report.style import new_figure, save
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.runtime.runtime import Runtime
-from stt_safety_filter.settings import Settings, build_filter, load_settings, shipped_config, with_overrides
+from stt_safety_filter.settings import Settings, load_settings, shipped_config, with_overrides
 from stt_safety_filter.sim.messages import Message, header
 
 # How long each command is held (s), and its joint velocities (rad/s).
@@ -27,9 +28,10 @@ _PLAN = (
 def run_demo(out_dir: Path) -> str:
     """Drive config/arm_urdf.yaml with and without the filter, plot both, and return a summary."""
     settings = load_settings(shipped_config("arm_urdf.yaml"))
-    filtered, unfiltered = _drive(settings), _drive(with_overrides(settings, {"mode": "monitor"}))
-    names = build_filter(settings).barrier_names
-    gaps, unfiltered_gaps = _true_gaps(settings, filtered), _true_gaps(settings, unfiltered)
+    runtime, monitor = Runtime(settings), Runtime(with_overrides(settings, {"mode": "monitor"}))
+    filtered, unfiltered = _drive(runtime), _drive(monitor)
+    names = runtime.filter.barrier_names
+    gaps, unfiltered_gaps = runtime.filter.h_at(filtered), runtime.filter.h_at(unfiltered)
 
     figure, (side, history) = new_figure(1, 2, (11.0, 4.5))
     _draw_side_view(side, settings, filtered[[np.argmin(gaps[:, names.index(n)]) for n in ("table", "lamp")]])
@@ -40,7 +42,7 @@ def run_demo(out_dir: Path) -> str:
         history.plot(t, unfiltered_gaps[:, column], "--", color=f"C{index}", label=f"{name}, unfiltered")
     history.axhline(0, color="black", linewidth=0.8)
     history.set(xlabel="time (s)", ylabel="gap (m)", title="The nearest link's distance")
-    history.legend()
+    history.legend(loc="lower left")
     path = Path(out_dir) / "arm.png"
     save(figure, path)
 
@@ -49,9 +51,9 @@ def run_demo(out_dir: Path) -> str:
     return f"{format_table(['barrier', 'lowest h', 'without the filter'], rows)}\nPlot: {path}"
 
 
-def _drive(settings: Settings) -> Array:
+def _drive(runtime: Runtime) -> Array:
     """The true joint positions at each tick."""
-    runtime, actuator = Runtime(settings), settings.actuator
+    settings, actuator = runtime.settings, runtime.settings.actuator
     model = runtime.filter.model
     noise = settings.noise.state_std
     plant = Plant(
@@ -71,15 +73,7 @@ def _drive(settings: Settings) -> Array:
     return np.array(positions)
 
 
-def _true_gaps(settings: Settings, positions: Array) -> Array:
-    """Each barrier's h at each of `positions`, from a filter that remembers nothing."""
-    judge = build_filter(with_overrides(settings, {"filter.method": "hocbf", "actuator.delay": 0}))
-    return np.array([judge.step(posture, np.zeros(len(posture))).h for posture in positions])
-
-
 def _draw_side_view(axes: Any, settings: Settings, postures: Array) -> None:
-    from matplotlib.patches import Circle
-
     arm, lamp = settings.model.build(), vars(settings.barriers["lamp"])
     assert isinstance(arm, Arm)
     spheres = [sphere for link in arm.links for sphere in arm.spheres(link)]

@@ -26,7 +26,7 @@ def prefixed(prefix: str) -> Iterator[None]:
 
 
 def read_section(section: type[Section], tree: Mapping[str, Any], folder: Path | None = None) -> Section:
-    """Check `tree` against `section`. Relative file names in it are taken from `folder`."""
+    """Check `tree` against `section`. Relative file names in it are taken from `folder`, or from here."""
     keys = keys_of(section)
     for name in tree:
         if name not in keys:
@@ -57,8 +57,8 @@ def _read_key(declared: Key, raw: object, folder: Path | None) -> object:
         }
     with prefixed(f"{declared.name}: "):
         value = read_value(declared, raw)
-    if declared.rules.path and value and folder and not value.startswith(("package://", "file://", "~")):
-        return str(folder / value)
+    if declared.rules.path and value and not value.startswith(("package://", "file://", "~")):
+        return str((folder or Path.cwd()) / value)
     return value
 
 

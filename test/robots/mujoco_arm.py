@@ -9,8 +9,7 @@ from xml.etree import ElementTree
 import mujoco
 import numpy as np
 
-from stt_safety_filter.runtime.runtime import Runtime
-from stt_safety_filter.settings import load_settings, shipped_config
+from stt_safety_filter.settings import load_settings, shipped_config, with_overrides
 from stt_safety_filter.sim.messages import Message, header
 
 RATE = 200
@@ -33,7 +32,7 @@ class Robot:
     def settings(self, **overrides):
         """The shipped configuration, with this robot's description in place of the demo's."""
         own = {"model.urdf": str(self.urdf), "model.axes": self.joints, "barriers.itself.ignore": self.ignore}
-        return load_settings(shipped_config("arm_urdf.yaml"), own | overrides)
+        return with_overrides(load_settings(shipped_config("arm_urdf.yaml"), own), overrides)
 
 
 ROBOTS = {
@@ -100,11 +99,12 @@ class Run:
     travelled: float  # the joints' path, as a share of the commanded one
 
 
-def drive(robot, settings, seed, seconds=20.0):
+def drive(robot, runtime, seed, seconds=20.0):
     """Random joint velocities up to the description's limits, redrawn every 0.5 to 3 s."""
+    settings = runtime.settings
+    runtime.filter.reset()
     (model, probe), random = make_arm(robot, settings), np.random.default_rng(seed)
     data, probed, count = mujoco.MjData(model), mujoco.MjData(probe), len(robot.joints)
-    runtime = Runtime(settings)
     data.qpos[:count] = robot.home
     data.qpos[count:] = random.uniform(*model.jnt_range[count:].T)  # fingers, which the filter cannot see
     kinds = _kinds_of_contact(model, robot)

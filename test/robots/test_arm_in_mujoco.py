@@ -7,6 +7,7 @@ mujoco = pytest.importorskip("mujoco")
 from mujoco_arm import ROBOTS, drive, import_urdf  # noqa: E402
 
 from stt_safety_filter import ConfigError  # noqa: E402
+from stt_safety_filter.runtime import Runtime  # noqa: E402
 from stt_safety_filter.settings import build_filter, build_model  # noqa: E402
 
 
@@ -61,7 +62,7 @@ def test_links_that_always_overlap_are_named_with_the_fix(robot):
 
 
 def test_random_commands_touch_nothing(robot):
-    run = drive(robot, robot.settings(), seed=0, seconds=12.0)
+    run = drive(robot, Runtime(robot.settings()), seed=0, seconds=12.0)
     assert min(run.limits, run.table, run.lamp, run.itself) > 0
     assert run.limits < 0.02
     assert run.table < 0.03
@@ -70,5 +71,5 @@ def test_random_commands_touch_nothing(robot):
 
 def test_the_same_commands_collide_without_the_filter(robot):
     unfiltered = robot.settings(**{"mode": "monitor", "barriers.itself": None, "filter.method": "hocbf"})
-    run = drive(robot, unfiltered, seed=0, seconds=12.0)
+    run = drive(robot, Runtime(unfiltered), seed=0, seconds=12.0)
     assert max(run.limits, run.table) < 0

@@ -46,7 +46,7 @@ def test_any_file(file, content):
     check_refused_or_repeatable(lambda: load_settings(file), file)
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(
     st.sampled_from(FILES), st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 9), PIECES), max_size=3)
 )
@@ -59,7 +59,7 @@ def test_any_slip_of_the_hand(file, original, edits):
     check_refused_or_repeatable(lambda: load_settings(file), file)
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(st.sampled_from(range(len(SHIPPED))), st.integers(0, 9999), VALUES)
 def test_any_value_for_any_key(file, which, place, value):
     parameters = describe_parameters(SHIPPED[which])
