@@ -97,7 +97,10 @@ def report_node(seconds):
     from sensor_msgs.msg import PointCloud2, PointField
 
     with Graph() as ros:
-        ros.start(CONFIG, lidar(CLOUD) | {"command.output_type": "geometry_msgs/msg/TwistStamped"})
+        ros.start(
+            CONFIG,
+            lidar(CLOUD | {"qos": "reliable"}) | {"command.output_type": "geometry_msgs/msg/TwistStamped"},
+        )
         commands, command = ros.listen("cmd_vel_safe", TwistStamped), Twist()
         command.linear.x = 0.01
         ros.stream("odom", Odometry, Odometry(), rate=30.0)

@@ -36,7 +36,7 @@ def run_demo(out_dir: Path) -> str:
 
 def _draw_room(axes: Any) -> None:
     width, depth = ROOM[1] - ROOM[0]
-    axes.add_patch(Rectangle(ROOM[0], width, depth, fill=False, edgecolor="0.3"))
+    axes.add_patch(Rectangle(ROOM[0], width, depth, fill=False, edgecolor=COLOURS["boundary"]))
     for x, y, radius in POSTS:
         axes.add_patch(Circle((x, y), radius, color="0.7"))
     left, bottom = ROOM[0] - 0.2
@@ -49,14 +49,14 @@ def _plot(drives: dict[str, Drive], path: Path) -> None:
     figure, axes = new_figure(3, 1, (7.5, 9.0))
     room, speed, clearance = np.ravel(axes)
     _draw_room(room)
-    speed.axhline(SPEED, color="0.5", linestyle="--", label="planner")
+    speed.axhline(SPEED, color=COLOURS["nominal"], linestyle="--", label="planner")
     for method, run in drives.items():
         room.plot(*run.poses[:, :2].T, color=COLOURS[method])
         speed.plot(run.times, run.commands[:, 0], color=COLOURS[method], label=method)
         clearance.plot(run.times, run.clearance, color=COLOURS[method])
     room.add_patch(Circle(tuple(run.poses[-1, :2]), RADIUS, fill=False, color=COLOURS[method]))
     speed.set(ylabel="forward command (m/s)")
-    speed.legend(loc="lower left")
+    speed.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=3, frameon=False)
     clearance.set(xlabel="time (s)", ylabel="true clearance (m)", ylim=(0, None))
     save(figure, path)
 

@@ -24,19 +24,21 @@ def run_demo(out_dir: Path) -> str:
     figure, axes = new_figure(1, 3, (13.0, 4.2))
     above, height, speed = np.ravel(axes)
     colour = COLOURS["stt_guarded"]
-    above.add_patch(Polygon(corners, fill=False, edgecolor="0.2", label="fence"))
-    above.plot(*WAYPOINTS[:, :2].T, "x", color="0.5", label="pilot's waypoints")
+    above.add_patch(Polygon(corners, fill=False, edgecolor=COLOURS["boundary"], label="fence"))
+    above.plot(*WAYPOINTS[:, :2].T, "x", color=COLOURS["nominal"], label="pilot's waypoints")
     above.plot(*flight.positions[:, :2].T, color=colour, label="drone")
     above.set(aspect="equal", xlabel="east (m)", ylabel="north (m)")
     above.legend(loc="upper right")
     height.plot(flight.times, heights, color=colour)
-    height.hlines([floor, ceiling], 0, flight.times[-1], color="0.2")
+    height.hlines([floor, ceiling], 0, flight.times[-1], color=COLOURS["boundary"])
     height.set(xlabel="time (s)", ylabel="height (m), floor and ceiling")
-    speed.plot(flight.times, np.linalg.norm(flight.nominals, axis=1), "--", color="0.5", label="pilot")
+    speed.plot(
+        flight.times, np.linalg.norm(flight.nominals, axis=1), "--", color=COLOURS["nominal"], label="pilot"
+    )
     speed.plot(flight.times, speeds, color=colour, label="filter")
-    speed.axhline(barriers["speed"].max, color="0.2", label="limit")
+    speed.axhline(barriers["speed"].max, color=COLOURS["boundary"], label="limit")
     speed.set(xlabel="time (s)", ylabel="commanded speed (m/s)")
-    speed.legend(loc="upper right")
+    speed.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=3, frameon=False)
     path = out_dir / "drone.png"
     save(figure, path)
     return (

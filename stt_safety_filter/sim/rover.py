@@ -40,7 +40,7 @@ class Drive:
         return gaps - RADIUS
 
 
-def drive(method: str, seconds: float = 20.0) -> Drive:
+def drive(method: str, seconds: float = 24.0) -> Drive:
     """Drive config/base.yaml's robot along the room and into its far wall, through `runtime`."""
     lidar = {"radius": RADIUS, "range_std": RANGE_STD, "lookahead": 0.7, "mount": [0.0, 0.0, 0.0]}
     overrides = {"filter.method": method, **{f"barriers.lidar.{key}": lidar[key] for key in lidar}}

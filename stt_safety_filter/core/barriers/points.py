@@ -75,7 +75,7 @@ class PointsBarrier(DataBarrier):
 
     def initial(self) -> Array:
         self._surface = Surface(self.footprint, self.range_std)
-        return self._hold(np.empty((0, 2)))
+        return self._hold(np.empty((0, 2)), [])
 
     def adopt(self, previous: Any) -> None:
         self.points = previous.points
@@ -89,9 +89,11 @@ class PointsBarrier(DataBarrier):
     def encode(self, data: Any, state: Array, t: float) -> Array:
         sweep = data if isinstance(data, Sweep) else Sweep(self._checked(data))
         pose = state[self._pose]
-        x, y = self._surface.observe(sweep, pose, t, self.smoothing).T
-        nearest = cheapest_in_each(sector_of(x, y, SECTORS), self.footprint.clearance(x, y), SECTORS)
-        return self._hold(np.column_stack([x[nearest], y[nearest]]) @ rotation(pose[2]).T + pose[:2])
+        points = self._surface.observe(sweep, pose, t, self.smoothing)
+        x, y = points.T
+        sectors = sector_of(x, y, SECTORS)
+        nearest = cheapest_in_each(sectors, self.footprint.clearance(x, y), SECTORS)
+        return self._hold(points[nearest] @ rotation(pose[2]).T + pose[:2], sectors[nearest])
 
     def guide(self, state: Array, nominal: Array) -> Array:
         if self.lookahead is None or not nominal[:-1].any():
@@ -108,11 +110,11 @@ class PointsBarrier(DataBarrier):
         )
         return np.append(rotation(turn) @ nominal[:2], nominal[2]) if turn else nominal
 
-    def _hold(self, points: Array) -> Array:
+    def _hold(self, points: Array, sectors: Any) -> Array:
         self.points = points
         data = np.zeros((3, SECTORS))
-        data[:2, : len(points)] = points.T
-        data[2, len(points) :] = np.inf
+        data[2] = np.inf
+        data[:2, sectors], data[2, sectors] = points.T, 0.0
         return data.ravel()
 
     def _checked(self, data: Any) -> Array:
