@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -20,6 +19,7 @@ from .symbols import column
 
 MAX_ROWS = 10_000
 MAX_DEGREE = 8
+_BLOCK = 256
 Indices = NDArray[np.intp]
 
 
@@ -71,25 +71,28 @@ class BarrierRows:
         sensed = [barrier for barrier in self.barriers if isinstance(barrier, DataBarrier)]
         self.data = ca.vertcat(ca.SX(0, 1), *(barrier.data for barrier in sensed))
         self.example_data = np.concatenate([np.zeros(0), *(barrier.example() for barrier in sensed)])
+        self._lowest: dict[int, Bound] = {}
         self._owners = np.repeat(np.arange(len(self.h)), [rows.numel() for rows in self.h])
         self.groups = self._differentiate(ca.vertcat(*self.h))
 
     def lowest(self, states: Array, t: Values, data: Array) -> Array:
         """Return each barrier's smallest row at each of `states`, with no command."""
-        evaluate, flat = self._lowest, states.reshape(-1, len(self.dynamics.x))
-        state, time, evaluate.inputs[2][:] = evaluate.inputs[0], evaluate.inputs[1], data
+        flat = states.reshape(-1, len(self.dynamics.x))
+        times = np.broadcast_to(t, len(flat))
+        size = _BLOCK if len(flat) >= _BLOCK else 1
+        if size not in self._lowest:
+            self._lowest[size] = self._compile_lowest(size)
         result = np.empty((len(flat), len(self.barriers)))
-        for index, time[0] in enumerate(np.broadcast_to(t, len(flat)).tolist()):
-            state[:] = flat[index]
-            evaluate.run()
-            result[index] = evaluate.outputs[0]
+        for first in range(0, len(flat), size):
+            block = slice(min(first, len(flat) - size), first + size)
+            result[block] = self._lowest[size](flat[block].ravel(), times[block], data)[0].reshape(size, -1)
         return result.reshape(*states.shape[:-1], -1)
 
-    @cached_property
-    def _lowest(self) -> Bound:
+    def _compile_lowest(self, size: int) -> Bound:
         dynamics = self.dynamics
         lowest = ca.substitute(ca.vertcat(*map(ca.mmin, self.h)), dynamics.u.vector, 0 * dynamics.u.vector)
-        return bind([dynamics.x.vector, dynamics.t, self.data], [lowest])
+        one = ca.Function("lowest", [dynamics.x.vector, dynamics.t, self.data], [ca.densify(lowest)])
+        return Bound(one.map("block", "serial", size, [2], []))
 
     def _collect(self) -> list[ca.SX]:
         if not self.barriers:

@@ -23,15 +23,18 @@ _Z95 = 1.959964
 _RUNS_A_BATCH = 50
 
 
+def seeds_of(runs: int, seed: int) -> range:
+    """Return a seed for each run. Studies with different seeds have no run in common."""
+    if not 1 <= runs <= MAX_RUNS or seed < 0:
+        raise InputError(f"--runs takes 1 to {MAX_RUNS:,} and --seed 0 or more; got {runs} and {seed}")
+    return range(seed * MAX_RUNS, seed * MAX_RUNS + runs)
+
+
 def run_many(
     recipes: Sequence[Recipe], runs: int, seed: int, measure: Callable[[Trace], Figures]
 ) -> list[list[Figures]]:
     """Return `measure` of each of `runs` runs of each recipe. Run k has the same noise in every recipe."""
-    if not 1 <= runs <= MAX_RUNS or seed < 0:
-        raise InputError(
-            f"runs must be from 1 to {MAX_RUNS:,} and the seed at least 0, got {runs} and {seed}"
-        )
-    seeds = range(seed * MAX_RUNS, seed * MAX_RUNS + runs)
+    seeds = seeds_of(runs, seed)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     size = min(_RUNS_A_BATCH, math.ceil(runs / cores))
     results: list[list[Figures]] = [[] for _ in recipes]

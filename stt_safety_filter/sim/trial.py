@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """One run, a row a tick."""
+    """One run, a row a tick. `t`, `states` and `h` are those at the end of the tick."""
 
     t: Array
     states: Array
@@ -85,9 +85,10 @@ class Trial:
         controller.reset()
         states, results = [], []
         for nominal, sampled in zip(plan, (np.diff(samples, prepend=-1) > 0).tolist(), strict=True):
-            states.append(plant.state)
             results.append(controller.step(plant.measure() if sampled else None, nominal))
             plant.advance(results[-1].command)
+            states.append(plant.state)
+        t += 1 / safety.rate
         truth, commands = np.array(states), np.array([result.command for result in results])
         # A state that has overflowed is as unsafe as can be.
         h = np.nan_to_num(safety.h_at(truth, t).min(axis=1), nan=-np.inf, posinf=np.inf)

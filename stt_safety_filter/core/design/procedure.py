@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import ConfigError
 from ..kernel import Kernel
 from ..lie import BarrierRows, RowGroup
+from .axes import find_axes
 from .facts import Facts
 from .loop import characteristic, coefficients
 from .noise import StateError, Wander
@@ -23,7 +24,8 @@ _DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, a
 def derive(rows: BarrierRows, facts: Facts) -> Design:
     """Keep and check what the user gave, and derive the rest."""
     probes = probe(rows, facts.low, facts.high)
-    speeds = Speeds(facts, probes, np.array([barrier.noise_std for barrier in rows.barriers]))
+    axes = find_axes(rows.dynamics, probes)
+    speeds = Speeds(facts, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
     kernel = speeds.kernel(speeds.bandwidth) if speeds.bandwidth else None
     instability = "" if speeds.stable(kernel) else _instability(speeds, facts)
     if instability and not facts.tuning.allow_unstable:
@@ -45,12 +47,12 @@ def derive(rows: BarrierRows, facts: Facts) -> Design:
         else:
             designs = _input_limits(rows, group)
         margins = np.array([designs[owner].margin for owner in group.owners.tolist()])
-        groups.append(GroupDesign(group, poles, margins, designs, probes.get(group)))
+        groups.append(GroupDesign(group, poles, margins, designs, probes.get(group), axes.get(group)))
 
     ranked = sorted((item for group in groups for item in group.barriers.items()), key=lambda i: i[1].margin)
     widest = dict(ranked)
     by_name = {barrier.name: widest[index] for index, barrier in enumerate(rows.barriers)}
-    return Design(kernel, speeds.bandwidth, facts.sample_period, tuple(groups), by_name, instability)
+    return Design(facts, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability)
 
 
 def _instability(speeds: Speeds, facts: Facts) -> str:

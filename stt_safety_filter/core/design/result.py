@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from ..arrays import Array
 from ..kernel import Kernel
 from ..lie import RowGroup
+from .axes import Axes
+from .facts import Facts
 from .noise import HOUR, Wander
 from .probes import Probes
 
@@ -48,18 +50,37 @@ class GroupDesign:
     """By the index of each barrier that has rows in the group."""
     probes: Probes | None
     """None for rows of degree 0, which have no boundary in the state space."""
+    axes: Axes | None
 
 
 @dataclass(frozen=True)
 class Design:
     """Everything that was given or derived for one filter."""
 
+    facts: Facts
     kernel: Kernel | None
     bandwidth: tuple[float, ...]
     """The kernel's poles in rad/s; one value if they are equal or the kernel is Bessel's."""
-    sample_period: float
     groups: tuple[GroupDesign, ...]
     barriers: Mapping[str, BarrierDesign]
     """By name. A barrier whose rows differ is shown by those with the widest margin."""
+    growth: float
+    """The rate, in 1/s, at which the model amplifies an error in its noisy states."""
     instability: str
     """Why the loop is unstable and what would mend it; empty if it is stable."""
+
+    def as_overrides(self) -> dict[str, object]:
+        """Return the design as configuration keys. A barrier whose rows differ stays derived."""
+        keys: dict[str, object] = {}
+        if self.kernel is not None:
+            keys |= {"filter.bandwidth": self.bandwidth, "filter.order": self.kernel.order}
+        kinds: list[list[BarrierDesign]] = [[] for _ in self.barriers]
+        for group in self.groups:
+            for index, design in group.barriers.items():
+                kinds[index].append(design)
+        for name, designs in zip(self.barriers, kinds, strict=True):
+            for key in ("poles", "margin"):
+                values = {getattr(design, key) for design in designs}
+                if len(values) == 1 and designs[0].degree:
+                    keys[f"barriers.{name}.{key}"] = values.pop()
+        return keys

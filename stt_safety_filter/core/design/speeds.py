@@ -12,19 +12,22 @@ from ..errors import ConfigError
 from ..kernel import Kernel
 from ..lie import RowGroup
 from ..tuning import MAX_KERNEL_ORDER
+from .axes import Axes
 from .facts import Facts
 from .loop import coefficients, delay_margin, threshold
 from .noise import StateError
 from .probes import Probes
 
 KERNEL_RATIO = 4.0
-"""Kernel bandwidth over barrier pole. Lower is smoother, but slower to notice a wrong model."""
-COMMAND_NOISE = 0.08
-"""The command's standard deviation at a boundary, as a share of what the actuator can give."""
-FIRST_ORDER_NOISE = 0.15
-"""The same at relative degree 1, which needs no reserve for braking."""
+"""Kernel bandwidth over barrier pole. Lower is smoother, but slower to notice a wrong model.
+A long kernel gets more, or its lag would let noise in the derivatives pile up in h."""
+COMMAND_NOISE = {1: 0.15, 2: 0.08, 3: 0.08, 4: 0.14}
+"""By relative degree, the command's standard deviation at a boundary as a share of what the actuator can give.
+
+Degree 1 needs no reserve for braking. From degree 4, a smoother command would cost too wide a margin.
+"""
 RATE_NOISE = 0.25
-"""The same for the command's rate of change, as a share of `actuator.max_rate`."""
+"""The standard deviation of the command's rate of change, as a share of `actuator.max_rate`."""
 STABILITY_RESERVE = 1.6
 """Derived bandwidth over the lowest stable one. The paper's experiment has 1.55."""
 _SLOWEST = 1e-3  # rad/s
@@ -33,7 +36,13 @@ _SLOWEST = 1e-3  # rad/s
 class Speeds:
     """Derives what the user left out of the kernel's bandwidth and each group's poles."""
 
-    def __init__(self, facts: Facts, probes: Mapping[RowGroup, Probes], data_noise: Array) -> None:
+    def __init__(
+        self,
+        facts: Facts,
+        probes: Mapping[RowGroup, Probes],
+        axes: Mapping[RowGroup, Axes],
+        data_noise: Array,
+    ) -> None:
         self._facts, self._probes, self._data_noise = facts, probes, data_noise
         self.linearised = max(
             (found.linearised for found in probes.values()),
@@ -48,6 +57,10 @@ class Speeds:
         bandwidth = given or (self._smooth_bandwidth(),)
         covariance = self._covariance(bandwidth)
         self.poles = {group: self._poles(group, bandwidth, covariance) for group in probes}
+        derived = [group for group in axes if group.poles is None]
+        for group in derived:
+            linked = (other for other in derived if axes[other].shared is axes[group].shared)
+            self.poles[group] = min(self.poles[other] for other in linked)
         if tuning.method == "stt" and not given and not tuning.synchronise:
             lowest = self.lowest_stable_bandwidth()
             if math.isfinite(lowest):
@@ -102,7 +115,9 @@ class Speeds:
 
     def _smooth_bandwidth(self) -> float:
         """Return the widest bandwidth at which every group is smooth with poles in step with it."""
-        ratio = 1.0 if self._facts.tuning.synchronise else KERNEL_RATIO
+        ratio = (
+            1.0 if self._facts.tuning.synchronise else max(KERNEL_RATIO, self._order * (self._order + 1) / 3)
+        )
         ceilings = [max(group.poles or [self._fastest_pole(group)]) for group in self._probes]
         widest = ratio * min(ceilings, default=1.0)
         narrowest = max(_SLOWEST, 2 * STABILITY_RESERVE * self.growth)
@@ -145,10 +160,8 @@ class Speeds:
         from_data = weights[0] * self._data_noise[found.owners, None]
         noise = np.sqrt(np.sum((slopes @ covariance) * slopes, axis=2) + from_data**2)
         gain = np.abs(found.gain)
-        if degree == 1:
-            allowed = FIRST_ORDER_NOISE * gain @ ((facts.high - facts.low) / 2)
-        else:
-            allowed = COMMAND_NOISE * gain @ facts.amplitude
+        amplitude = (facts.high - facts.low) / 2 if degree == 1 else facts.amplitude
+        allowed = COMMAND_NOISE[min(degree, 4)] * gain @ amplitude
         if facts.max_rate is not None:
             ramp = min(1 / pole, facts.sweep_time(gain.sum(axis=(0, 1))))
             allowed = np.minimum(allowed, RATE_NOISE * ramp * gain @ facts.max_rate)

@@ -9,50 +9,27 @@ from ..arrays import Array
 from ..design.facts import BRAKING_SHARE, Facts
 from ..design.probes import Probes
 from ..dynamics import Dynamics
-from ..lie import Derivatives, RowGroup
+from ..lie import Derivatives
 from .braking import horizon_squared
 
 _LEAST_SHARE = 0.2
 _TINY = 1e-12
 
 
-def find_axes(dynamics: Dynamics, group: RowGroup) -> Derivatives | None:
-    """Return the derivatives of the states that h reads, if each is a bare chain from an input of its own.
-
-    Then all rows can share one horizon, taken from the robot's motion rather than from each h.
-    """
-    if ca.depends_on(group.derivatives.lower[0], dynamics.t):
-        return None
-    index_of = {name: index for index, name in enumerate(dynamics.x)}
-    levels = [list(group.coordinates)]
-    for _ in range(group.derivatives.degree - 1):
-        rates = [dynamics.rate_of_change[index] for index in levels[-1]]
-        if not all(rate.is_symbolic() and rate.name() in index_of for rate in rates):
-            return None
-        levels.append([index_of[rate.name()] for rate in rates])
-    drift, gain = dynamics.drift[levels[-1]], ca.sparsify(dynamics.gain[levels[-1], :])
-    own_inputs = (
-        sorted(gain.row()) == list(range(len(group.coordinates))) and max(np.diff(gain.colind())) == 1
-    )
-    if not (drift.is_zero() and gain.is_constant() and own_inputs):
-        return None
-    return Derivatives([dynamics.x.vector[level] for level in levels], drift, gain)
-
-
-def horizon_of_axes(facts: Facts, axes: Derivatives, previous: ca.SX) -> ca.SX:
+def horizon_of_axes(facts: Facts, axes: Derivatives, turning: bool, previous: ca.SX) -> ca.SX:
     """Return one squared horizon for the whole group: that of the axis which takes longest to stop."""
-    gain = np.array(ca.DM(axes.gain)) * facts.braking_share
+    gain = ca.DM(axes.gain).full() * facts.braking_share
     both_ways = np.abs(gain) @ facts.amplitude + _TINY
-    efforts = [ca.mmax(ca.fabs(level) / both_ways) for level in axes.lower[1:]]
-    if axes.degree == 2:
-        # A second-order stop pushes one way only, so it need not plan for the weaker side.
-        up, down = (np.where(push > 0, push, both_ways) for push in (_push(facts, gain), _push(facts, -gain)))
-        efforts = [ca.mmax(ca.fmax(axes.lower[1] / down, -axes.lower[1] / up))]
+    efforts = [ca.mmax(ca.fabs(level) / ca.DM(both_ways)) for level in axes.lower[1:]]
+    if axes.degree == 2 and len(gain) == 1:
+        # A second-order stop on a line pushes one way only, so it need not plan for the weaker side.
+        up, down = (float(max(_push(facts, side)[0], 0) or both_ways[0]) for side in (gain, -gain))
+        efforts = [ca.fmax(axes.lower[1] / down, -axes.lower[1] / up)]
     if facts.max_rate is None:
-        return horizon_squared(efforts)
+        return horizon_squared(efforts, turning)
     levels = [*axes.lower[1:], ca.mtimes(axes.gain, previous)]
-    by_rate = [ca.mmax(ca.fabs(level) / (np.abs(gain) @ facts.max_rate)) for level in levels]
-    return ca.fmax(horizon_squared(efforts), horizon_squared(by_rate))
+    by_rate = [ca.mmax(ca.fabs(level) / ca.DM(np.abs(gain) @ facts.max_rate)) for level in levels]
+    return ca.fmax(horizon_squared(efforts, turning), horizon_squared(by_rate, turning))
 
 
 def horizon_of_rows(
@@ -69,7 +46,7 @@ def horizon_of_rows(
     if dynamics.model.velocity_commanded and rows.degree == 1:
         # Ramping every input to zero stops the robot, whichever way it faces.
         used = np.flatnonzero(rows.inputs).tolist()
-        stopping = ca.mmax(ca.fabs(previous[used]) / (facts.braking_share * facts.max_rate[used]))
+        stopping = ca.mmax(ca.fabs(previous[used]) / ca.DM(facts.braking_share * facts.max_rate[used]))
         if ca.depends_on(rows.lower[0], dynamics.t):
             stopping = stopping + ca.fmax(-rows.drift, 0) / authority.best_rate(facts.max_rate)
         return horizon_squared([stopping])

@@ -8,7 +8,7 @@ from ..design.facts import Facts
 from ..design.result import GroupDesign
 from ..dynamics import Dynamics
 from ..lie import Derivatives
-from .authority import find_axes, horizon_of_axes, horizon_of_rows
+from .authority import horizon_of_axes, horizon_of_rows
 from .base import Given, Rows
 from .braking import hurry, lag_polynomial, least_effort
 
@@ -26,17 +26,18 @@ class ScheduledRows:
         self._dynamics, self._facts, self._design, self._probes = dynamics, facts, design, design.probes
         self._previous, self._gain = given.previous, gain
         self._rows = design.group.derivatives
-        self._axes = find_axes(dynamics, design.group)
+        self._axes = design.axes
         if self._axes is None:
             stretch = horizon_of_rows(dynamics, facts, self._rows, design.probes, given.previous)
         else:
-            stretch = horizon_of_axes(facts, self._axes, given.previous)
+            stretch = horizon_of_axes(facts, self._axes.shared, self._axes.turning, given.previous)
         self._lags = [ca.sqrt(pole**-2 + stretch) for pole in design.poles]
         self._hurry = hurry(stretch, min(design.poles))
         self._ramped = facts.max_rate is not None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
-            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(self._rows.inputs))
+            inputs = (self._rows if self._axes is None else self._axes.shared).inputs
+            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(inputs))
             self._lags.append(ca.fmax(ramp, 2 * facts.period))
             self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), self._lags[-1] / 2)
 
@@ -44,7 +45,7 @@ class ScheduledRows:
         margin = ca.DM(self._design.margins) + allowance
         views = []
         if self._axes is not None and self._probes.concave and len(self._lags) > 1:
-            views.append(self._at_stop_point(self._axes))
+            views.append(self._at_stop_point(self._axes.own))
         if self._probes.convex or not views:
             views.append(self._extended(self._rows))
         built = []

@@ -1,0 +1,140 @@
+"""A design as data, as the paper's six steps in text, and as a plot."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.design.analysis import analyse
+from stt_safety_filter.core.design.guarantees import guarantees
+from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.report.table import format_table
+
+Data = dict[str, Any]
+_MOST_LINES = 30
+
+
+def design_data(safety: SafetyFilter) -> Data:
+    """Return the design as plain data. None stands for a figure that is infinite or does not apply."""
+    design, facts, kernel = safety.design, safety.design.facts, safety.design.kernel
+    data: Data = {
+        "method": safety.tuning.method,
+        "rate": safety.rate,
+        "sample_rate": 1 / facts.sample_period,
+        "states": safety.model.states,
+        "inputs": safety.model.inputs,
+        "stable": not design.instability,
+        "kernel": None,
+        "barriers": dict(_barriers(design)),
+        "guarantees": asdict(guarantees(design)),
+    }
+    if kernel is not None:
+        period = facts.sample_period if facts.guarded else facts.period
+        held, injected = kernel.discrete(period)
+        data["kernel"] = {
+            "type": safety.tuning.kernel,
+            "order": kernel.order,
+            "bandwidth": design.bandwidth,
+            "lag": kernel.lag,
+            "noise_gain": kernel.noise_gain(facts.sample_period),
+            "period": period,
+            "A_d": held.tolist(),
+            "B_d": injected.tolist(),
+        }
+    return data
+
+
+def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
+    """Describe each barrier by its rows with the widest margin."""
+    rows = np.bincount(np.concatenate([group.group.owners for group in design.groups]))
+    home = {id(barrier): group for group in design.groups for barrier in group.barriers.values()}
+    for count, (name, barrier) in zip(rows.tolist(), design.barriers.items(), strict=True):
+        figures = {"rows": count, "relative_degree": barrier.degree, "poles": barrier.poles}
+        figures |= {"margin": barrier.margin, "h_std": barrier.wander.std, "bias": barrier.bias}
+        figures |= {"risk": barrier.risk, "crossing_rate": barrier.crossing_rate}
+        if barrier.degree:
+            figures |= asdict(analyse(design, home[id(barrier)], barrier))
+        yield name, {key: None if value == math.inf else value for key, value in figures.items()}
+
+
+def design_text(safety: SafetyFilter, data: Data) -> str:
+    facts, actuator, kernel = safety.design.facts, safety.actuator, data["kernel"]
+
+    def table(**columns: str) -> str:
+        shown = list(data["barriers"].items())[:_MOST_LINES]
+        rows = [[name, *(_numbers(barrier.get(key)) for key in columns)] for name, barrier in shown]
+        hidden = len(data["barriers"]) - len(shown)
+        more = f"\nand {hidden} more: --json lists all" if hidden else ""
+        return format_table(["barrier", *columns.values()], rows) + more
+
+    hardware = [
+        f"{safety.tuning.method} at {safety.rate:g} Hz, with state at {data['sample_rate']:g} Hz",
+        f"states {', '.join(data['states'])}; noise {_numbers(facts.std)}; bias {_numbers(facts.bias)}",
+        f"inputs {', '.join(data['inputs'])}; from {_numbers(facts.low)} to {_numbers(facts.high)}",
+        f"rate limit {_numbers(facts.max_rate)}; delay {actuator.delay:g} s; "
+        f"lag bandwidth {_numbers(actuator.bandwidth)}; gain tolerance {actuator.gain_tolerance:g}",
+    ]
+    memory, extension = ["none: the barrier is memoryless"], ["none"]
+    if kernel:
+        memory = [
+            f"{kernel['type']} kernel of order {kernel['order']} at {_numbers(kernel['bandwidth'])} rad/s",
+            f"noise gain {kernel['noise_gain']:.3g}; lag {kernel['lag']:.3g} s"
+            + (", which the model cancels" if facts.guarded else ""),
+        ]
+        extension = [f"zero-order hold over {kernel['period']:.4g} s: ξ' = A_d·ξ + B_d·η"]
+        extension += [f"A_d {np.array2string(np.array(kernel['A_d']), precision=6, prefix='A_d ')}"]
+        extension += [f"B_d {np.array2string(np.array(kernel['B_d']), precision=6)}"]
+    solver = "closed form" if len(data["inputs"]) == 1 else safety.tuning.solver.upper()
+    loop = table(delay_margin="delay margin (s)", epsilon="ε", delta="δ", survival_horizon="survival (s)")
+    sections = {
+        "1. Hardware": hardware,
+        "2. Geometry": [table(rows="rows", relative_degree="relative degree")],
+        "3. Kernel": memory,
+        "4. Coefficients": [table(poles="poles (rad/s)", coefficients="C₀ … Cₙ₋₁")],
+        "5. State extension": extension,
+        "6. Discrete QP": [f"{solver}; the loop is {'stable' if data['stable'] else 'UNSTABLE'}", loop],
+        "Margins, in the units of each h": [table(margin="margin", h_std="std of h", risk="risk per hour")],
+        "Proved": _bullets(data["guarantees"]["proved"]),
+        "Estimated": _bullets(data["guarantees"]["estimated"]),
+        "Does not hold": _bullets(data["guarantees"]["absent"]),
+    }
+    bodies = {title: textwrap.indent("\n".join(lines), "   ") for title, lines in sections.items() if lines}
+    return "\n\n".join(f"{title}\n{body}" for title, body in bodies.items())
+
+
+def _bullets(claims: Iterable[str]) -> list[str]:
+    return [textwrap.fill(claim, 105, initial_indent="- ", subsequent_indent="  ") for claim in claims]
+
+
+def _numbers(values: Any) -> str:
+    if values is None or not np.size(values):
+        return "none"
+    return ", ".join(f"{value:.4g}" for value in np.ravel(values))
+
+
+def plot_response(design: Design, path: Path) -> None:
+    """Draw the gain and phase from noise in η to the command, with the kernel and without."""
+    from stt_safety_filter.report.style import COLOURS, new_figure, save  # Matplotlib is slow to load.
+
+    facts, kernel = design.facts, design.kernel
+    nyquist = math.pi / facts.period
+    frequencies = np.geomspace(min(kernel.decay if kernel else 1.0, nyquist) / 100, nyquist, 400)
+    responses = {"hocbf": np.ones(frequencies.size, dtype=complex)}
+    if kernel is not None:
+        responses[facts.tuning.method] = kernel.response(1j * frequencies)
+    figure, (of_gain, of_phase) = new_figure(2, 1, (8, 6), sharex=True)
+    for method, response in responses.items():
+        label = "memoryless" if method == "hocbf" else f"kernel ({method})"
+        of_gain.semilogx(frequencies, 20 * np.log10(np.abs(response)), color=COLOURS[method], label=label)
+        of_phase.semilogx(frequencies, np.degrees(np.unwrap(np.angle(response))), color=COLOURS[method])
+    of_gain.set(title="From sensor noise to the command", ylabel="gain (dB)")
+    of_gain.legend()
+    of_phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)")
+    save(figure, path)
