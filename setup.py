@@ -51,7 +51,7 @@ setup(
         "ros-kilted": ros_wheels("kilted"),
         "test": ["example-robot-data", "hypothesis", "ir-sim>=2.12", "mujoco", "pytest"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML", "types-tqdm"],
-        "bench": ["cbfpy==0.1.0"],
+        "bench": ["cbfpy[elastiqp]==0.1.0"],
     },
     entry_points={
         "console_scripts": [
