@@ -32,8 +32,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out is None:
         print(_configuration(args), end="")
         return 0
-    if args.out.is_dir():
-        raise InputError(f"--out: {args.out} is a folder; give a file, such as {args.out / 'robot.yaml'}.")
+    if args.out.exists() and not args.out.is_file():
+        raise InputError(f"--out: {args.out} is not a regular file; give a name such as robot.yaml.")
     with staged(args.out.parent, [args.out.name], args.force, args.bags) as folder:
         text = _configuration(args)
         (folder / args.out.name).write_text(text, encoding="utf-8")

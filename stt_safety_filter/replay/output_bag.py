@@ -6,7 +6,9 @@ import struct
 from collections.abc import Iterable
 
 import numpy as np
+from rosbags.serde import SerdeError
 
+from ..core.errors import ConfigError
 from ..runtime.runtime import Runtime
 from ..runtime.status import STATUS_TYPE, status_names, status_values
 from ..runtime.tick import Tick
@@ -14,6 +16,7 @@ from .bags.recording import Message, Recording
 from .bags.types import MessageType
 from .bags.writer import BagWriter
 from .clock import SECOND
+from .timeline import Step
 
 STATUS_TOPIC = "/stt_replay/status"
 APPLIED_TOPIC = "/stt_replay/applied"
@@ -49,14 +52,28 @@ class OutputBag:
     def add_input(self, message: Message) -> None:
         self._inputs[message.topic](message.time, message.data)
 
-    def add_tick(self, time: int, stamp: int, tick: Tick) -> None:
+    def add(self, steps: list[Step], ticks: list[Tick], stamp_offset: int) -> None:
+        for (time, arrived), tick in zip(steps, ticks, strict=True):
+            for message in arrived:
+                self.add_input(message)
+            self._add_tick(time, time + stamp_offset, tick)
+
+    def _add_tick(self, time: int, stamp: int, tick: Tick) -> None:
         if tick.publish:
             if self._followed and not tick.follows_nominal:  # Fields that passed through must not linger.
                 self._message = self._command_type.blank()
             self._followed = tick.follows_nominal
-            self._runtime.fill(self._message, tick, stamp)
-            self._write_command(time, self._command_type.encode(self._message))
+            self._write_command(time, self._encode_command(tick, stamp))
         self._write_status(time, self._status.encode(stamp, status_values(tick)))
+
+    def _encode_command(self, tick: Tick, stamp: int) -> bytes:
+        try:
+            self._runtime.fill(self._message, tick, stamp)
+            return self._command_type.encode(self._message)
+        except (AttributeError, IndexError, TypeError, ValueError, struct.error, SerdeError) as error:
+            raise ConfigError(
+                f"command.fields, passthrough or constants do not fit {self._command_type.name}: {error}"
+            ) from None
 
 
 class _StatusEncoder:

@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..runtime.machine import Phase
+from ..runtime.runtime import Runtime
 from ..runtime.source import Subscription
+from ..runtime.tick import Tick
 from ..settings import Settings, awaited_description, with_description
 from . import commands_csv
 from .applied import Applied, applied_topic
 from .bags.recording import Message, Recording
 from .bags.writer import write_bag
 from .clock import SECOND
-from .lane import Lane, other_lanes
+from .comparison import Comparison
 from .output_bag import OutputBag
 from .scene import Scene
 from .tally import Events, Lowest, Variation
-from .timeline import Timeline
+from .timeline import Step, Timeline
 from .topics import Naming, find_topics
 from .trace import Trace
 
-BLOCK = 2048
+BLOCK_TICKS, BLOCK_BYTES = 256, 2**22
 
 
 class Player:
     """Made from a recording and settings, which it checks against each other; `play` then runs once.
 
-    The signals of `trace` are the tick's kind, the numbers of commands.csv, and the other lanes' commands.
+    The signals of `trace` are the tick's kind, the numbers of commands.csv, and the other methods' commands.
     """
 
     def __init__(
@@ -41,18 +46,22 @@ class Player:
             settings = with_description(settings, self._description.value.data)
         self.settings = settings
         self.timeline = Timeline(recording, naming.resolve(settings.state.topic), sim_time)
-        self.lane = Lane(settings)
-        self.runtime = runtime = self.lane.runtime
+        self.comparison = Comparison(settings, compare)
+        # With no epoch stamps are not compared with the clock, which is the recorder's and not the node's.
+        self.runtime = runtime = Runtime(settings, open_loop=True, epoch=math.nan)
+        runtime.filter = runtime.inputs._filter = self.comparison.tap
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
         self._output = naming.resolve(runtime.output_topic)
         self.applied = applied_topic(recording, runtime, self._output, self.routes)
-        self.others, self.refused = other_lanes(settings) if compare else ([], {})
 
         self._inputs = len(runtime.filter.model.inputs)
         self.events, self.scene = Events(runtime.filter), Scene(runtime.filter)
         self.lowest, self.nominal = Lowest(len(runtime.filter.barrier_names)), Variation(self._inputs)
-        self.trace = Trace(1 + len(commands_csv.columns(runtime.filter)) + self._inputs * len(self.others))
+        self.trace = Trace(
+            1 + len(commands_csv.columns(runtime.filter)) + self._inputs * len(self.comparison.others)
+        )
         self.duration = 0.0
+        self._kinds: list[int] = []
 
     def play(self, folder: Path, progress: bool) -> None:
         """Write commands.csv and bag/ into `folder`."""
@@ -66,7 +75,12 @@ class Player:
             )
             if self._description is not None:
                 bag.add_input(self._description._replace(time=self.recording.start))
-            self._loop(commands_csv.CommandsWriter(file, self.runtime.filter), bag, progress)
+            table, applied = commands_csv.CommandsWriter(file, self.runtime.filter), Applied(self.runtime)
+            messages = self.timeline.messages([*self.routes, *filter(None, [self.applied])], progress)
+            for block in _blocks(self.timeline.ticks(messages, self.settings.rate)):
+                ticks = self._decide(block, applied)
+                bag.add(block, ticks, self.timeline.epoch - self.timeline.start)
+                self._count(ticks, np.array([table.add(tick) for tick in ticks]))
         if self.runtime.machine.phase is Phase.WAITING:
             causes = "\n".join(f"  {cause}" for cause, _ in self.events.waiting.most_common(3))
             raise InputError(
@@ -74,44 +88,43 @@ class Player:
                 f"{causes}\n{self.recording.contents()}"
             )
 
-    def _loop(self, table: commands_csv.CommandsWriter, bag: OutputBag, progress: bool) -> None:
-        timeline, start = self.timeline, self.timeline.start
-        messages = timeline.messages([*self.routes, *filter(None, [self.applied])], progress)
-        receivers = [lane.runtime.receive for lane in (self.lane, *self.others)]
-        applied = Applied(self.runtime)
-        rows: list[list[float]] = []
-        for time, arrived in timeline.ticks(messages, self.settings.rate):
+    def _decide(self, block: list[Step], applied: Applied) -> list[Tick]:
+        """Run the configured method, with what must be read from its filter between ticks."""
+        runtime, start, ticks = self.runtime, self.timeline.start, []
+        for time, arrived in block:
             for message in arrived:
-                bag.add_input(message)
                 arrival = (message.time - start) / SECOND
                 if message.topic == self.applied:
                     applied.receive(message.value, arrival)
                 for topic in self.routes.get(message.topic, ()):
-                    for receive in receivers:
-                        receive(topic, message.value, arrival)
+                    runtime.receive(topic, message.value, arrival)
             now = (time - start) / SECOND
-            followed = applied.at(now)
-            tick = self.lane.tick(now, followed)
-            for lane in self.others:
-                lane.tick(now, followed)
+            ticks.append(runtime.tick(now, applied.at(now)))
+            self._kinds.append(self.events.add(ticks[-1]))
             if now >= self.scene.due:
                 self.scene.sample(now)
-            bag.add_tick(time, time - start + timeline.epoch, tick)
-            rows.append([now, self.events.add(tick), *table.add(tick)])
-            if len(rows) == BLOCK:
-                self._flush(rows)
-        self._flush(rows)
+        return ticks
 
-    def _flush(self, rows: list[list[float]]) -> None:
-        if rows:
-            block = np.array(rows)
-            times, signals = block[:, 0], block[:, 1:]
-            self.lane.flush()
-            self.nominal.add(signals[:, 1 : 1 + self._inputs])
-            self.lowest.add(times, signals[:, 1 + 2 * self._inputs :])
-            self.trace.add(times, np.hstack([signals, *(lane.flush() for lane in self.others)]))
-            self.duration = float(times[-1])
-            rows.clear()
+    def _count(self, ticks: list[Tick], numbers: Array) -> None:
+        times = np.array([tick.time for tick in ticks])
+        self.nominal.add(numbers[:, : self._inputs])
+        self.lowest.add(times, numbers[:, 2 * self._inputs :])
+        self.trace.add(times, np.column_stack([self._kinds, numbers, *self.comparison.catch_up(ticks)]))
+        self.duration, self._kinds = ticks[-1].time, []
+
+
+def _blocks(steps: Iterable[Step]) -> Iterator[list[Step]]:
+    """Each stage runs much faster over many ticks in a row than when the stages take turns at every tick."""
+    block, size = [], 0
+    for step in steps:
+        block.append(step)
+        for message in step[1]:
+            size += len(message.data)
+        if len(block) == BLOCK_TICKS or size > BLOCK_BYTES:
+            yield block
+            block, size = [], 0
+    if block:
+        yield block
 
 
 def _description(recording: Recording, settings: Settings, naming: Naming) -> Message | None:

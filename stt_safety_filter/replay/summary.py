@@ -10,8 +10,9 @@ from typing import Any
 
 from ..core.result import Status
 from ..settings import to_parameters
-from .lane import Lane
+from .comparison import Lane
 from .player import Player
+from .topics import tf_warnings
 
 NAME = "report.json"
 FORMAT_VERSION = 1
@@ -22,8 +23,8 @@ Report = dict[str, Any]
 def summarise(player: Player) -> Report:
     """Everything but the checks. Figures that do not exist are not finite here, and null in the file."""
     safety_filter, events, lowest = player.runtime.filter, player.events, player.lowest
-    statuses, waiting = player.lane.statuses, sum(events.waiting.values())
-    own = _method(player.lane)
+    statuses, waiting = player.comparison.own.statuses, sum(events.waiting.values())
+    own = _method(player.comparison.own)
     report: Report = {
         "format_version": FORMAT_VERSION,
         "verdict": "",
@@ -31,7 +32,7 @@ def summarise(player: Player) -> Report:
         "passed": True,
         "checks": [],
         "open_loop": True,
-        "method": player.lane.method,
+        "method": player.comparison.own.method,
         "rate": player.settings.rate,
         "duration": player.duration,
         "ticks": sum(statuses.values()),
@@ -53,9 +54,11 @@ def summarise(player: Player) -> Report:
             }
             for name, h, time in zip(safety_filter.barrier_names, lowest.h, lowest.time, strict=True)
         },
-        "methods": {lane.method: _method(lane) for lane in (player.lane, *player.others)},
-        "methods_refused": player.refused,
-        "warnings": player.timeline.warnings + player.runtime.take_warnings(),
+        "methods": {
+            lane.method: _method(lane) for lane in (player.comparison.own, *player.comparison.others)
+        },
+        "methods_refused": player.comparison.refused,
+        "warnings": player.timeline.warnings + tf_warnings(player.routes) + player.runtime.take_warnings(),
         "recording": _recording(player),
         "interventions": [asdict(episode) for episode in events.interventions.listed],
         "limited": [asdict(episode) for episode in events.limited.listed],

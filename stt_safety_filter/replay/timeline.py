@@ -11,6 +11,9 @@ from tqdm import tqdm
 from .bags.recording import Message, Recording
 from .clock import LONGEST_SILENCE, SECOND, Pace, SimulatedClock
 
+Step = tuple[int, list[Message]]
+"""The time of a tick, and the messages that have arrived since the tick before."""
+
 
 class Timeline:
     """Times are in ns from `start` to `end`. `epoch` is what the node's own clock would read at `start`."""
@@ -43,8 +46,8 @@ class Timeline:
                 yield message
         self.warnings += [] if self._clock else pace.warnings()
 
-    def ticks(self, messages: Iterable[Message], rate: float) -> Iterator[tuple[int, list[Message]]]:
-        """Yield each tick's time, with the messages that have arrived since the tick before.
+    def ticks(self, messages: Iterable[Message], rate: float) -> Iterator[Step]:
+        """Yield a step for each tick at `rate` (Hz).
 
         After a minute with no input the ticks resume at the next message: a recorder whose clock was set
         while it ran leaves a gap of decades.

@@ -75,6 +75,16 @@ def _missing(recording: Recording, subscription: Subscription, name: str, taken:
     return f"{problem} Did you mean {likely.name}? If so, {fix}."
 
 
+def tf_warnings(routes: Mapping[str, list[str]]) -> list[str]:
+    """The node reads only the topic that it is told to, so say where replay has been more forgiving."""
+    return [
+        f"{name} was not recorded, so mounts were taken from {topic}. The node will not do that."
+        for topic, names in routes.items()
+        for name in names
+        if name.endswith("tf_static") and not topic.endswith("tf_static")
+    ]
+
+
 def undecodable(recording: Recording) -> list[str]:
     """The topic that the user needs may be one of those that cannot be read yet."""
     unknown = sorted(

@@ -148,7 +148,8 @@ def test_a_mount_is_found_on_tf_when_there_is_no_tf_static(tmp_path, capsys):
     moved = write_ros2(
         tmp_path / "moved", [(t, topic.removesuffix("_static"), each) for t, topic, each in messages]
     )
-    assert replay(moved, "turtlebot_lidar.yaml", tmp_path / "found") == 0
+    assert replay(moved, "turtlebot_lidar.yaml", tmp_path / "found", "--no-compare") == 0
+    assert "mounts were taken from /tf" in capsys.readouterr().err
     lost = write_ros2(tmp_path / "lost", [each for each in messages if each[1] != "/tf_static"])
     assert "barriers.lidar.mount" in refusal(capsys, lost, "turtlebot_lidar.yaml", tmp_path / "out")
 

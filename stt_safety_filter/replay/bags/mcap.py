@@ -25,6 +25,7 @@ RECORD = struct.Struct("<BQ")  # opcode, length
 MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, record time
 CHUNK_HEAD = struct.Struct("<QQQI")  # first time, last time, size, checksum
 SPAN_BYTES = 2**20
+UNKNOWN = "unknown"
 
 
 class McapStorage(Storage):
@@ -36,7 +37,8 @@ class McapStorage(Storage):
         self._spans: list[list[int]] = []  # first time, offset, length
         self._counts: dict[int, int] = {}
         self._walk()
-        if self.damage or not self._counts or not self._counts.keys() <= self.channels.keys():
+        described = {key for key, channel in self.channels.items() if channel.type != UNKNOWN}
+        if self.damage or not self._counts or not self._counts.keys() <= described:
             self._count_by_reading()
         for key, channel in self.channels.items():
             channel.count = self._counts.get(key, 0)
@@ -98,7 +100,7 @@ class McapStorage(Storage):
             elif opcode == CHANNEL:
                 key, schema = struct.unpack_from("<HH", body)
                 topic, encoding = _strings(body, 4, 2)
-                name, definition = self._schemas.get(schema, ("unknown", ""))
+                name, definition = self._schemas.get(schema, (UNKNOWN, ""))
                 self.channels[key] = Channel(topic, name, encoding, definition)
             elif opcode == STATISTICS:
                 start, end, length = struct.unpack_from("<QQI", body, 26)

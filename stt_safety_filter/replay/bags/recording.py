@@ -18,6 +18,8 @@ from .files import check_metadata, open_storage, storage_files
 from .storage import DAMAGE, Channel, Storage, merge_by_time
 from .types import MessageType, TypeLibrary, UnknownTypeError, full_type_name
 
+LATEST = (2**31 - 1) * 10**9  # A ROS stamp holds no later time, so one beyond it is damage.
+
 
 @dataclass
 class Topic:
@@ -54,8 +56,8 @@ class Recording:
         except BaseException:
             self._scratch.cleanup()
             raise
-        self.start = min(storage.start for storage in self._storages.values() if storage.end >= 0)
-        self.end = max(storage.end for storage in self._storages.values())
+        self.start = min(max(min(storage.start for storage in self._storages.values()), 0), LATEST)
+        self.end = min(max(storage.end for storage in self._storages.values()), LATEST)
 
     def __enter__(self) -> Recording:
         return self
@@ -109,7 +111,7 @@ class Recording:
         undecodable: Counter[str] = Counter()
         runs = [(storage.start, partial(storage.read, topics)) for storage in self._storages.values()]
         for time, channel, data in merge_by_time(runs):
-            if (message_type := types.get(channel)) is None:
+            if (message_type := types.get(channel)) is None or not self.start <= time <= self.end:
                 continue
             try:
                 if data[:4] == ZSTD_MAGIC and channel.encoding == "cdr":  # CDR starts with a zero

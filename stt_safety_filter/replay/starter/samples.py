@@ -25,6 +25,7 @@ STRETCH_SECONDS = 120.0
 STRETCH_SAMPLES = 12_000
 MOST_GAPS = 100_000
 PEEK = 200
+ABSURD = 1e12  # A value as large is damage, like one that is not finite.
 
 Reader = Callable[[Any], list[float]]
 
@@ -80,7 +81,7 @@ class Signal:
     def cut(self) -> Stretch:
         """End the stretch that is being gathered. The next starts with this one's last sample."""
         rows = np.array(self.rows).reshape(-1, 2 + len(self.names))
-        rows, self.rows = rows[np.isfinite(rows).all(axis=1)], self.rows[-1:]
+        rows, self.rows = rows[(np.abs(rows) < ABSURD).all(axis=1)], self.rows[-1:]
         self.low = np.minimum(self.low, rows[:, 2:].min(axis=0, initial=np.inf))
         self.high = np.maximum(self.high, rows[:, 2:].max(axis=0, initial=-np.inf))
         return Stretch(rows[:, 0], rows[:, 1], rows[:, 2:])

@@ -43,7 +43,7 @@ def plane(player: Player) -> dict[str, Any] | None:
         if field and len(_unsafe(field, states[closest], times[closest], axes, *view, 20)):
             reach = (view[1] - view[0]).max() * 0.4 if to_scale else 0.0
             centre, half = (view[0] + view[1]) / 2, (view[1] - view[0]) / 2
-            half = np.full(2, half.max()) + reach if to_scale else half
+            half = np.full(2, half.max()) + reach if to_scale else 1.05 * half
             bounds, unsafe = (
                 view,
                 _unsafe(field, states[closest], times[closest], axes, centre - half, centre + half, GRID),

@@ -34,8 +34,8 @@ def signals(player: Player) -> dict[str, Any]:
         return [signal(first + place) for place in range(len(inputs))]
 
     first_h = 1 + 2 * len(inputs)
-    commands = {player.lane.method: command(1 + len(inputs))}
-    for place, lane in enumerate(player.others):
+    commands = {player.comparison.own.method: command(1 + len(inputs))}
+    for place, lane in enumerate(player.comparison.others):
         commands[lane.method] = command(first_h + len(names) + place * len(inputs))
     lowest = np.argsort(player.lowest.h, kind="stable")[:MOST_BARRIERS].tolist()
     return {
@@ -45,7 +45,7 @@ def signals(player: Player) -> dict[str, Any]:
         "kinds": pack(high[:, 0], "u1"),
         "inputs": inputs,
         "nominal": command(1),
-        "method": player.lane.method,
+        "method": player.comparison.own.method,
         "commands": commands,
         "hTitle": "h"
         if len(lowest) == len(names)
