@@ -6,6 +6,7 @@ It sends the nominal command, or zero while the first entry of the state is nega
 import sys
 
 import rclpy
+from rclpy.task import Future
 from std_msgs.msg import Float64MultiArray
 
 from stt_safety_filter.nodes.process import make_executor
@@ -32,7 +33,8 @@ def main() -> None:
     )
     executor = make_executor(sys.argv[1])
     executor.add_node(node)
-    executor.spin()
+    while rclpy.ok():  # The events executor of the Jazzy wheels hangs in a spin that has no timeout.
+        executor.spin_until_future_complete(Future(), timeout_sec=10.0)
 
 
 if __name__ == "__main__":

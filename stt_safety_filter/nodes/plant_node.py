@@ -41,8 +41,8 @@ class PlantNode(ScenarioNode):
         ]
         self._true_state = Float64MultiArray()
         self._truth = self.create_publisher(Float64MultiArray, TRUE_STATE_TOPIC, 100)
-        self._command: list[float] | None = None
-        self._began = math.inf
+        self._command = [0.0] * len(self.model.inputs)
+        self._ready_at = self._began = math.inf
         self._steps = 0
         self.listen_to_filter(self._take_command)
         if plant.planner:
@@ -62,26 +62,32 @@ class PlantNode(ScenarioNode):
                 self._plant.state[self.model.states.index("yaw")], values[x], values[y]
             )
         self._command = values
+        if (now := self.time.now()) > self._ready_at:
+            self._began = min(self._began, now)
 
     def _tick(self) -> None:
         now = self.time.now()
-        if self._began == math.inf and self._is_connected():
-            self._began = now + _SETTLE
-        if now > self._began and self._command is not None:
-            # A robot does not wait for a late timer, so the steps follow the clock.
-            while self._steps < round((now - self._began) * self.settings.rate):
-                self._plant.advance(self._command)
-                self._steps += 1
-        measured = dict(zip(self.model.states, self._plant.measure().tolist(), strict=True))
-        for sensor in self._sensors:
-            sensor.sample(measured)
+        if self._ready_at == math.inf and self._is_connected():
+            self._ready_at = now + _SETTLE
+        # A robot does not wait for a late timer, so the steps follow the clock.
+        while self._steps + 0.5 < (now - self._began) * self.settings.rate:
+            self._plant.advance(self._command)
+            self._steps += 1
+        # A start that is held although it has a velocity would mislead the filter's estimate.
+        if now > self._ready_at or not self._filter_is_there():
+            measured = dict(zip(self.model.states, self._plant.measure().tolist(), strict=True))
+            for sensor in self._sensors:
+                sensor.sample(measured)
         self._true_state.data = array("d", self._plant.state.tolist())
         self._truth.publish(self._true_state)
+
+    def _filter_is_there(self) -> bool:
+        return bool(self.count_publishers(self.resolve_topic_name(self.settings.command.output_topic)))
 
     def _is_connected(self) -> bool:
         nominal = self.resolve_topic_name(self.settings.command.input_topic)
         return (
-            self._command is not None
+            self._filter_is_there()
             and all(sensor.publisher.get_subscription_count() for sensor in self._sensors)
             and self.count_publishers(nominal) > 0
             and self.count_subscribers(nominal) > 0

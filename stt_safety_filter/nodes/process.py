@@ -90,7 +90,7 @@ def _spin(node: Any, done: Callable[[], bool]) -> None:
     gc.collect()
     gc.freeze()
     try:
-        while not done():
+        while not done():  # Always with a timeout: without one, the events executor of Jazzy can hang.
             executor.spin_until_future_complete(Future(), timeout_sec=_SIGNAL_CHECK_PERIOD)
     finally:
         executor.shutdown()

@@ -1,9 +1,7 @@
 """Every source of one filter: routing messages to them, and finding the first reason to stop."""
 
+import math
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError, InputError
@@ -39,16 +37,16 @@ class Inputs:
         self.epoch = epoch
         self.shortest_timeout = min(source.timeout for source in self.sources)
         self._filter = safety_filter
-        self._next_stamp_check = dict.fromkeys(self._readers, -np.inf)
+        self._next_stamp_check = dict.fromkeys(self._readers, -math.inf)
         self._state_lost, self._restart = True, False
 
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Give a message to each source that reads its topic."""
         for source in self._readers.get(topic, ()):
             source.receive(topic, message, now)
-        if now >= self._next_stamp_check.get(topic, np.inf):
+        if now >= self._next_stamp_check.get(topic, math.inf):
             warning = stamp_warning(topic, message, self.epoch + now)
-            self._next_stamp_check[topic] = np.inf if warning else now + _STAMP_CHECK_PERIOD
+            self._next_stamp_check[topic] = math.inf if warning else now + _STAMP_CHECK_PERIOD
             if warning:
                 self._warn(warning)
 
@@ -64,7 +62,7 @@ class Inputs:
             cause = cause or source.problem(now)
         return self.emergency_stop.problem(now) or cause or self.command.problem(now)
 
-    def take_state(self) -> tuple[Array | None, NDArray[np.bool_] | None]:
+    def take_state(self) -> tuple[Array | None, list[bool] | None]:
         """What is new of the state in this tick, as `SafetyFilter.step` takes it."""
         restart, self._restart = self._restart, False
         return self.state.take(restart)

@@ -47,7 +47,8 @@ class Outliner:
             return
         # The grid is fixed to the world, so that an outline does not shimmer as the robot moves.
         steps = np.arange(_CELLS + 1) - _CELLS // 2
-        xs, ys = ((round(centre / self._cell) + steps) * self._cell for centre in self.position(state)[:2])
+        centre = np.round(np.array(self.position(state)[:2]) / self._cell)
+        xs, ys = (centre[:, None] + steps) * self._cell
         h = np.empty((len(self.filter.barrier_names), len(xs), len(ys)))
         probes = np.tile(state, (len(ys), 1))
         if y_place is not None:

@@ -15,20 +15,28 @@ from stt_safety_filter.runtime.machine import Phase, StateMachine
 from stt_safety_filter.runtime.state_sources import require_numbers
 from stt_safety_filter.runtime.stopping import Stopping
 from stt_safety_filter.runtime.tick import Tick
-from stt_safety_filter.settings import Settings, build_filter
+from stt_safety_filter.settings import SafetyFilter, Settings, build_filter
 
 
 class Runtime:
     """Call `receive` for each message on `subscriptions`, and `tick` at the configured rate.
 
     `now` is in seconds from any origin, and is the `t` of the model and barriers. `epoch + now` is compared
-    with header stamps, for a warning only. With `open_loop`, as in replay, the robot is taken to have
-    followed the nominal command and not the filtered one.
+    with header stamps, for a warning only (none if it is NaN). With `open_loop`, as in replay, the robot
+    is taken to have followed the nominal command and not the filtered one. A `safety_filter` that is given
+    is used instead of building one.
     """
 
-    def __init__(self, settings: Settings, *, open_loop: bool = False, epoch: float = 0.0) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        open_loop: bool = False,
+        epoch: float = 0.0,
+        safety_filter: SafetyFilter | None = None,
+    ) -> None:
         self.settings = settings
-        self.filter = build_filter(settings)
+        self.filter = safety_filter or build_filter(settings)
         self.inputs = inputs = Inputs(settings, self.filter, epoch)
         self.sources, self.subscriptions = inputs.sources, inputs.subscriptions
         names = list(self.filter.model.inputs)

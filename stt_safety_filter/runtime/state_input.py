@@ -1,10 +1,10 @@
 """The state vector, put together from one or several topics."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
@@ -28,7 +28,7 @@ class StateInput:
         self._size = len(states)
         self._whole = self.sources[0] if self.sources[0].names == states else None
 
-    def take(self, restart: bool) -> tuple[Array | None, NDArray[np.bool_] | None]:
+    def take(self, restart: bool) -> tuple[Array | None, list[bool] | None]:
         """The state if any of it is new, and a mask of the new entries unless all are.
 
         On a `restart` the filter has no memory, so the latest value of every entry counts as new.
@@ -39,14 +39,14 @@ class StateInput:
             return np.array(whole.values), None
         if not restart and not any(source.new for source in self.sources):
             return None, None
-        state, fresh = np.empty(self._size), np.zeros(self._size, dtype=bool)
+        state, fresh = [0.0] * self._size, [False] * self._size
         for source, places in zip(self.sources, self._places, strict=True):
-            state[places] = source.values
-            fresh[[places[entry] for entry in source.new]] = True
+            for entry, place in enumerate(places):
+                state[place], fresh[place] = source.values[entry], entry in source.new
             source.new.clear()
-        if np.isnan(state).any():  # A topic or a joint has not been heard yet.
+        if any(map(math.isnan, state)):  # A topic or a joint has not been heard yet.
             return None, None
-        return state, None if restart or fresh.all() else fresh
+        return np.array(state), None if restart or all(fresh) else fresh
 
 
 def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str, list[str]]:
