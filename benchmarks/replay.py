@@ -29,8 +29,8 @@ LEAST_SPEED, MOST_MEMORY_MB, MOST_REPORT_MB = 20, 300, 10
 MOST_TIME_RATIO, MOST_MEMORY_RATIO = 11, 1.1
 
 
-def measure(folder: Path, minutes: float) -> tuple[float, float, float]:
-    """Return the seconds taken, the peak memory in MB and the size of report.html in MB."""
+def measure(folder: Path, minutes: float) -> tuple[float, float, float, float]:
+    """Return the seconds taken and those of CPU, the peak memory in MB and the size of report.html in MB."""
     bag, config, out = (folder / f"{name}_{minutes:g}" for name in ("bag", "config", "out"))
     write_example(bag, Example(duration=60 * minutes, state_rate=200, command_rate=200, scan_rate=0))
     config.write_text(CONFIG)
@@ -41,7 +41,12 @@ def measure(folder: Path, minutes: float) -> tuple[float, float, float]:
     seconds = time.perf_counter() - started
     if status:
         sys.exit("The replay failed.")
-    return seconds, usage.ru_maxrss / 1024, (out / "report.html").stat().st_size / 1e6
+    return (
+        seconds,
+        usage.ru_utime + usage.ru_stime,
+        usage.ru_maxrss / 1024,
+        (out / "report.html").stat().st_size / 1e6,
+    )
 
 
 def main() -> int:
@@ -51,11 +56,22 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         runs = {length: measure(Path(scratch), length) for length in (minutes / 10, minutes)}
     rows = [
-        [f"{length:g}", f"{seconds:.1f}", f"{60 * length / seconds:.1f}", f"{memory:.0f}", f"{report:.1f}"]
-        for length, (seconds, memory, report) in runs.items()
+        [
+            f"{length:g}",
+            f"{seconds:.1f}",
+            f"{cpu:.1f}",
+            f"{60 * length / seconds:.1f}",
+            f"{memory:.0f}",
+            f"{report:.1f}",
+        ]
+        for length, (seconds, cpu, memory, report) in runs.items()
     ]
-    print(format_table(["Minutes", "Time (s)", "× real time", "Memory (MB)", "report.html (MB)"], rows))
-    (short_seconds, short_memory, _), (seconds, memory, report) = runs.values()
+    print(
+        format_table(
+            ["Minutes", "Time (s)", "CPU (s)", "× real time", "Memory (MB)", "report.html (MB)"], rows
+        )
+    )
+    (short_seconds, _, short_memory, _), (seconds, _, memory, report) = runs.values()
     time_ratio, memory_ratio = seconds / short_seconds, memory / short_memory
     print(
         f"Ten times the length takes {time_ratio:.1f} times the time and {memory_ratio:.2f} times the memory."

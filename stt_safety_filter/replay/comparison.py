@@ -9,11 +9,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import SttError
-from ..core.filter import SafetyFilter
 from ..core.result import Result, Status
 from ..core.tuning import METHODS
 from ..runtime.tick import Tick
-from ..settings import Settings, build_filter, with_overrides
+from ..settings import SafetyFilter, Settings, build_filter, with_overrides
 from .tally import Variation
 
 Call = tuple[str, tuple[Any, ...], dict[str, Any]]

@@ -48,8 +48,9 @@ class Player:
         self.timeline = Timeline(recording, naming.resolve(settings.state.topic), sim_time)
         self.comparison = Comparison(settings, compare)
         # With no epoch stamps are not compared with the clock, which is the recorder's and not the node's.
-        self.runtime = runtime = Runtime(settings, open_loop=True, epoch=math.nan)
-        runtime.filter = runtime.inputs._filter = self.comparison.tap
+        self.runtime = runtime = Runtime(
+            settings, open_loop=True, epoch=math.nan, safety_filter=self.comparison.tap
+        )
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
         self._output = naming.resolve(runtime.output_topic)
         self.applied = applied_topic(recording, runtime, self._output, self.routes)

@@ -15,6 +15,7 @@ from bag_helpers import (
 )
 
 from stt_safety_filter.replay.bags.recording import Recording
+from stt_safety_filter.replay.bags.types import TypeLibrary
 from stt_safety_filter.replay.example import Example, write_example
 
 FENCE = "turtlebot_fence.yaml"
@@ -152,6 +153,28 @@ def test_a_mount_is_found_on_tf_when_there_is_no_tf_static(tmp_path, capsys):
     assert "mounts were taken from /tf" in capsys.readouterr().err
     lost = write_ros2(tmp_path / "lost", [each for each in messages if each[1] != "/tf_static"])
     assert "barriers.lidar.mount" in refusal(capsys, lost, "turtlebot_lidar.yaml", tmp_path / "out")
+
+
+def test_a_type_of_the_users_own_replays_through_field_paths(tmp_path, capsys):
+    (tmp_path / "Axis.msg").write_text("float32[2] values\n")
+    types = TypeLibrary([tmp_path])
+    message = types.named("acme_msgs/msg/Axis").blank()
+    message.values[:] = -1.0, 0.5
+    messages = [(t, topic, message) for t in (0, 0.1) for topic in ("/state", "/command_nominal")]
+    bag = write_ros2(tmp_path / "bag", messages, types=types)
+    config = tmp_path / "axis.yaml"
+    config.write_text("""
+        model: {type: integrator_chain, order: 1}
+        actuator: {min: -1, max: 1}
+        state: {type: acme_msgs/msg/Axis, fields: ["-values[0]"]}
+        command: {type: acme_msgs/msg/Axis, fields: ["values[1]"]}
+        barriers: {wall: {type: expression, h: x}}
+    """)
+    assert replay(bag, config, tmp_path / "good") == 0
+    with Recording([tmp_path / "good" / "bag"]) as recording:
+        assert {tuple(each.value.values) for each in recording.read(["/command"])} == {(0.0, 0.5)}
+    config.write_text(config.read_text().replace("values[1]", "speed.x"))
+    assert "command.fields" in refusal(capsys, bag, config, tmp_path / "out")
 
 
 def test_a_message_that_is_not_finite_is_a_fault_and_no_more(tmp_path):

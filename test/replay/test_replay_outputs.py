@@ -18,6 +18,7 @@ from rosbags.highlevel import AnyReader
 from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.replay import summary
 from stt_safety_filter.replay.commands_csv import _text
+from stt_safety_filter.replay.example import Example, write_example
 from stt_safety_filter.replay.trace import Trace
 from stt_safety_filter.testing import check_replay
 
@@ -64,6 +65,17 @@ def test_the_report_agrees_with_the_table(out):
     assert "command stale" in fault["cause"]
     assert (fault["start"], fault["end"]) == pytest.approx((1.1, 1.4), abs=0.006)
     assert set(report["methods"]) == {"hocbf", "stt", "stt_guarded"}
+
+
+def test_a_compared_method_gives_the_figures_of_its_own_replay(tmp_path):
+    write_example(tmp_path / "bag", Example(duration=3))
+    config = tmp_path / "hocbf.yaml"
+    config.write_text((CONFIGS / "turtlebot_lidar.yaml").read_text() + "    filter: {method: hocbf}\n")
+    guarded, memoryless = (
+        check_replay(tmp_path / "bag", each) for each in (CONFIGS / "turtlebot_lidar.yaml", config)
+    )
+    assert memoryless["intervention_count"] > 0
+    assert guarded["methods"] == memoryless["methods"]
 
 
 def test_every_stored_key_is_documented(out):

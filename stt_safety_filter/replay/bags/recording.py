@@ -127,7 +127,7 @@ class Recording:
         for name in topics:
             topic, failed = self.topics[name], undecodable[name]
             if counts[name] != topic.count:
-                cause = f"; {failed:,} do not fit the definition of {topic.type}" if failed else ""
+                cause = f"; {failed:,} are damaged or of another version of {topic.type}" if failed else ""
                 self._problems.append(
                     f"{name}: {counts[name]:,} of {topic.count:,} messages were read{cause}."
                 )
