@@ -96,8 +96,11 @@ def with_joint_limits(barriers: Mapping[str, BarrierSettings], arm: Arm) -> dict
         implied["joint_speeds"] = JointSpeedsSettings()
     complete = dict(barriers)
     for name, limits in implied.items():
-        if not any(isinstance(barrier, type(limits)) for barrier in barriers.values()):
-            complete[f"urdf_{name}" if name in barriers else name] = limits
+        if any(isinstance(barrier, type(limits)) for barrier in barriers.values()):
+            continue
+        if name in barriers:
+            raise ConfigError(f"barriers.{name}: the description's limits take this name; rename yours")
+        complete[name] = limits
     return complete
 
 

@@ -65,7 +65,9 @@ def _read_key(declared: Key, raw: object, folder: Path | None) -> object:
 def _read_child(declared: Key, path: str, raw: object, folder: Path | None) -> object:
     tree, section, kinds = dict(_mapping(raw, path)), declared.section, declared.rules.kinds
     if kinds:
-        kind = tree.pop("type", None)
+        # A type's own name will do, as in barriers.joint_limits.margin. With no key, ROS would drop it.
+        name = path.rpartition(".")[2]
+        kind = tree.pop("type", name if tree and name in kinds else None)
         if kind is None:
             raise ConfigError(f"{path}.type: this key is required; valid: {', '.join(kinds)}")
         with prefixed(f"{path}.type: "):

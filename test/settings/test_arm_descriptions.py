@@ -62,6 +62,11 @@ def test_a_description_alone_gives_position_and_velocity_limits():
     assert result.command == pytest.approx([0, 0], abs=1e-9)
 
 
+def test_the_descriptions_limits_take_a_margin():
+    safety = build_filter(crane(URDF, {"barriers.joint_limits.margin": 0.25}))
+    assert safety.design.barriers["joint_limits"].margin == 0.25
+
+
 def test_the_narrower_velocity_limit_holds():
     assert build_filter(crane(URDF, {"actuator.max": 2})).actuator.max == (1, 2)
 
@@ -144,6 +149,7 @@ REFUSED = {
     "no description": (None, {}, "needs a robot description"),
     "no velocity limit": (URDF.replace('velocity="3"', 'velocity="0"'), {}, "nothing else limits u_elbow"),
     "no range": (URDF.replace('lower="-2" upper="2"', ""), {}, "'shoulder' has the limits 0 and 0"),
+    "taken name": (URDF, {"barriers.joint_limits": {"type": "expression", "h": "elbow"}}, "rename yours"),
     "cut short": (URDF[:200], {}, "not valid XML"),
     "xacro": (URDF.replace('e">', 'e" xmlns:x="xacro"><x:arg/>', 1), {}, "xacro FILE"),
     "entities": ('<!DOCTYPE r [<!ENTITY a "b">]>' + URDF, {}, "entities"),
