@@ -18,6 +18,8 @@ VARIANTS = {
     "polygonal": (scenarios.POLYGONAL, {}),
     "omnidirectional": (scenarios.OMNIDIRECTIONAL, {}),
     "omnidirectional-polygonal": (scenarios.OMNIDIRECTIONAL | scenarios.POLYGONAL, {}),
+    "quiet": (scenarios.OMNIDIRECTIONAL | scenarios.POLYGONAL | scenarios.QUIET, {}),
+    "narrow-view": ({"actuator.min": [0.0, -1.8]}, {"view": 1.5}),
     "late": ({"actuator.delay": 0.1}, {"latency": 0.1}),
 }
 

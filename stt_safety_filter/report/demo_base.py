@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.patches import Circle, Rectangle
+from PIL import Image
 
 from stt_safety_filter.report.style import COLOURS, new_figure, save
 from stt_safety_filter.report.table import format_table
@@ -62,24 +63,28 @@ def _plot(drives: dict[str, Drive], path: Path) -> None:
 
 
 def _animate(run: Drive, path: Path) -> None:
-    figure, axes = new_figure(1, 1, (6.4, 3.7))
-    (room,) = np.ravel(axes)
+    """Draw the room once, and then only what moves, which `FuncAnimation` cannot do when saving."""
+    figure, room = new_figure(1, 1, (7.0, 4.0))
     _draw_room(room)
+    room.set_title(f"The planner always asks for {SPEED:g} m/s")
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
     colour = COLOURS["stt_guarded"]
-    (returns,) = room.plot([], [], ".", color="tab:red", markersize=2)
+    (returns,) = room.plot([], [], ".", color=COLOURS["hocbf"], markersize=2)
     (trail,) = room.plot([], [], color=colour)
     body = room.add_patch(Circle((0, 0), RADIUS, color=colour, alpha=0.4))
-    ticks_a_scan = len(run.times) // len(run.scans)
-
-    def show(scan: int) -> list[Any]:
-        tick = scan * ticks_a_scan
+    caption = room.text(*(ROOM[0] + 0.15), "")
+    frames = []
+    for scan in range(0, len(run.scans), _SCANS_A_FRAME):
+        tick = scan * len(run.times) // len(run.scans)
         returns.set_data(*run.scans[scan].T)
         trail.set_data(*run.poses[: tick + 1, :2].T)
         body.set_center(run.poses[tick, :2])
-        room.set_title(
-            f"{run.times[tick]:4.1f} s: planner {SPEED:.2f} m/s, filter {run.commands[tick, 0]:.2f} m/s"
-        )
-        return []
-
-    frames = range(0, len(run.scans), _SCANS_A_FRAME)
-    FuncAnimation(figure, show, frames).save(path, PillowWriter(fps=8), dpi=80)
+        caption.set_text(f"{run.times[tick]:.1f} s, {abs(run.commands[tick, 0]):.2f} m/s")
+        canvas.restore_region(background)
+        for artist in (returns, trail, body, caption):
+            room.draw_artist(artist)
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        frames.append(picture.quantize(64, method=2))  # The fast octree.
+    frames[0].save(path, save_all=True, append_images=frames[1:], duration=120, loop=0)

@@ -27,6 +27,7 @@ OMNIDIRECTIONAL = {
     "actuator.max_rate": [2.5, 2.5, 3.2],
 }
 POLYGONAL = {"barriers.lidar.radius": None, "barriers.lidar.footprint": RECTANGLE}
+QUIET = {"barriers.lidar.range_std": 0.002, "noise.state_std": [0.0005] * 3}
 STEERING = {"barriers.lidar.lookahead": 0.8}
 
 

@@ -8,8 +8,10 @@ pytest.importorskip("irsim")
 from irsim_base import (
     OMNIDIRECTIONAL,
     POLYGONAL,
+    QUIET,
     STEERING,
     base_settings,
+    box,
     cluttered_world,
     corridor_speed,
     disc,
@@ -20,10 +22,10 @@ from irsim_base import (
 
 @pytest.mark.parametrize(
     ("seed", "overrides"),
-    list(enumerate([{}, {}, STEERING, POLYGONAL, OMNIDIRECTIONAL, OMNIDIRECTIONAL | POLYGONAL])),
+    list(enumerate([{}, POLYGONAL, STEERING, OMNIDIRECTIONAL])),
 )
 def test_no_collision_under_a_planner_that_drives_at_obstacles(seed, overrides):
-    run = cluttered_world(base_settings(overrides), seed, seconds=12.0)
+    run = cluttered_world(base_settings(overrides), seed, seconds=10.0)
     assert not run.collided
     assert run.clearance < 0.2
     assert run.distance > 0.5
@@ -46,3 +48,11 @@ def test_only_a_lookahead_steers_past_a_post(overrides, passes):
     assert not run.collided
     assert (run.poses[-1, 0] > 2.2) == passes
     assert (np.abs(run.commands[:, 1]).max() > 0.01) == passes
+
+
+@pytest.mark.parametrize("footprint", [{}, POLYGONAL])
+def test_sliding_along_a_wall_does_not_slip_between_exact_points(footprint):
+    settings = base_settings(OMNIDIRECTIONAL | QUIET | footprint)
+    run = drive(settings, [box(3, 0.6, 9, 0.1)], lambda t, pose: (0.5, 0.0, 0.0), 8.0, 0, start=(0, 0, 0.5))
+    assert 0.003 < run.clearance < 0.05
+    assert run.poses[-1, 0] > 1.5

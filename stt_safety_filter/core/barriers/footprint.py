@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConfigError
-from .geometry import TINY, cross, read_polygon, turns
+from .geometry import TINY, cross, read_polygon, sector_of, turns
 
 
 class Footprint:
@@ -28,7 +28,7 @@ class Footprint:
         self.corners = None if vertices is None else _hull(read_polygon(vertices, f"{key}.footprint"))
         outline = np.zeros((1, 2)) if self.corners is None else self.corners
         self.reach = radius + float(np.linalg.norm(outline, axis=1).max())
-        self.half_width = radius + float(np.abs(outline[:, 1]).max())
+        self.half_length, self.half_width = (radius + np.abs(outline).max(axis=0)).tolist()
         if self.corners is not None:
             self._edges = _edge_table(self.corners)
 
@@ -42,6 +42,11 @@ class Footprint:
         past_end = maths.fabs(nx * y - ny * x - middle) - half_length
         to_corner = maths.sqrt(beyond * beyond + past_end * past_end + TINY)
         return (past_end > 1e-9) * to_corner + (past_end <= 1e-9) * beyond - self.radius
+
+    def sector_of(self, x: Array, y: Array, sectors: int) -> Any:
+        """Return each point's sector. They divide the bounding box evenly, so are finest at its corners."""
+        x, y = x / self.half_length, y / self.half_width
+        return sector_of(x + y, y - x, sectors)
 
     def last_inside(self, origin: Array, directions: Array) -> Array:
         """Return where rays from `origin` are about to leave the outline; `origin` if that is outside it."""

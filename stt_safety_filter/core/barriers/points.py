@@ -14,12 +14,18 @@ from ..models.base import Model
 from ..symbols import Symbols
 from .base import DataBarrier
 from .footprint import Footprint
-from .geometry import cheapest_in_each, rotation, sector_of
+from .geometry import cheapest_in_each, rotation
 from .steering import free_turn, steer_differential
 from .surface import Surface, Sweep, smoothed_std
 
 SECTORS = 64
 MAX_POINTS = 1_000_000
+ROUND_GAP_STD, CORNER_GAP_STD = 0.01, 0.017
+"""Even exact points have gaps, and a robot m from both ends of a gap g is only √(m² − g²/4) from the wall.
+
+That adds like noise, so it counts as noise: these shares of the robot's reach give a margin above g/2.
+"""
+
 STEERING_ROOM = 0.05
 """Room beyond the margin (m) that steering aims for, so that the rows need not slow a passing robot."""
 
@@ -63,7 +69,9 @@ class PointsBarrier(DataBarrier):
 
     @property
     def noise_std(self) -> float:  # type: ignore[override]
-        return smoothed_std(self.range_std, self.rate) if self.smoothing else self.range_std
+        ranging = smoothed_std(self.range_std, self.rate) if self.smoothing else self.range_std
+        share = ROUND_GAP_STD if self.footprint.corners is None else CORNER_GAP_STD
+        return math.hypot(ranging, share * self.footprint.reach)
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
         px, py, vacancy = ca.vertsplit(self.data, SECTORS)
@@ -91,7 +99,7 @@ class PointsBarrier(DataBarrier):
         pose = state[self._pose]
         points = self._surface.observe(sweep, pose, t, self.smoothing)
         x, y = points.T
-        sectors = sector_of(x, y, SECTORS)
+        sectors = self.footprint.sector_of(x, y, SECTORS)
         nearest = cheapest_in_each(sectors, self.footprint.clearance(x, y), SECTORS)
         return self._hold(points[nearest] @ rotation(pose[2]).T + pose[:2], sectors[nearest])
 
