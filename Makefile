@@ -26,8 +26,8 @@ else
   ROS_EXTRA := [ros]
 endif
 
-create = $(1) -m venv $(2) $(@D) && $(@D)/bin/python -m pip install --quiet --upgrade pip
-INSTALL = $(@D)/bin/python -m pip install --quiet
+create = $(1) -m venv $(2) $(@D) && $(WITHOUT_ROS) $(INSTALL) --upgrade pip
+INSTALL = $(@D)/bin/python -m pip install -qq
 BUILD_TF2 = $(@D)/bin/python test/tf2_msgs/build.py || echo "No tf2_msgs: the tests that need it will skip."
 
 .PHONY: demo test test-kilted test-humble lint bench clean

@@ -40,7 +40,7 @@ _OPERATORS = {
 _POWER = 3
 _COMPARISONS = (">=", ">", "<=", "<")
 # What a formula pasted from a paper contains.
-_TYPESET = str.maketrans({"−": "-", "×": "*", "·": "*", "≥": ">=", "≤": "<=", "²": "^2", "³": "^3"})
+_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≥": ">=", "≤": "<=", "²": "^2", "³": "^3"})
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<mark>\*\*|[<>=]=|\S)"
 )

@@ -14,7 +14,7 @@ from stt_safety_filter.sim.messages import Message, header
 
 RATE = 200
 NEAR = 0.03  # m. Wider gaps are not measured.
-ROTOR_INERTIA = 20.0  # kg·m². It outweighs the links, so every velocity loop has about the same bandwidth.
+DAMPING = 3000.0  # N·m·s/rad, of each joint's servo
 
 
 @dataclass
@@ -64,9 +64,10 @@ def import_urdf(urdf):
 
 
 def make_arm(robot, settings):
-    """Velocity servos on an arm that only the filter holds back: limits and contacts exert no force.
+    """An arm that only the filter holds back: limits and contacts exert no force.
 
-    The second model is the same with contacts detected, to measure gaps.
+    As in an industrial drive, each servo tracks the integral of its velocity command, with a lag. The second
+    model is the same with contacts detected, to measure gaps.
     """
     spec = import_urdf(robot.urdf)
     spec.option.timestep, spec.option.gravity = 1 / RATE, [0, 0, 0]
@@ -79,10 +80,9 @@ def make_arm(robot, settings):
     for joint in spec.joints:
         joint.damping = joint.damping + (0 if joint.name in robot.joints else 1e6)  # holds the fingers
     for name in robot.joints:
-        joint = spec.joint(name)
-        joint.armature, joint.actfrclimited = ROTOR_INERTIA, mujoco.mjtLimited.mjLIMITED_FALSE
-        servo = spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
-        servo.set_to_velocity(kv=settings.actuator.bandwidth * ROTOR_INERTIA)
+        spec.joint(name).actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
+        servo = spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT, actrange=[-99, 99])
+        servo.set_to_intvelocity(kp=settings.actuator.bandwidth * DAMPING, kv=DAMPING)
     model, probe = spec.compile(), spec.compile()
     model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONSTRAINT
     return model, probe
@@ -105,7 +105,7 @@ def drive(robot, runtime, seed, seconds=20.0):
     runtime.filter.reset()
     (model, probe), random = make_arm(robot, settings), np.random.default_rng(seed)
     data, probed, count = mujoco.MjData(model), mujoco.MjData(probe), len(robot.joints)
-    data.qpos[:count] = robot.home
+    data.qpos[:count] = data.act[:] = robot.home
     data.qpos[count:] = random.uniform(*model.jnt_range[count:].T)  # fingers, which the filter cannot see
     kinds = _kinds_of_contact(model, robot)
     least = {"limits": np.inf} | dict.fromkeys(kinds.values(), NEAR)
