@@ -23,26 +23,28 @@ def read_cloud(cloud: Any, mount: Array, settings: PointCloudSettings) -> Sweep:
     turn = mount[:3, :3].astype(np.float32)
     lowest, highest = float(settings.min_height - mount[2, 3]), float(settings.max_height - mount[2, 3])
     nearest = np.full((3, _SECTORS), np.inf, dtype=np.float32)  # Rows x, y and squared range.
-    has_reading = not cloud.height * cloud.width
     with np.errstate(invalid="ignore", over="ignore"):
         for block in _blocks(cloud):
-            squared = np.einsum("ij,ij->j", block, block)
-            has_reading = has_reading or bool(np.any(squared > 0))
-            x, y, z = turn @ block
-            wanted = (z >= lowest) & (z <= highest) & (squared > settings.min_range**2) & (squared < np.inf)
-            _keep_nearest(nearest, x.compress(wanted), y.compress(wanted))
-    if not has_reading:
-        raise InputError(f"none of the cloud's {cloud.height * cloud.width:,} points is a reading")
+            rays = turn @ block
+            in_band = (rays[2] >= lowest) & (rays[2] <= highest)
+            _keep_nearest(
+                nearest, rays if in_band.all() else rays.compress(in_band, axis=1), settings.min_range
+            )
+        found, count = nearest[2] < np.inf, cloud.height * cloud.width
+        if count and not found.any() and not any(np.any(abs(block).sum(0) > 0) for block in _blocks(cloud)):
+            raise InputError(f"none of the cloud's {count:,} points is a reading")
     origin = mount[:2, 3]
     right, left = settings.view
-    points = origin + nearest[:2, nearest[2] < np.inf].T
+    points = origin + nearest[:2, found].T
     return Sweep(points, origin, (right + left) / 2, left - right, settings.min_range)
 
 
-def _keep_nearest(nearest: Any, x: Any, y: Any) -> None:
-    """Only points that beat their sector's best so far need sorting, and after the first block few do."""
+def _keep_nearest(nearest: Any, rays: Any, min_range: float) -> None:
+    """Only points that beat their sector's best so far need more work, and after the first block few do."""
+    x, y, z = rays
     sectors, squared = sector_of(x, y, _SECTORS), x * x + y * y
-    better = np.flatnonzero(squared < nearest[2].take(sectors))
+    better = np.flatnonzero(squared < nearest[2].take(sectors, mode="clip"))  # An infinity has no sector.
+    better = better[squared[better] + z[better] ** 2 > min_range**2]
     best = better[cheapest_in_each(sectors[better], np.sqrt(squared[better]), _SECTORS)]
     nearest[:, sectors[best]] = x[best], y[best], squared[best]
 
