@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .errors import ConfigError, InputError
 
 Array = NDArray[np.float64]
+Mask = Sequence[bool] | NDArray[np.bool_]
 Vector = Sequence[float] | Array
 Values = float | Vector
 """One number for every entry, or one number each."""
@@ -36,7 +37,7 @@ def require_positive(values: Values | None, key: str, *, or_zero: bool = False) 
         raise ConfigError(f"{key}: must be finite and {'at least' if or_zero else 'above'} 0, got {values}")
 
 
-def as_vector(values: Vector, names: Sequence[str], what: str) -> Array:
+def as_vector(values: Vector | Mask, names: Sequence[str], what: str) -> Array:
     """Return one tick's `values` as an array, which may be the caller's own; `what` labels them in errors."""
     try:
         array = np.asarray(values, dtype=float)

@@ -34,8 +34,11 @@ class Bound:
                 self._buffer.set_res(index, array.data)
 
     def __call__(self, *arguments: Array | float) -> list[Array]:
-        """Evaluate at `arguments` and return copies of the outputs, each flat and column by column."""
-        for array, argument in zip(self.inputs, arguments):
+        """Evaluate at `arguments` and return copies of the outputs, each flat and column by column.
+
+        Inputs beyond the given ones keep their values.
+        """
+        for array, argument in zip(self.inputs, arguments, strict=False):
             array[:] = argument
         self.run()
         return [array.copy() for array in self.outputs]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Array
-from .design.facts import Facts
 from .design.result import Design
 from .lie import BarrierRows
 from .program import MODIFIED, PASSED, SATURATED, UNUSABLE, Program
@@ -15,18 +16,29 @@ from .qp.problem import TOLERANCE, Problem
 from .qp.solve import solve
 from .result import Status
 from .sensed import SensedData
+from .wording import listed
 from .workspace import Workspace
 
 _MOST_STEPS = 50  # A gap of any length is crossed in this many predictions at most.
+_TIGHT = 1e-7
+
+
+class Sensing(NamedTuple):
+    """What is known at a tick, checked for length and all finite."""
+
+    t: float
+    state: Array | None
+    fresh: NDArray[np.bool_] | None
+    applied: Array | None
 
 
 class Engine:
-    """`side` holds the last finished tick. Inputs reach it already checked for length."""
+    """`side` holds the last finished tick."""
 
-    def __init__(self, rows: BarrierRows, design: Design, facts: Facts) -> None:
-        self._facts = facts
+    def __init__(self, rows: BarrierRows, design: Design) -> None:
+        facts = self._facts = design.facts
         self._names = [barrier.name for barrier in rows.barriers]
-        self._program = Program(rows, design, facts)
+        self._program = Program(rows, design)
         self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / facts.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.side = self.work.sides[0]
@@ -42,17 +54,18 @@ class Engine:
         self.side.command[:] = np.clip(0.0, self._facts.low, self._facts.high)
         self.side.report[self._facts.low.size :] = np.inf
         self.sensed.reset()
+        self.work.solver.reset()
 
     def forget(self) -> None:
         self.tracking = False
         self.sensed.forget_states()
 
-    def adopt(self, other: Engine, same_memory: bool) -> None:
+    def adopt(self, other: Engine) -> None:
         self.t, self.tracking = other.t, other.tracking
         self.side.command[:] = np.clip(other.side.command, self._facts.low, self._facts.high)
         self.side.estimate[:] = other.side.estimate
         self.sensed.adopt(other.sensed)
-        if same_memory and self.side.memory.shape == other.side.memory.shape:
+        if self._program.layout == other._program.layout:
             self.side.memory[:] = other.side.memory
         else:
             self.side.memory[:] = self._program.first_memory(self.side.estimate, 0.0, self.side.command)[0]
@@ -61,12 +74,13 @@ class Engine:
         """Return the time since the last tick. A clock that went back starts everything but the ramp anew."""
         if t < self.t:
             self.forget()
-            self.sensed.reset()
+            self.sensed.restart_clock()
             self.t = -math.inf
         return t - self.t if self.t > -math.inf else self._facts.period
 
-    def load(self, t: float, state: Array | None, fresh: Array | None, applied: Array | None) -> None:
+    def load(self, sensing: Sensing) -> None:
         """Write a tick's inputs, all but the nominal command. Needs a state, or a memory of one."""
+        t, state, fresh, applied = sensing
         work, elapsed = self.work, self.elapsed(t)
         work.applied[:-1], work.applied[-1] = (0.0, 0.0) if applied is None else (applied, 1.0)
         step = elapsed
@@ -96,9 +110,19 @@ class Engine:
         following.command[:] = self.side.command
         self.side, self.t = following, t
 
-    def unload(self) -> None:
-        """Put back the inputs that the common tick does not write."""
+    def finish(self, sensing: Sensing, status: Status) -> bool:
+        """Keep the tick that `load` began, unless it ended in a fault. Return whether it was kept."""
+        # The usual tick does not write these inputs, so put them back.
         self.work.fresh[:], self.work.applied[:], self.work.clock[2] = 1.0, 0.0, 0.0
+        if status is Status.FAULT:
+            return False
+        side = self.side = self.side.other
+        self.t, self.tracking = sensing.t, True
+        if self.sensed.barriers:
+            self.sensed.record(
+                self.t, side.estimate, side.command if sensing.applied is None else sensing.applied
+            )
+        return True
 
     def decide(self, verdict: float) -> tuple[Status, str]:
         """Finish the tick that `side.other` has just computed, leaving the command there."""
@@ -111,7 +135,7 @@ class Engine:
             return Status.INFEASIBLE, self._why_infeasible(work.problem)
         if verdict == UNUSABLE:
             return Status.FAULT, self._why_unusable()
-        if self._direct and work.solve_in_place(self.side.other):
+        if self._direct and work.solver.solve(self.side.other.command):
             return Status.MODIFIED, ""
         return self.solve_with_care(work.problem)
 
@@ -123,44 +147,31 @@ class Engine:
             # At the very centre of a keep-in sphere h has no slope, and nothing to say.
             unsafe = undefined & ~(side.report[problem.nominal.size :][owners] > 0)
             if unsafe.any():
-                return Status.FAULT, f"{self.named(unsafe)} cannot be differentiated at this state"
+                return Status.FAULT, f"{listed(self._owners(unsafe))} cannot be differentiated at this state"
             problem.rows[undefined], problem.bounds[undefined] = 0.0, -np.inf
         side.command[:], feasible = solve(problem, self._facts.tuning.solver)
         if not feasible:
             return Status.INFEASIBLE, self._why_infeasible(problem)
         return (Status.PASSED if np.array_equal(side.command, problem.nominal) else Status.MODIFIED), ""
 
-    def commit(self, t: float) -> None:
-        self.side, self.t, self.tracking = self.side.other, t, True
-
-    def ramp_blind(self, t: float, elapsed: float, target: Array) -> None:
-        """Move the command towards `target` when there is no state to filter it on."""
-        facts, command = self._facts, self.side.command
-        if facts.max_rate is not None:
-            target = np.clip(target, command - facts.max_rate * elapsed, command + facts.max_rate * elapsed)
-        command[:] = np.clip(target, facts.low, facts.high)
-        self.t = t
-
     def binding(self) -> list[str]:
-        """Return the barriers with a row that the last command only just meets, or does not meet."""
+        """Return the barriers with a row that the last command does not meet, or was moved to meet."""
         problem, command = self.work.problem, self.side.command
-        if not self.tracking or np.array_equal(command, problem.clip(problem.nominal)):
-            return self.owners_of(problem.violations(command) > 1e-7) if self.tracking else []
-        size = np.abs(problem.rows) @ (np.abs(command) + 1)
-        return self.owners_of((problem.rows @ command - problem.bounds <= 1e-7 * size) & (size > 0))
+        if not self.tracking:
+            return []
+        slack = problem.rows.dot(command) - problem.bounds
+        if np.array_equal(command, problem.clip(problem.nominal)):
+            return self._owners(slack < -_TIGHT)
+        return self._owners(slack < _TIGHT * np.abs(problem.rows).dot(np.abs(command) + 1))
 
-    def owners_of(self, rows: Array) -> list[str]:
+    def _owners(self, rows: NDArray[np.bool_]) -> list[str]:
         return [self._names[index] for index in sorted(set(self._program.owners[rows].tolist()))]
-
-    def named(self, rows: Array) -> str:
-        names = self.owners_of(rows)
-        return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
     def _why_infeasible(self, problem: Problem) -> str:
         unmet = problem.rows.dot(self.side.other.command) < problem.bounds - TOLERANCE
-        return f"no command within the limits meets {self.named(unmet) or 'every row'}"
+        return f"no command within the limits meets {listed(self._owners(unmet)) or 'every row'}"
 
     def _why_unusable(self) -> str:
         h = self.side.other.report[self.work.nominal.size :]
-        undefined = [name for name, value in zip(self._names, h) if not value > -np.inf]
+        undefined = [name for name, value in zip(self._names, h, strict=True) if not value > -np.inf]
         return f"{undefined[0] if undefined else 'the model or a barrier'} is not finite at this state"

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Values, Vector, as_vector, is_finite
+from .arrays import Array, Mask, Values, Vector, as_vector, is_finite
 from .barriers.base import Barrier, DataBarrier
 from .design.facts import Facts
 from .design.procedure import derive
 from .dynamics import Dynamics
-from .engine import Engine
+from .engine import Engine, Sensing
 from .errors import InputError
 from .hardware import Actuator, Noise
 from .lie import BarrierRows
 from .models.base import Model
-from .program import MODIFIED, UNUSABLE
+from .program import MODIFIED
 from .result import Result, Status
-from .stopping import stopping_law
+from .stopping import Stopper
 from .tuning import Tuning
 
 _make = tuple.__new__  # Result(...) itself would take a tenth of a small filter's tick.
@@ -46,13 +46,13 @@ class SafetyFilter:
         for barrier in self.barriers:
             if isinstance(barrier, DataBarrier):
                 barrier.smoothing = tuning.method != "hocbf"
-        self._facts = Facts(model, actuator, noise, tuning, rate)
-        rows = self._rows = BarrierRows(Dynamics(model), self.barriers)
-        self.design = derive(rows, self._facts)
+        facts = Facts(model, actuator, noise, tuning, rate)
+        self._rows = BarrierRows(Dynamics(model), self.barriers)
+        self.design = derive(self._rows, facts)
         for barrier in self.barriers:
             barrier.kept_margin = self.design.barriers[barrier.name].margin
-        self._stopping = stopping_law(rows.dynamics, self.design, self._facts)
-        self._engine = Engine(rows, self.design, self._facts)
+        self._engine = Engine(self._rows, self.design)
+        self._stopper = Stopper(self._rows.dynamics, self.design, self._engine)
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
         self._plain = not self._guides and not self._engine.sensed.barriers
         self._states, self._inputs = len(model.states), len(model.inputs)
@@ -65,7 +65,7 @@ class SafetyFilter:
         *,
         t: float | None = None,
         applied: Vector | None = None,
-        fresh: Sequence[bool] | None = None,
+        fresh: Mask | None = None,
     ) -> Result:
         """Filter `nominal` for one tick.
 
@@ -89,7 +89,7 @@ class SafetyFilter:
                 raise ValueError
             work.measurement[...] = state
             work.nominal[...] = nominal
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             return self._any_step(state, nominal, t, None, None)
         clock = work.clock
         clock[0] = t
@@ -115,30 +115,17 @@ class SafetyFilter:
         t: float | None = None,
         applied: Vector | None = None,
         fallback: Vector | None = None,
-        fresh: Sequence[bool] | None = None,
+        fresh: Mask | None = None,
     ) -> Result:
         """Take one tick towards rest, or towards `fallback`, and report a fault with `cause`."""
-        engine, t = self._engine, self._time(t)
-        sample, mask = self._sample(state, fresh)
-        given = (
-            None if v is None else as_vector(v, self.model.inputs, "command") for v in (applied, fallback)
-        )
-        sent, target = (vector if is_finite(vector) else None for vector in given)
-        elapsed = engine.elapsed(t)
-        self._guided = []
-        if not is_finite(sample):
-            sample = None
-        if sample is not None or engine.tracking:
-            if self._filtered_stop(t, sample, mask, sent, target):
-                return self._finish(t, sent, Status.FAULT, cause)
-            if sample is not None:
-                return self.stop(cause, t=t, applied=sent, fallback=target)
-            engine.forget()
-        engine.ramp_blind(t, elapsed, np.zeros(self._inputs) if target is None else target)
-        return self._result(Status.FAULT, cause)
+        target = None if fallback is None else as_vector(fallback, self.model.inputs, "fallback command")
+        sensing, _ = self._sensing(state, t, applied, fresh)
+        return self._fault(cause, sensing, target if is_finite(target) else None)
 
     def update(self, name: str, data: Any, *, t: float | None = None) -> None:
         """Give the barrier `name` new data, which was true at time `t`; by default, at the coming tick."""
+        if t is None and self._engine.t > -math.inf:
+            t = self._engine.t + 1 / self.rate
         self._engine.sensed.update(name, data, self._time(t))
 
     def reset(self) -> None:
@@ -156,7 +143,7 @@ class SafetyFilter:
         if (previous.model.states, previous.model.inputs) != (self.model.states, self.model.inputs):
             raise InputError("a filter can take over only from one with the same states and inputs")
         self._ticks = previous._ticks
-        self._engine.adopt(previous._engine, same_memory=self._memory_layout() == previous._memory_layout())
+        self._engine.adopt(previous._engine)
 
     @property
     def estimate(self) -> Array | None:
@@ -172,77 +159,58 @@ class SafetyFilter:
         return list(dict.fromkeys(self._guided + self._engine.binding()))
 
     def _any_step(
-        self,
-        state: Vector | None,
-        nominal: Vector,
-        t: float,
-        applied: Vector | None,
-        fresh: Sequence[bool] | None,
+        self, state: Vector | None, nominal: Vector, t: float, applied: Vector | None, fresh: Mask | None
     ) -> Result:
-        engine, t = self._engine, self._time(t)
-        sample, mask = self._sample(state, fresh)
+        engine = self._engine
+        sensing, cause = self._sensing(state, t, applied, fresh)
         wanted = as_vector(nominal, self.model.inputs, "nominal command")
-        sent = None if applied is None else as_vector(applied, self.model.inputs, "applied command")
-        engine.elapsed(t)
-        for name, vector in (("state", sample), ("nominal command", wanted), ("applied command", sent)):
-            if vector is not None and not is_finite(vector):
-                return self.stop(f"the {name} is not finite", state, t=t, applied=sent, fresh=fresh)
-        if sample is None and not engine.tracking:
-            return self.stop("no state has been received", t=t)
+        engine.elapsed(sensing.t)
+        if not is_finite(wanted):
+            cause = cause or "the nominal command is not finite"
+        if sensing.state is None and not engine.tracking:
+            cause = cause or "no state has been received"
+        if cause:
+            return self._fault(cause, sensing)
 
-        engine.load(t, sample, mask, sent)
-        engine.work.nominal[:] = self._guide(engine.work.measurement, wanted)
+        engine.load(sensing)
+        engine.work.nominal[:] = self._guide(wanted)
         engine.side.other.compute()
         status, cause = engine.decide(engine.work.verdict[0])
-        engine.unload()
-        if status is Status.FAULT:
-            return self.stop(cause, t=t, applied=sent)
+        if not engine.finish(sensing, status):
+            return self._fault(cause, sensing._replace(state=None))
         if self._guided and status is not Status.INFEASIBLE:
-            status = _PASSED if np.array_equal(engine.side.other.command, wanted) else _MODIFIED
-        return self._finish(t, sent, status, cause)
+            status = _PASSED if np.array_equal(engine.side.command, wanted) else _MODIFIED
+        return self._result(status, cause)
 
-    def _guide(self, state: Array, command: Array) -> Array:
-        self._guided = []
+    def _sensing(
+        self, state: Vector | None, t: float | None, applied: Vector | None, fresh: Mask | None
+    ) -> tuple[Sensing, str]:
+        """Return the inputs that can be used, and what is wrong with the others."""
+        states, cause = self.model.states, ""
+        sample = None if state is None else as_vector(state, states, "state")
+        mask = None if fresh is None else as_vector(fresh, states, "fresh mask") != 0
+        sent = None if applied is None else as_vector(applied, self.model.inputs, "applied command")
+        if sent is not None and not is_finite(sent):
+            sent, cause = None, "the applied command is not finite"
+        if sample is not None and not is_finite(sample):
+            sample, cause = None, "the state is not finite"
+        return Sensing(self._time(t), sample, mask, sent), cause
+
+    def _guide(self, command: Array) -> Array:
+        engine, self._guided = self._engine, []
         for barrier in self._guides:
-            guided = barrier.guide(self._engine.side.estimate if self._engine.tracking else state, command)
-            if guided is not command and not np.array_equal(guided, command):
+            guided = barrier.guide(
+                engine.side.estimate if engine.tracking else engine.work.measurement, command
+            )
+            if guided is not command and is_finite(guided) and not np.array_equal(guided, command):
                 self._guided.append(barrier.name)
-            command = guided
+                command = guided
         return command
 
-    def _filtered_stop(
-        self, t: float, sample: Array | None, mask: Array | None, sent: Array | None, target: Array | None
-    ) -> bool:
-        """Compute a stopping tick. Return False if the rows cannot be trusted."""
-        engine = self._engine
-        work, side, last = engine.work, engine.side.other, engine.side.command.copy()
-        engine.load(t, sample, mask, sent)
-        side = engine.side.other
-        ramping = target is None and self.model.velocity_commanded
-        work.nominal[:] = 0.0 if target is None else target
-        side.compute()
-        if target is None and not ramping:
-            work.nominal[:] = np.nan_to_num(self._stopping(side.estimate, t, last)[0])
-            side.compute()
-        if ramping and work.verdict[0] != UNUSABLE:
-            # The rows may choose which input slows first, but none may speed up, so the ramp always ends.
-            problem = work.problem
-            quickest = problem.clip(work.nominal)
-            slowest = quickest if self._facts.max_rate is None else last
-            np.minimum(problem.bounds, 0.0, out=problem.bounds)
-            limits = {"low": np.minimum(quickest, slowest), "high": np.maximum(quickest, slowest)}
-            status, _ = engine.solve_with_care(problem._replace(**limits))
-        else:
-            status, _ = engine.decide(work.verdict[0])
-        engine.unload()
-        return status is not Status.FAULT
-
-    def _finish(self, t: float, sent: Array | None, status: Status, cause: str) -> Result:
-        engine = self._engine
-        engine.commit(t)
-        if engine.sensed.barriers:
-            engine.sensed.record(t, engine.side.estimate, engine.side.command if sent is None else sent)
-        return self._result(status, cause)
+    def _fault(self, cause: str, sensing: Sensing, fallback: Array | None = None) -> Result:
+        self._guided = []
+        self._stopper.tick(sensing, fallback)
+        return self._result(_FAULT, cause)
 
     def _result(self, status: Status, cause: str) -> Result:
         self._ticks += 1
@@ -253,21 +221,3 @@ class SafetyFilter:
         if t is not None and not math.isfinite(t):
             raise InputError(f"t must be a finite number of seconds, got {t}")
         return self._ticks / self.rate if t is None else float(t)
-
-    def _sample(
-        self, state: Vector | None, fresh: Sequence[bool] | None
-    ) -> tuple[Array | None, Array | None]:
-        if state is None:
-            return None, None
-        mask = None if fresh is None else (as_vector(fresh, self.model.states, "fresh mask") != 0) * 1.0
-        return as_vector(state, self.model.states, "state"), mask
-
-    def _memory_layout(self) -> object:
-        """Two filters for which this is equal give each cell of their memory the same meaning."""
-        if not self._facts.guarded:
-            return self.tuning.method, [
-                (group.poles, group.group.owners.tolist()) for group in self.design.groups
-            ]
-        actuator, order = self.actuator, self.design.kernel and self.design.kernel.order
-        allowances = actuator.delay, actuator.bandwidth is None, actuator.gain_tolerance > 0
-        return self.tuning.kernel, order, self.rate, allowances, (self._facts.std > 0).tolist()

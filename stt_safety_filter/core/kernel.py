@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from .arrays import Array
 
-Spectrum = NDArray[np.complex128]
+Spectrum = NDArray[Any]
+"""Complex numbers, or their magnitudes."""
 _SAME_POLE = 1e-4  # Closer poles count as repeated: their modes would cancel to noise.
 
 
@@ -97,7 +99,7 @@ class Kernel:
         weights[np.abs(weights) < 1e-13] = 0
         return [
             (pole * self._scale, k, weight.reshape(self.matrix.shape) * self._scale**k)
-            for (pole, k), weight in zip(modes, weights)
+            for (pole, k), weight in zip(modes, weights, strict=True)
         ]
 
 

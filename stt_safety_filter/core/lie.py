@@ -116,7 +116,7 @@ class BarrierRows:
         dynamics = self.dynamics
         x, u = dynamics.x.vector, dynamics.u.vector
         reads: dict[int, list[int]] = defaultdict(list)
-        for row, state in zip(*ca.jacobian_sparsity(h, x).get_triplet()):
+        for row, state in zip(*ca.jacobian_sparsity(h, x).get_triplet(), strict=True):
             reads[row].append(state)
         groups: list[RowGroup] = []
         pending = np.arange(h.numel())
@@ -124,6 +124,8 @@ class BarrierRows:
         if ca.depends_on(chain.gain, u):
             self._refuse(ca.which_depends(h, u, 2, True).index(True), "h is not affine in the inputs")
         reached = np.array(ca.which_depends(h, u, 1, True))
+        driven = sorted(set(ca.sparsify(dynamics.gain).row()))
+        input_field = ca.sparsify(dynamics.gain)[driven, :]
         while True:
             groups += self._group(chain, pending, reached, reads)
             pending = pending[~reached]
@@ -133,23 +135,21 @@ class BarrierRows:
                 inputs = ", ".join(dynamics.u)
                 self._refuse(pending[0], f"no input ({inputs}) reaches h within {chain.degree} derivatives")
             chain = chain.select(np.flatnonzero(~reached).tolist())
-            slope = ca.jacobian(chain.drift, x)
-            gain = ca.sparsify(ca.mtimes(slope, ca.sparsify(dynamics.gain)))
-            drift = ca.mtimes(slope, dynamics.drift) + ca.jacobian(chain.drift, dynamics.t)
+            slope = ca.jacobian(chain.drift, x[driven, 0])
+            gain = ca.sparsify(ca.mtimes(slope, input_field))
+            drift = ca.jtimes(chain.drift, ca.vertcat(x, dynamics.t), ca.vertcat(dynamics.drift, 1))
             chain = Derivatives([*chain.lower, chain.drift], ca.densify(drift), gain)
-            reached = self._inputs_show(slope, gain)
+            reached = self._inputs_show(slope, input_field, gain)
 
-    def _inputs_show(self, slope: ca.SX, gain: ca.SX) -> NDArray[np.bool_]:
+    def _inputs_show(self, slope: ca.SX, input_field: ca.SX, gain: ca.SX) -> NDArray[np.bool_]:
         """Say which rows of `gain` are not zero. Terms can cancel, as x·(−y) + y·x does, so try numbers."""
         shows = np.zeros(gain.size1(), dtype=bool)
         shows[gain.row()] = True
-        dynamics = self.dynamics
-        if not shows.any() or (dynamics.gain.is_constant() and max(np.diff(dynamics.gain.colind())) <= 1):
+        if not shows.any() or np.diff(input_field.colind()).max() <= 1:
             return shows
-        terms = ca.sum2(ca.mtimes(ca.fabs(slope), ca.fabs(dynamics.gain)))
+        dynamics, terms = self.dynamics, ca.sum2(ca.mtimes(ca.fabs(slope), ca.fabs(input_field)))
         sizes = bind([dynamics.x.vector, dynamics.t, self.data], [ca.sum2(ca.fabs(gain)), terms])
-        random = np.random.default_rng(0)
-        points = random.normal(size=(8, len(dynamics.x) + 1))
+        points = np.random.default_rng(0).normal(size=(8, len(dynamics.x) + 1))
         net, gross = np.nan_to_num([sizes(p[1:], abs(p[0]), self.example_data) for p in points]).max(axis=0)
         return np.asarray(shows & ~(net < 1e-12 * gross))
 

@@ -9,13 +9,11 @@ import casadi as ca
 import numpy as np
 
 from .compiled import bind
-from .design.facts import Facts
 from .design.result import Design
 from .lie import BarrierRows
 from .methods.base import Given, Memory, Rows
 from .methods.guarded import build_guarded
 from .methods.published import build_published
-from .qp.backends import UNBOUNDED
 from .qp.problem import TOLERANCE
 
 PASSED, MODIFIED, SATURATED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0, 4.0
@@ -25,14 +23,14 @@ _STEEPEST = 1e12  # A row that wants a larger command than this has no authority
 
 class Program:
     """`tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data) to
-    (command and h, verdict, memory, estimate, and the QP as DAQP takes it: cost, rows, lower, upper).
+    (command and h, memory, estimate, verdict, and the QP: rows, bounds, low, high).
 
-    `clock` is (t, elapsed, time since the last command that `elapsed` leaves out). `applied` ends with a flag;
-    while that is 0, the previous command stands in for it.
+    `clock` is (t, elapsed, time since the last command that `elapsed` leaves out). `applied` ends with a
+    flag; while that is 0, the previous command stands in for it.
     """
 
-    def __init__(self, barriers: BarrierRows, design: Design, facts: Facts) -> None:
-        dynamics = barriers.dynamics
+    def __init__(self, barriers: BarrierRows, design: Design) -> None:
+        dynamics, facts = barriers.dynamics, design.facts
         states, inputs = len(dynamics.x), len(dynamics.u)
         measurement, fresh = ca.SX.sym("measurement", states), ca.SX.sym("fresh", states)
         nominal, previous = ca.SX.sym("nominal", inputs), ca.SX.sym("previous", inputs)
@@ -42,10 +40,11 @@ class Program:
 
         memory = Memory()
         if facts.guarded:
-            estimate, rows = build_guarded(dynamics, design, facts, given, memory)
+            estimate, rows = build_guarded(dynamics, design, given, memory)
         else:
             estimate, rows = build_published(dynamics, design, given, memory)
         cells, first, following = memory.columns()
+        self.layout = memory.layout
         self.owners = rows.owners
         """The barrier of each of the QP's rows."""
 
@@ -70,22 +69,20 @@ class Program:
 
         outputs = [
             ca.vertcat(command, *(ca.mmin(column) if column.numel() > 1 else column for column in h)),
-            verdict,
             following,
             estimate,
-            -nominal,
+            verdict,
             rows.gain.T,
-            ca.vertcat(low, ca.fmax(rows.bound, -UNBOUNDED) if barriers.data.numel() else rows.bound),
+            rows.bound,
+            low,
             high,
         ]
         self.tick = ca.Function(
             "tick",
             [measurement, nominal, clock, fresh, applied, previous, cells, barriers.data],
             [ca.densify(output) for output in outputs],
-            {"cse": True},
         )
         self.first_memory = bind([measurement, applied, previous], [first])
-        self.sparsity = rows.gain.sparsity()
 
 
 def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from .arrays import Array
@@ -24,17 +25,20 @@ class SensedData:
         self.barriers = {barrier.name: barrier for barrier in barriers if isinstance(barrier, DataBarrier)}
         ends = np.cumsum([0, *(barrier.data.numel() for barrier in self.barriers.values())])
         self.values = np.zeros(ends[-1])
-        self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:])))
+        self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:]), strict=True))
         self._states = len(dynamics.x)
         self._history: deque[tuple[float, Array, Array]] = deque(maxlen=min(int(_HISTORY * rate) + 2, 10_000))
         self._waiting: dict[str, tuple[Any, float]] = {}
+        self._unused: dict[str, tuple[Any, float]] = {}
+        """Data that no tick has used yet, which may turn out to follow a jump of the clock."""
         x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
-        duration = t.sym("duration")
+        duration = ca.SX.sym("duration")
         self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration)])
         self.reset()
 
     def reset(self) -> None:
         self._waiting.clear()
+        self._unused.clear()
         self._history.clear()
         for name, barrier in self.barriers.items():
             self._slots[name][:] = barrier.initial()
@@ -42,8 +46,15 @@ class SensedData:
     def forget_states(self) -> None:
         self._history.clear()
 
+    def restart_clock(self) -> None:
+        """Clear what the barriers remember, but keep their data: an empty barrier would protect nothing."""
+        for barrier in self.barriers.values():
+            barrier.initial()
+        self._waiting |= self._unused
+
     def record(self, t: float, state: Array, command: Array) -> None:
         """Note the state at `t` and the command that the robot has from then on."""
+        self._unused.clear()
         self._history.append((t, state.copy(), command.copy()))
 
     def update(self, name: str, data: Any, t: float) -> None:
@@ -54,6 +65,7 @@ class SensedData:
         barrier = self.barriers[name]
         if self._history:
             self._slots[name][:] = barrier.encode(data, self._state_at(t), t)
+            self._unused[name] = data, t
             return
         # With no state yet the data must wait, but the caller should hear now if it is bad.
         barrier.encode(data, np.zeros(self._states), t)

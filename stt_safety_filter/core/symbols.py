@@ -15,7 +15,7 @@ class Symbols(Mapping[str, ca.SX]):
     def __init__(self, names: Sequence[str], vector: ca.SX | None = None) -> None:
         self.names = tuple(names)
         self.vector = ca.vertcat(*map(ca.SX.sym, names)) if vector is None else vector
-        self._entries = dict(zip(self.names, ca.vertsplit(self.vector)))
+        self._entries = dict(zip(self.names, ca.vertsplit(self.vector), strict=True))
 
     def __getitem__(self, name: str) -> ca.SX:
         if name not in self._entries:
@@ -37,3 +37,8 @@ def column(expressions: ca.SX | float | Sequence[ca.SX | float]) -> ca.SX:
     if isinstance(expressions, (list, tuple)):
         expressions = ca.vertcat(*expressions)
     return ca.densify(ca.vec(ca.SX(expressions)))
+
+
+def weighted_sum(weights: Sequence[ca.SX | float], signals: Sequence[ca.SX]) -> ca.SX:
+    """Return Σ weightsₖ·signalsₖ."""
+    return sum((weight * signal for weight, signal in zip(weights, signals, strict=True)), ca.SX(0.0))

@@ -1,10 +1,11 @@
 """Pieces of error messages."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _LONGEST_QUOTE = 80
 _MOST_CHOICES = 30
+_MOST_NAMES = 6
 
 
 def quote(value: object) -> str:
@@ -16,6 +17,12 @@ def quote(value: object) -> str:
 def suggest(typed: str, choices: Iterable[str]) -> str:
     """The choice nearest to what was typed, if any is near, and then the valid choices."""
     names = list(choices)
-    listed = ", ".join(names[:_MOST_CHOICES]) + (", ..." if len(names) > _MOST_CHOICES else "")
+    valid = ", ".join(names[:_MOST_CHOICES]) + (", ..." if len(names) > _MOST_CHOICES else "")
     nearest = difflib.get_close_matches(typed[:_LONGEST_QUOTE].lower(), names, n=1)
-    return f"did you mean {nearest[0]!r}? (valid: {listed})" if nearest else f"valid: {listed or 'none'}"
+    return f"did you mean {nearest[0]!r}? (valid: {valid})" if nearest else f"valid: {valid or 'none'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few of `names`, and how many more there are."""
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

@@ -19,6 +19,7 @@ from stt_safety_filter.core.lie import BarrierRows
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.models.expression import ExpressionModel
 from stt_safety_filter.core.result import Result, Status
+from stt_safety_filter.core.symbols import weighted_sum
 from stt_safety_filter.core.tuning import Tuning
 from stt_safety_filter.sim.monte_carlo import Summary, run_many
 from stt_safety_filter.sim.scenario import Scenario
@@ -74,7 +75,7 @@ class PreFiltered:
         dynamics = Dynamics(ExpressionModel(["x", "v", "a", "z"], ["u"], ["v", "a", "u", smoothing]))
         signals = BarrierRows(dynamics, [ExpressionBarrier("wall", "z")]).groups[0].derivatives.lower
         state, weights = dynamics.x.vector, coefficients(architecture.poles).tolist()
-        certificate = sum(c * z for c, z in zip(weights, signals, strict=True))
+        certificate = weighted_sum(weights, signals)
         gain = ca.mtimes(ca.jacobian(signals[len(architecture.poles) - 1], state), dynamics.gain)
         following = dynamics.flow(state, ca.SX(0.0), dynamics.t, 1 / rate)[-1]
         self._row = bind([state, dynamics.t], [ca.vertcat(certificate, gain, following)])

@@ -23,7 +23,7 @@ _LOOK_AHEAD_TICKS = 10
 
 
 def filter_for(settings: Settings, method: str) -> SafetyFilter:
-    """Build the configuration under `method`. A comparison shows an unstable design instead of refusing it."""
+    """Build the configuration under `method`. A comparison shows an unstable design, so allow one."""
     return build_filter(with_overrides(settings, {"filter.method": method, "filter.allow_unstable": True}))
 
 

@@ -37,7 +37,7 @@ class BoxBarrier(Barrier):
 
     def h(self, x: Symbols, t: ca.SX) -> list[ca.SX]:
         rows = []
-        for state, low, high in zip(self.states, self.min.tolist(), self.max.tolist()):
+        for state, low, high in zip(self.states, self.min.tolist(), self.max.tolist(), strict=True):
             if state not in x:
                 raise ConfigError(f"barriers.{self.name}.states: {state!r} is not one of {', '.join(x)}")
             if np.isfinite(low):

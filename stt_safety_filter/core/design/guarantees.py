@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..wording import listed
 from .result import Design, GroupDesign
 
 
@@ -28,7 +29,7 @@ def guarantees(design: Design) -> Guarantees:
             for index in group.barriers:
                 kinds.setdefault(_braking(design, group), {})[names[index]] = None
         for (level, claim), owners in kinds.items():
-            getattr(found, level).append(f"{_listed(list(owners))}: {claim}")
+            getattr(found, level).append(f"{listed(list(owners))}: {claim}")
         _guarded(design, found)
     else:
         _published(design, found)
@@ -41,7 +42,7 @@ def guarantees(design: Design) -> Guarantees:
     missed = [name for name, barrier in design.barriers.items() if barrier.risk > 1.05 * facts.tuning.risk]
     if missed:
         found.absent.append(
-            f"{_listed(missed)}: the risk of {facts.tuning.risk:g}; the given margin is too small."
+            f"{listed(missed)}: the risk of {facts.tuning.risk:g}; the given margin is too small."
         )
     if sum(group.margins.size for group in design.groups) > 1:
         found.absent.append("That all rows can be met together; if not, the tick is reported as infeasible.")
@@ -102,7 +103,3 @@ def _braking(design: Design, group: GroupDesign) -> tuple[str, str]:
     if degree == 2 and facts.max_rate is None and flat:
         return "proved", "with an exact model, a robot that starts at rest stops in time within the limits."
     return "estimated", "braking within the limits; its constants were checked by simulation, not proved."
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

@@ -75,7 +75,7 @@ class StateError:
             response = response @ delay + coefficient * np.eye(size)
         for pole in np.exp(kernel.poles * self._period):
             response = np.linalg.solve(np.eye(size) - pole * delay, response)
-        return response
+        return np.asarray(response)
 
     def covariance(self) -> Array:
         """Return the covariance of the error at a sample."""

@@ -48,7 +48,7 @@ def probe(rows: BarrierRows, low: Array, high: Array) -> dict[RowGroup, Probes]:
     commands = np.where(random.random((*points.shape[:2], low.size)) < 0.5, low, high)
     linearised, input_field, drift_field = _linearise(rows, points, commands)
     found = {}
-    for group, patches in zip(groups, surface.patches_of):
+    for group, patches in zip(groups, surface.patches_of, strict=True):
         chain = [slopes[patches]]
         for _ in range(group.derivatives.degree):
             chain.append(np.einsum("pki,pkij->pkj", chain[-1], linearised[patches]))
@@ -126,7 +126,7 @@ class _Surface:
         blank = ~slope.any(axis=(1, 2), keepdims=True)
         return np.where(blank, self._reads / np.sqrt(self._reads.sum(axis=2, keepdims=True)), slope)
 
-    def bends(self, points: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    def bends(self, points: Array, random: np.random.Generator) -> Array:
         """Say for each patch whether a second difference of h is ever positive, and ever negative."""
         centre = self._at(points)[0]
         reach = np.linalg.norm(points, axis=2, keepdims=True) + 1e-3
@@ -137,7 +137,7 @@ class _Surface:
             signs.append((ahead + behind - 2 * centre) / (abs(ahead) + abs(behind) + abs(centre) + 1e-300))
         unknown = np.isnan(signs).all(axis=(0, 2))
         bend = np.nan_to_num(signs)
-        return unknown | (bend > 1e-7).any(axis=(0, 2)), unknown | (bend < -1e-7).any(axis=(0, 2))
+        return np.array([unknown | (side * bend > 1e-7).any(axis=(0, 2)) for side in (1, -1)])
 
 
 def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array, Array, Array]:

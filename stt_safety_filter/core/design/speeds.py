@@ -22,7 +22,7 @@ KERNEL_RATIO = 4.0
 """Kernel bandwidth over barrier pole. Lower is smoother, but slower to notice a wrong model.
 A long kernel gets more, or its lag would let noise in the derivatives pile up in h."""
 COMMAND_NOISE = {1: 0.15, 2: 0.08, 3: 0.08, 4: 0.14}
-"""By relative degree, the command's standard deviation at a boundary as a share of what the actuator can give.
+"""By relative degree, the command's standard deviation at a boundary as a share of the actuator's limit.
 
 Degree 1 needs no reserve for braking. From degree 4, a smoother command would cost too wide a margin.
 """
@@ -73,7 +73,7 @@ class Speeds:
         return Kernel.cascade(bandwidth * (self._order // len(bandwidth)))
 
     def lowest_stable_bandwidth(self) -> float:
-        """Return the least bandwidth, for equal kernel poles, that makes the loop stable; inf if none does."""
+        """Return the least bandwidth, for equal kernel poles, that gives a stable loop; inf if none does."""
         highest = 1e4 / self._facts.period
         lowest = threshold(lambda value: self.stable(self.kernel((value,))), _SLOWEST, highest, steps=16)
         return lowest if lowest < highest else math.inf

@@ -30,7 +30,7 @@ class Actuation:
 
         self.delivered = self._output = arriving
         if self._bandwidth is not None:
-            lagged = memory.declare(given.applied)
+            lagged = memory.declare("actuator", given.applied)
             self.delivered, self._output = lag_response(lagged, arriving, given.elapsed, self._bandwidth)
             memory.keep(lagged, self._output)
         self._coming = []
@@ -64,8 +64,8 @@ def _remember(given: Given, memory: Memory, delay: float, period: float) -> list
     """Return recent commands, newest first, each with how long it was really held."""
     history = [(given.applied, given.elapsed)]
     for _ in range(math.ceil(1.25 * delay / period) + 1):
-        cells = memory.declare(given.applied), memory.declare(period)
-        for cell, value in zip(cells, history[-1]):
+        cells = memory.declare("command", given.applied), memory.declare("held for", period)
+        for cell, value in zip(cells, history[-1], strict=True):
             memory.keep(cell, value)
         history.append(cells)
     return history

@@ -40,7 +40,7 @@ class Rows(NamedTuple):
 
     @staticmethod
     def stack(parts: Sequence[Rows]) -> Rows:
-        gains, bounds, owners = zip(*parts)
+        gains, bounds, owners = zip(*parts, strict=True)
         return Rows(ca.vertcat(*gains), ca.vertcat(*bounds), np.concatenate(owners))
 
 
@@ -48,14 +48,17 @@ class Memory:
     """The numbers that outlive a tick. Each is declared with its first value, and later given its next."""
 
     def __init__(self) -> None:
+        self.layout: list[tuple[str, int]] = []
+        """The meaning and size of each cell. Two memories with one layout can stand in for each other."""
         self._cells: list[ca.SX] = []
         self._first: list[ca.SX] = []
         self._next: dict[int, ca.SX] = {}
 
-    def declare(self, first: ca.SX | float) -> ca.SX:
+    def declare(self, meaning: str, first: ca.SX | float) -> ca.SX:
         """Return the symbol of a new cell. `first` may use the measurement and the previous command."""
         self._first.append(ca.SX(first))
-        self._cells.append(ca.SX.sym("memory", self._first[-1].numel()))
+        self._cells.append(ca.SX.sym(meaning, self._first[-1].numel()))
+        self.layout.append((meaning, self._first[-1].numel()))
         return self._cells[-1]
 
     def keep(self, cell: ca.SX, value: ca.SX) -> None:

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import casadi as ca
 
+from ..symbols import weighted_sum
+
 # For a chain of each order, the weight of its first, second, … derivative in the braking horizon. Order 2 has
 # 1 − 1/√2, which makes a long stop use exactly the given authority. The others give the fastest approach
-# that overshoots neither of two walls and asks for no more than that authority; docs/method.md has the search.
+# that overshoots neither of two walls and asks for no more than that authority, found by a search.
 _WEIGHTS = {
     2: (1 - math.sqrt(0.5),),
     3: (0.582, 0.684),
@@ -34,7 +37,7 @@ def horizon_squared(efforts: Sequence[ca.SX], turning: bool = False) -> ca.SX:
     if turning and order == 2:
         weights = [0.5]  # The whole stopping distance: a turn may need all the authority there is.
     total = ca.SX(0.0)
-    for level, (weight, effort) in enumerate(zip(weights, efforts), start=1):
+    for level, (weight, effort) in enumerate(zip(weights, efforts, strict=True), start=1):
         total += weight**2 * effort ** (2 / (order - level))
     return total
 
@@ -43,7 +46,7 @@ def lag_polynomial(lags: Sequence[ca.SX]) -> list[ca.SX]:
     """Return the coefficients of ∏(1 + τᵢ·s), lowest power first."""
     terms = [ca.SX(1.0)]
     for lag in lags:
-        terms = [terms[0], *(a + lag * b for a, b in zip(terms[1:], terms)), lag * terms[-1]]
+        terms = [terms[0], *(higher + lag * lower for lower, higher in pairwise(terms)), lag * terms[-1]]
     return terms
 
 
@@ -55,7 +58,7 @@ def least_effort(signals: Sequence[ca.SX], lags: Sequence[ca.SX], hurry: ca.SX) 
     """
     *terms, top = lag_polynomial(lags)
     if len(signals) < 3:
-        return -sum(c * z for c, z in zip(terms, signals, strict=True)) / top
+        return -weighted_sum(terms, signals) / top
     return _highest([-c * z for c, z in zip(terms, signals, strict=True)] + [0.0], hurry) / top
 
 

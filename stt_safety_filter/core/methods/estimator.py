@@ -26,30 +26,32 @@ def estimate_states(
 ) -> list[ca.SX]:
     """Return one estimate of the state for each guess in `inputs` at what the actuator delivered."""
     measured, fresh = ca.vertsplit(given.measurement), ca.vertsplit(given.fresh)
-    # A state without noise needs no stages: one cell serves them all.
-    cells = [
-        [
-            [memory.declare(y) for _ in range(kernel.order if std else 1)]
-            for y, std in zip(measured, facts.std)
-        ]
-        for _ in inputs
+    cells = [_declare_stages(measured, facts, kernel, memory) for _ in inputs]
+    predicted = [
+        _predict(dynamics, own, command, kernel.order, given)
+        for own, command in zip(cells, inputs, strict=True)
     ]
-    predicted = [_predict(dynamics, own, command, kernel.order, given) for own, command in zip(cells, inputs)]
     settled = max(1.0, kernel.noise_gain(facts.sample_period) ** -2)
     estimates: list[list[ca.SX]] = [[] for _ in inputs]
-    for index, (y, new, std) in enumerate(zip(measured, fresh, facts.std.tolist())):
+    for index, (y, new, std) in enumerate(zip(measured, fresh, facts.std.tolist(), strict=True)):
         offsets = [stages[index, :].T - y for stages in predicted]
         if std:
             shrink = _shrinkage([o[-1] for o in offsets], new, std, kernel, settled, given.elapsed, memory)
             offsets = [shrink[0] * ca.mtimes(shrink[1], offset) for offset in offsets]
         else:
             offsets = [(1 - new) * offset[-1] for offset in offsets]
-        for own, offset, estimate in zip(cells, offsets, estimates):
+        for own, offset, estimate in zip(cells, offsets, estimates, strict=True):
             updated = ca.vertsplit(y + offset)
-            for cell, value in zip(own[index], updated):
+            for cell, value in zip(own[index], updated, strict=True):
                 memory.keep(cell, value)
             estimate.append(updated[-1])
     return [ca.vertcat(*estimate) for estimate in estimates]
+
+
+def _declare_stages(measured: list[ca.SX], facts: Facts, kernel: Kernel, memory: Memory) -> list[list[ca.SX]]:
+    """Return the cells of each state. One without noise needs no stages: one cell serves them all."""
+    depths = [kernel.order if std else 1 for std in facts.std]
+    return [[memory.declare("stage", y) for _ in range(n)] for y, n in zip(measured, depths, strict=True)]
 
 
 def _predict(dynamics: Dynamics, cells: list[list[ca.SX]], command: ca.SX, order: int, given: Given) -> ca.SX:
@@ -73,7 +75,7 @@ def _shrinkage(
     The first `settled` samples are averaged, so that none of them is remembered for long. The gate starts
     that average again.
     """
-    count, age = memory.declare(0.0), memory.declare(0.0)
+    count, age = memory.declare("samples", 0.0), memory.declare("age", 0.0)
     if len(surprises) == 1:
         surprise = ca.fabs(surprises[0])
     else:

@@ -13,9 +13,10 @@ from .estimator import estimate_states
 from .scheduled import ScheduledRows
 
 
-def build_guarded(dynamics: Dynamics, design: Design, facts: Facts, given: Given, memory: Memory) -> Built:
+def build_guarded(dynamics: Dynamics, design: Design, given: Given, memory: Memory) -> Built:
     """Build every row once for the weakest actuator and once for the strongest; any other lies between."""
     assert design.kernel is not None
+    facts = design.facts
     tolerance = facts.actuator.gain_tolerance
     gains = [1 - tolerance, 1 + tolerance] if tolerance else [1.0]
     actuation = Actuation(facts, given, memory)
@@ -34,7 +35,7 @@ def build_guarded(dynamics: Dynamics, design: Design, facts: Facts, given: Given
     template = Rows.stack(parts)
 
     copies = []
-    for gain, estimate in zip(gains, estimates):
+    for gain, estimate in zip(gains, estimates, strict=True):
         state, t = actuation.on_arrival(dynamics, estimate, given.t, gain)
         offset = actuation.lag_offset(dynamics, state, t, gain)
         matrix, bound = ca.substitute(

@@ -13,11 +13,12 @@ from ..design.loop import coefficients
 from ..design.result import Design
 from ..dynamics import Dynamics
 from ..kernel import Kernel
+from ..symbols import weighted_sum
 from .base import Built, Given, Memory, Rows
 
 
 def build_published(dynamics: Dynamics, design: Design, given: Given, memory: Memory) -> Built:
-    last = memory.declare(given.measurement)
+    last = memory.declare("state", given.measurement)
     predicted = dynamics.flow(last, given.applied, given.t - given.elapsed, given.elapsed)
     estimate = ca.if_else(given.fresh, given.measurement, predicted)
     memory.keep(last, estimate)
@@ -26,22 +27,23 @@ def build_published(dynamics: Dynamics, design: Design, given: Given, memory: Me
     for designed in design.groups:
         derivatives = designed.group.derivatives
         weights = coefficients(designed.poles).tolist()
-        certificate = derivatives.drift + sum(c * z for c, z in zip(weights, derivatives.lower))
+        certificate = derivatives.drift + weighted_sum(weights[:-1], derivatives.lower)
         gain, certificate = ca.substitute(
             [derivatives.gain, certificate], [dynamics.x.vector, dynamics.t], [estimate, given.t]
         )
         if design.kernel is not None and derivatives.degree:
-            certificate = _remembered(certificate, design.kernel, given.elapsed, memory)
+            rows = f"{designed.group.owners.tolist()} with poles {designed.poles}"
+            certificate = _remembered(certificate, rows, design.kernel, given.elapsed, memory)
         # A constant passes the kernel unchanged. Outside it, a new margin acts at once.
         parts.append(Rows(gain, ca.DM(weights[0] * designed.margins) - certificate, designed.group.owners))
     return Built(estimate, Rows.stack(parts))
 
 
-def _remembered(certificate: ca.SX, kernel: Kernel, elapsed: ca.SX, memory: Memory) -> ca.SX:
+def _remembered(certificate: ca.SX, rows: str, kernel: Kernel, elapsed: ca.SX, memory: Memory) -> ca.SX:
     """Return F[η], which has held the last tick's η until now and has not yet seen this tick's."""
     unknown = ca.SX(np.full(certificate.numel(), np.nan))
-    held = memory.declare(unknown)
-    stages = [memory.declare(unknown) for _ in range(kernel.order)]
+    held = memory.declare(f"certificate of {rows}", unknown)
+    stages = [memory.declare("stage", unknown) for _ in range(kernel.order)]
     offsets = ca.mtimes(ca.horzcat(*(stage - held for stage in stages)), kernel.transition(elapsed).T)
     # The kernel starts at the first η, and again whenever a row has been empty.
     running = ca.fabs(offsets[:, -1] + certificate) < np.inf

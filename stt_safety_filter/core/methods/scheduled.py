@@ -8,6 +8,7 @@ from ..design.facts import Facts
 from ..design.result import GroupDesign
 from ..dynamics import Dynamics
 from ..lie import Derivatives
+from ..symbols import weighted_sum
 from .authority import horizon_of_axes, horizon_of_rows
 from .base import Given, Rows
 from .braking import hurry, lag_polynomial, least_effort
@@ -43,10 +44,10 @@ class ScheduledRows:
 
     def build(self, allowance: ca.SX) -> list[Rows]:
         margin = ca.DM(self._design.margins) + allowance
-        views = []
-        if self._axes is not None and self._probes.concave and len(self._lags) > 1:
-            views.append(self._at_stop_point(self._axes.own))
-        if self._probes.convex or not views:
+        order, views = len(self._lags), []
+        if self._axes is not None and self._probes.concave and order > 1:
+            views.append(self._towards_stop_point(self._axes.own))
+        if not views or (self._probes.convex and order > 2):
             views.append(self._extended(self._rows))
         built = []
         for view in views:
@@ -76,16 +77,20 @@ class ScheduledRows:
             gain = gain + ca.jacobian(coasting, self._previous)
         return Derivatives([*rows.lower, current], coasting - ca.mtimes(gain, self._previous), gain)
 
-    def _at_stop_point(self, axes: Derivatives) -> Derivatives:
-        """Return the derivatives of the plane that touches h where the robot would come to rest.
+    def _towards_stop_point(self, axes: Derivatives) -> Derivatives:
+        """Return the derivatives of h's tangent plane, tilted to meet h where the robot would come to rest.
 
         Where h bends down, its own derivatives let a robot slide along the boundary faster than it can turn.
         """
         axes, h = self._extended(axes), self._rows.lower[0]
         position, terms = axes.lower[0], lag_polynomial(self._lags[1:])
-        run_out = sum(c * z for c, z in zip(terms[1:], axes.lower[1:], strict=True))
-        h, slope = ca.substitute([h, ca.jacobian(h, position)], [position], [position + run_out])
-        lower = [h - ca.mtimes(slope, run_out), *(ca.mtimes(slope, z) for z in axes.lower[1:])]
+        run_out = weighted_sum(terms[1:], axes.lower[1:])
+        slope = ca.jacobian(h, position)
+        at_rest = ca.substitute(h, position, position + run_out)
+        # fmin also turns the NaN of an empty row into 0.
+        sag = ca.fmin(at_rest - h - ca.mtimes(slope, run_out), 0)
+        slope += ca.mtimes(sag, 2 * run_out.T / (ca.sumsqr(run_out) + 1e-12))
+        lower = [h - sag, *(ca.mtimes(slope, z) for z in axes.lower[1:])]
         return Derivatives(lower, ca.mtimes(slope, axes.drift), ca.mtimes(slope, axes.gain))
 
     def _for_velocity_commands(self, gain: ca.SX, bound: ca.SX) -> tuple[ca.SX, ca.SX]:

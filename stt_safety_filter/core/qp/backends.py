@@ -16,7 +16,7 @@ def closed_form(problem: Problem) -> Array | None:
     upwards = problem.rows[:, 0] > 0
     low = problem.bounds[upwards].max(initial=-np.inf)
     high = -problem.bounds[~upwards].max(initial=-np.inf)
-    return np.minimum(np.maximum(problem.nominal, low), high)
+    return np.asarray(np.minimum(np.maximum(problem.nominal, low), high))
 
 
 def with_daqp(problem: Problem) -> Array | None:
