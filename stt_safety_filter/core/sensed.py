@@ -25,7 +25,7 @@ class SensedData:
         self.barriers = {barrier.name: barrier for barrier in barriers if isinstance(barrier, DataBarrier)}
         ends = np.cumsum([0, *(barrier.data.numel() for barrier in self.barriers.values())])
         self.values = np.zeros(ends[-1])
-        self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:]), strict=True))
+        self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:])[:-1], strict=True))
         self._states = len(dynamics.x)
         self._history: deque[tuple[float, Array, Array]] = deque(maxlen=min(int(_HISTORY * rate) + 2, 10_000))
         self._waiting: dict[str, tuple[Any, float]] = {}
