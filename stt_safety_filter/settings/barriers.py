@@ -30,6 +30,11 @@ class BarrierSettings(ABC):
     def build(self, name: str, model: Model) -> Barrier: ...
 
     @property
+    def least_rows(self) -> int:
+        """A lower bound on its rows, so that too many are refused before anything is built."""
+        return 1
+
+    @property
     def tuning(self) -> dict[str, Any]:
         """The keyword arguments that every Barrier takes."""
         return {"poles": self.poles or None, "margin": self.margin}
@@ -57,6 +62,11 @@ class BoxSettings(BarrierSettings):
         if not any(map(math.isfinite, self.min + self.max)):
             raise ConfigError("min: a box needs a finite min or max, or it limits nothing")
         check_order(self.min, self.max)
+
+    @property
+    def least_rows(self) -> int:
+        sides = (side * len(self.states) if len(side) == 1 else side for side in (self.min, self.max))
+        return sum(math.isfinite(limit) for side in sides for limit in side)
 
     def build(self, name: str, model: Model) -> Barrier:
         return BoxBarrier(name, self.states, self.min or -math.inf, self.max or math.inf, **self.tuning)

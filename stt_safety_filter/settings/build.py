@@ -12,11 +12,14 @@ from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import spread
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.hardware import Actuator, Noise
+from stt_safety_filter.core.lie import MAX_ROWS
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.settings.arm import with_joint_limits
 from stt_safety_filter.settings.files import load_settings
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.sections import prefixed
+
+MAX_STATES = 200
 
 
 class SafetyFilter(core.SafetyFilter):
@@ -31,12 +34,21 @@ class SafetyFilter(core.SafetyFilter):
 
 
 def build_model(settings: Settings) -> Model:
-    return settings.model.build()
+    model = settings.model.build()
+    if max(len(model.states), len(model.inputs)) > MAX_STATES:
+        raise ConfigError(
+            f"model: has {len(model.states):,} states and {len(model.inputs):,} inputs, and the limit on "
+            f"each is {MAX_STATES}"
+        )
+    return model
 
 
 def build_filter(settings: Settings) -> SafetyFilter:
     model = build_model(settings)
     wanted = with_joint_limits(settings.barriers, model) if isinstance(model, Arm) else settings.barriers
+    rows = sum(barrier.least_rows for barrier in wanted.values())
+    if rows > MAX_ROWS:
+        raise ConfigError(f"barriers: they have {rows:,} rows or more and the limit is {MAX_ROWS:,}")
     barriers = [barrier.build(name, model) for name, barrier in wanted.items()]
     if not barriers:
         raise ConfigError(

@@ -6,7 +6,7 @@ Scalars stay text until the schema gives them a type, so `y` can name an axis an
 import codecs
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -20,6 +20,7 @@ MAX_VALUES = 200_000
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _MERGE = "<<"
+_CHARACTERS_PER_VALUE = 100  # A long text counts as many values, or its aliases would cost nothing.
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}"
 
 
@@ -57,13 +58,19 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
     return f"line {number + 1}: not valid YAML at {quote(line.strip())}: {error.problem}; {hint}"
 
 
+class _Anchor(NamedTuple):
+    value: Any
+    size: int
+    height: int
+
+
 class _Builder:
     """Builds values from the parser's events, and stops at the first that passes a limit."""
 
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
-        self._count = 0
-        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._count = self._deepest = 0
+        self._anchors: dict[str, _Anchor] = {}
 
     def document(self) -> Any:
         starts = (event for event in self._events if isinstance(event, yaml.DocumentStartEvent))
@@ -76,12 +83,10 @@ class _Builder:
         return found
 
     def _value(self, event: Any, depth: int) -> Any:
-        if depth > MAX_NESTING:
-            raise _at(event, _TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event)
-        before = self._count
-        self._add(1, event)
+            return self._alias(event, depth)
+        count, deepest, self._deepest = self._count, self._deepest, depth
+        self._add(1 + len(getattr(event, "value", "")) // _CHARACTERS_PER_VALUE, depth, event)
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NULLS else event.value
@@ -90,7 +95,8 @@ class _Builder:
         else:
             value = self._mapping(depth + 1)
         if event.anchor:
-            self._anchors[event.anchor] = value, self._count - before
+            self._anchors[event.anchor] = _Anchor(value, self._count - count, self._deepest - depth)
+        self._deepest = max(self._deepest, deepest)
         return value
 
     def _entries(self) -> Iterator[Any]:
@@ -115,15 +121,17 @@ class _Builder:
                 inherited = parent | inherited
         return inherited | own
 
-    def _alias(self, event: Any) -> Any:
+    def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self._anchors:
             raise _at(event, f"the alias {quote(event.anchor)} has no finished anchor before it")
-        value, size = self._anchors[event.anchor]
-        self._add(size, event)
+        value, size, height = self._anchors[event.anchor]
+        self._add(size, depth + height, event)
         return value
 
-    def _add(self, size: int, event: Any) -> None:
-        self._count += size
+    def _add(self, size: int, depth: int, event: Any) -> None:
+        self._count, self._deepest = self._count + size, max(self._deepest, depth)
+        if depth > MAX_NESTING:
+            raise _at(event, _TOO_DEEP)
         if self._count > MAX_VALUES:
             raise _at(event, f"with aliases expanded, the file passes the limit of {MAX_VALUES:,} values")
 

@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 from stt_safety_filter.core import expression
 from stt_safety_filter.core.arm import urdf
-from stt_safety_filter.settings import chain, document
+from stt_safety_filter.core.lie import MAX_ROWS
+from stt_safety_filter.settings import build, chain, document
 from stt_safety_filter.settings.files import yaml_value
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.schema import REQUIRED, Key, keys_of
@@ -61,7 +62,8 @@ It is parsed, and never run as Python.
 | A file | {document.MAX_FILE_BYTES >> 20} MiB, nested {document.MAX_NESTING} deep |
 | Values in a file, with its aliases expanded | {document.MAX_VALUES:,} |
 | Values in a list | {MAX_LIST_LENGTH:,} |
-| Barriers, and rows over all barriers | {MAX_NAMED_SECTIONS:,} |
+| A model's states, and its inputs | {build.MAX_STATES} |
+| Barriers | {MAX_NAMED_SECTIONS:,}, with {MAX_ROWS:,} rows in all |
 | A robot description | {urdf.MAX_URDF_BYTES >> 20} MiB and {urdf.MAX_JOINTS} joints |
 | A link's mesh | {chain.MAX_MESH_BYTES >> 20} MiB |
 | An expression | {expression.MAX_LENGTH:,} characters, nested {expression.MAX_DEPTH} deep |"""

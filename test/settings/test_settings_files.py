@@ -70,6 +70,7 @@ SAME = {
     "other node and a name": OTHER_NODE + wrapped("guard"),
     "wildcard for everyone": wrapped(body="use_sim_time: true\nrobot_name: r1\n") + wrapped("guard"),
     "name over wildcard": wrapped(body=BARE.replace("200", "50")) + wrapped("stt_filter_node", "rate: 200"),
+    "any name over wildcard": wrapped(body=BARE.replace("1e-4", "0.1")) + wrapped("a", "filter.risk: 1e-4"),
     "dotted key": BARE.replace("filter:\n  risk", "filter.risk"),
     "empty list": BARE + "    poles: []\n",
     "empty values": BARE + "    margin:\nnoise:\nstate: ~\n",
@@ -126,14 +127,20 @@ REFUSED = {
     "deep file": ("a: " + "[" * 100_000, "limit of 20"),
     "deep key": ("a." * 400 + "a: 1", "limit of 20"),
     "alias bomb": (BOMB, "limit of 200,000"),
+    "long text, many aliases": (f"a: &a {'x' * 500_000}\nrate: [{'*a, ' * 50_000}]", "limit of 200,000"),
+    "aliases in aliases": (
+        "a: &a [[[[[[[[[x]]]]]]]]]\nb: &b [[[[[[[*a]]]]]]]\nc: [[[[[*b]]]]]",
+        "limit of 20",
+    ),
     "alias loop": ("a: &a [*a]", "no finished anchor"),
     "many barriers": (
         BARE + "".join(f"  b{i}: {{type: expression, h: x}}\n" for i in range(10_000)),
         "barriers: has 10,001 entries and the limit is 10,000",
     ),
+    "many states": (BARE.replace("x, y", ", ".join(f"a{i}" for i in range(201))), "limit on each is 200"),
     "many rows": (
         BARE + f"  b: {{type: box, states: [{'x, ' * 5001}], min: -1, max: 1}}",
-        "10,?000",
+        "10,003 rows or more and the limit is 10,000",
     ),
 }
 
@@ -153,3 +160,9 @@ def test_a_file_that_cannot_be_read(tmp_path, name, cause):
 def test_a_node_takes_its_own_section(write):
     path = write(wrapped("/a/guard") + wrapped("/b/guard", BARE.replace("200", "50")))
     assert [load_settings(path, node=node).rate for node in ("/a/guard", "/b/guard")] == [200, 50]
+
+
+def test_a_node_takes_no_other_robots_changes(write):
+    path = write(wrapped() + wrapped("/b/stt_filter_node", "rate: 50\n") + wrapped("/c/guard", "rate: 20\n"))
+    nodes = ("/a/stt_filter_node", "/b/stt_filter_node", "/c/guard")
+    assert [load_settings(path, node=node).rate for node in nodes] == [200, 50, 20]
