@@ -32,9 +32,8 @@ def main():
     with ProcessPoolExecutor(args.jobs) as pool:
         results = pool.map(partial(measure, seeds=range(args.runs), mode=mode), ROBOTS)
         for name, runs in zip(ROBOTS, results, strict=True):
-            print(
-                f"{name}: the joints travel {np.mean([run.travelled for run in runs]):.0%} of the commanded path"
-            )
+            travelled = np.mean([run.travelled for run in runs])
+            print(f"{name}: the joints travel {travelled:.0%} of the commanded path")
             for gap, unit in GAPS.items():
                 least = np.array([getattr(run, gap) for run in runs])
                 contacts += np.sum(least <= 0)
