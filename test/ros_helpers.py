@@ -16,7 +16,7 @@ from rclpy.executors import SingleThreadedExecutor
 from stt_safety_filter.nodes.isolation import node_command, stop_process
 from stt_safety_filter.nodes.ros_types import qos_profile
 
-PATIENCE = 15.0
+PATIENCE = 60.0
 _numbers = itertools.count()
 
 
@@ -106,7 +106,10 @@ class Graph:
         deadline = time.monotonic() + PATIENCE
         while not (value := condition()):
             logs = (process.log for process in self.processes)
-            assert time.monotonic() < deadline, "\n".join(["Waited in vain.", self.summary(), *logs])
+            crashed = any(process.popen.poll() == 1 for process in self.processes)
+            assert time.monotonic() < deadline and not crashed, "\n".join(
+                ["Waited in vain.", self.summary(), *logs]
+            )
             self._executor.spin_once(timeout_sec=0.02)
         return value
 

@@ -1,6 +1,5 @@
 """Work that is not the decision. It runs in short slices, each just after a command has gone out."""
 
-import gc
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -56,8 +55,3 @@ class Chores:
         deadline = time.monotonic() + _CATCH_UP
         while self.run_slice() and time.monotonic() < deadline:
             pass
-
-
-def collect_garbage() -> None:
-    """Collect the reference cycles made since start-up; what was there before is frozen."""
-    gc.collect()

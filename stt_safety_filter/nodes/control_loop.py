@@ -3,20 +3,19 @@
 import inspect
 import time
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from stt_safety_filter.nodes.chores import Chores
 from stt_safety_filter.nodes.clock import WallTime
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
-from stt_safety_filter.runtime import Phase, Runtime, Tick
+from stt_safety_filter.runtime import Runtime, Tick
 from stt_safety_filter.runtime.health import Health
 from stt_safety_filter.runtime.source import Subscription
 from stt_safety_filter.runtime.status import STATUS_TYPE, status_names, status_values
 
 _STATUS_QUEUE = 100
-_MOST_TAKES = 100  # From one subscription in one go, so that a flood cannot hold up a tick.
 
 
 class ControlLoop:
@@ -25,7 +24,6 @@ class ControlLoop:
     def __init__(self, node: Any, runtime: Runtime, clock: WallTime, chores: Chores, hold: str) -> None:
         self.runtime, self.hold = runtime, hold
         self.health = Health(runtime.settings)
-        self.moving = False
         self.last_ticked = time.monotonic()
         self._node, self._clock, self._chores = node, clock, chores
         self._period = 1 / runtime.settings.rate
@@ -39,6 +37,16 @@ class ControlLoop:
         status_qos = qos_profile("reliable", _STATUS_QUEUE)
         self._status_publisher = node.create_publisher(type(self._status), "~/status", status_qos)
         self.subscriptions = {wanted: self._subscribe(wanted) for wanted in runtime.subscriptions}
+        # Waking the process for each sample costs as much as filtering it, so a tick takes the state itself.
+        # Simulated time may stand still, and there a sample's arrival must be noted when it happens.
+        states = (
+            [] if clock.simulated else [source.subscriptions[0] for source in runtime.inputs.state.sources]
+        )
+        self.polled = [self.subscriptions[wanted] for wanted in states]
+        self._polls = [
+            (polled.handle.take_message, polled.msg_type, wanted.topic, range(wanted.depth))
+            for wanted, polled in zip(states, self.polled, strict=True)
+        ]
 
         def on_timer() -> None:
             self.tick()
@@ -50,15 +58,19 @@ class ControlLoop:
     def tick(self) -> None:
         """Read the clock once, decide, publish, and only then attend to anything else."""
         started, now, runtime = time.monotonic(), self._clock.now(), self.runtime
+        for take, kind, topic, queue in self._polls:
+            for _ in queue:
+                if (taken := take(kind, False)) is None:
+                    break
+                runtime.receive(topic, taken[0], now)
         gap, self.last_ticked = started - self.last_ticked, started
-        if gap > runtime.inputs.shortest_timeout and not self._clock.simulated:
-            self._take_waiting_messages()
+        if gap > runtime.inputs.longest_stall and not self._clock.simulated:
+            _take_messages(self._node.subscriptions)
             runtime.inputs.distrust(gap)
             now = self._clock.now()
         tick = runtime.tick(now, hold=self.hold)
-        if tick.publish and (self.moving or not self.hold):
+        if tick.publish:
             self._publish(tick)
-        self.moving = tick.follows_nominal or (self.moving and tick.phase is Phase.STOPPING)
         self.health.record(tick, time.monotonic() - started)
         if self._status_wanted:
             self._publish_status(tick)
@@ -71,24 +83,25 @@ class ControlLoop:
             last = self.runtime.last
             wait = self._period if last is None else last.time + self._period - self._clock.now()
             time.sleep(min(max(wait, 0.0), self._period))
-            self._take_waiting_messages()
+            _take_messages(self._node.subscriptions)
             if not self._clock.simulated or last is None or self._clock.now() != last.time:
                 self.tick()
 
     def stop_robot(self, cause: str, patience: float) -> None:
         """Publish the stopping command until the robot is at rest, for at most `patience` seconds."""
         self.hold, deadline = cause, time.monotonic() + patience
-        was_moving = self.moving
-        self.run_until(lambda: not self.moving or time.monotonic() > deadline or self.clock_has_stopped())
-        if was_moving:
-            self.publish_rest()
+        self.run_until(
+            lambda: not self.runtime.is_publishing or time.monotonic() > deadline or self.clock_has_stopped()
+        )
+        self.publish_rest()
+        self.runtime.last = None  # Whatever runs this runtime next starts in silence.
+        self.runtime.inputs.lose_state()
 
     def publish_rest(self) -> None:
         """Publish the command that a stop ends on, when there is no time in which to ramp to it."""
-        if self.runtime.last is not None:
-            self._publish(
-                self.runtime.last._replace(command=self.runtime.stopping.rest, follows_nominal=False)
-            )
+        last = self.runtime.last
+        if last is not None and last.publish:
+            self._publish(last._replace(command=self.runtime.stopping.rest, follows_nominal=False))
 
     def clock_has_stopped(self) -> bool:
         """Whether simulated time has stood still for a second."""
@@ -99,7 +112,7 @@ class ControlLoop:
         self._status_wanted = self._status_publisher.get_subscription_count() > 0
         if stamp := self._clock.stamp():
             self.runtime.inputs.epoch = stamp / 1e9 - self._clock.now()
-        if self.moving and self.clock_has_stopped():
+        if self.clock_has_stopped():
             self.publish_rest()
 
     def destroy(self) -> None:
@@ -119,15 +132,6 @@ class ControlLoop:
             qos_profile(wanted.qos, wanted.depth),
         )
 
-    def _take_waiting_messages(self) -> None:
-        for subscription in list(self._node.subscriptions):
-            for _ in range(_MOST_TAKES):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-                if taken is None:
-                    break
-                subscription.callback(taken[0])
-
     def _publish(self, tick: Tick) -> None:
         # Building a message costs as much as filtering, so one is reused unless it holds unfiltered fields.
         message = self._output_class() if self._carries_extras and not tick.follows_nominal else self._output
@@ -139,3 +143,13 @@ class ControlLoop:
         stamp.sec, stamp.nanosec = divmod(self._clock.stamp(), 1_000_000_000)
         self._status.position = array("d", status_values(tick))
         self._status_publisher.publish(self._status)
+
+
+def _take_messages(subscriptions: Iterable[Any]) -> None:
+    """Do the executor's work for these subscriptions, with no more than a full queue from each."""
+    for subscription in subscriptions:
+        for _ in range(subscription.qos_profile.depth):
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+            if taken is None:
+                break
+            subscription.callback(taken[0])

@@ -70,7 +70,7 @@ class Diagnostics:
             return self.idle_summary
         if loop.clock_has_stopped():
             return Level.ERROR, _NO_CLOCK
-        if loop.hold and not loop.moving:
+        if loop.hold and not loop.runtime.is_publishing:
             return Level.WARN, loop.hold
         return loop.health.summary(loop.runtime)
 

@@ -16,7 +16,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from stt_safety_filter.core.errors import ConfigError, SttError
-from stt_safety_filter.nodes.chores import Chores, collect_garbage
+from stt_safety_filter.nodes.chores import Chores
 from stt_safety_filter.nodes.clock import WallTime, time_of
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.control_loop import ControlLoop
@@ -30,11 +30,12 @@ from stt_safety_filter.nodes.parameters import (
     requested_changes,
 )
 from stt_safety_filter.nodes.ros_types import qos_profile
-from stt_safety_filter.runtime import Runtime
+from stt_safety_filter.runtime import Phase, Runtime
 from stt_safety_filter.runtime.health import Level
 from stt_safety_filter.settings import Settings, awaited_description, with_description, with_overrides
 
 _STOP_PATIENCE = 4.0  # ros2 launch escalates 5 s after SIGINT.
+_MOVING = (Phase.ACTIVE, Phase.STOPPING)
 _WATCH_PERIOD = 0.25
 _NEWS_PERIOD = 0.1
 _THREAD_SLICE = 0.0002  # The longest that building a new filter keeps the interpreter from a tick.
@@ -44,6 +45,7 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
     """A thin shell around `Runtime`. It refuses to start on a bad configuration."""
 
     finished = False
+    _loop: ControlLoop | None = None
 
     def __init__(self) -> None:
         super().__init__("stt_filter_node")
@@ -51,7 +53,6 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         self.settings = read_settings(self, given)
         declare_settings(self, self.settings, str(given.get("config", "")))
         self._runtime = None if awaited_description(self.settings) else self._build(self.settings)
-        self._loop: ControlLoop | None = None
         self._hold, self._configured, self._emergency_stop_asked = "inactive", False, False
         self._time, self._log = time_of(self), Log(self.get_logger())
         self._diagnostics = Diagnostics(self, self._time, self._log, self.settings.node.diagnostics_rate)
@@ -68,6 +69,12 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         if self.settings.node.autostart:
             self.trigger_configure()
             self.trigger_activate()
+
+    @property
+    def subscriptions(self) -> list[Any]:
+        """What the executor attends to: all but the subscriptions that the control loop polls."""
+        polled = self._loop.polled if self._loop else []
+        return [subscription for subscription in super().subscriptions if subscription not in polled]
 
     def on_configure(self, state: Any) -> Any:
         """Connect the topics and start estimating, with no output."""
@@ -148,6 +155,10 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
 
         def draw() -> Iterator[None] | None:
             return markers.draw(self._loop.runtime) if self._loop else None
+
+        def collect_garbage() -> None:
+            """Only young objects while the robot may be moving, since a full pass can outlast a tick."""
+            gc.collect(1 if self._runtime and self._runtime.machine.phase in _MOVING else 2)
 
         chores.add(self._diagnostics.report, _NEWS_PERIOD)
         chores.add(self._diagnostics.inspect, 1.0)

@@ -53,14 +53,13 @@ class Health:
     def summary(self, runtime: Runtime) -> tuple[Level, str]:
         """The level, and the phase with its cause."""
         machine = runtime.machine
+        monitor = " (monitor only: commands pass unfiltered)" if runtime.settings.mode == "monitor" else ""
         if machine.phase is not Phase.ACTIVE:
             # A planner that has nothing to say is routine, and so is starting up.
             idle = machine.cause.startswith(("command stale", "command missing"))
             level = Level.WARN if idle or machine.phase is Phase.WAITING else Level.ERROR
-            return level, f"{machine.phase.value}: {machine.cause}"
-        if runtime.settings.mode == "monitor":
-            return Level.WARN, "active: monitor only, commands pass unfiltered"
-        return Level.OK, "active"
+            return level, f"{machine.phase.value}: {machine.cause}{monitor}"
+        return Level.WARN if monitor else Level.OK, f"active{monitor}"
 
     def slow_sources(self, runtime: Runtime, now: float) -> list[str]:
         """Sources that run well below their declared rate, on which the margins rest."""

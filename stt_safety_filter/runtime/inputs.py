@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.runtime.barrier_sources import barrier_sources
@@ -35,7 +34,7 @@ class Inputs:
             for topic in dict.fromkeys(wanted.topic for wanted in source.subscriptions):
                 self._readers.setdefault(topic, []).append(source)
         self.epoch = epoch
-        self.shortest_timeout = min(source.timeout for source in self.sources)
+        self.longest_stall = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._filter = safety_filter
         self._next_stamp_check = dict.fromkeys(self._readers, -math.inf)
         self._state_lost, self._restart = True, False
@@ -62,7 +61,7 @@ class Inputs:
             cause = cause or source.problem(now)
         return self.emergency_stop.problem(now) or cause or self.command.problem(now)
 
-    def take_state(self) -> tuple[Array | None, list[bool] | None]:
+    def take_state(self) -> tuple[list[float] | None, list[bool] | None]:
         """What is new of the state in this tick, as `SafetyFilter.step` takes it."""
         restart, self._restart = self._restart, False
         return self.state.take(restart)

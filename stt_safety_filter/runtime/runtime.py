@@ -17,6 +17,8 @@ from stt_safety_filter.runtime.stopping import Stopping
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings import SafetyFilter, Settings, build_filter
 
+_LAST_WORDS = 0.05  # Seconds for which a held filter repeats a complete stop, in case a message is lost.
+
 
 class Runtime:
     """Call `receive` for each message on `subscriptions`, and `tick` at the configured rate.
@@ -51,6 +53,11 @@ class Runtime:
         self._open_loop, self._monitor = open_loop, settings.mode == "monitor"
         self._clock = -math.inf
 
+    @property
+    def is_publishing(self) -> bool:
+        """Whether the last tick gave a command to publish."""
+        return self.last is not None and self.last.publish
+
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Take a message from rclpy or rosbags. A bad one becomes a fault, never an exception."""
         if now < self._clock:
@@ -61,20 +68,27 @@ class Runtime:
     def tick(self, now: float, applied: Array | None = None, *, hold: str = "") -> Tick:
         """Decide the command. `applied` is what the robot really got since the last tick, if that is known.
 
-        A `hold` is a cause for which the robot must stop whatever the inputs say.
+        A `hold` is a cause for which the robot must stop, and the filter then fall silent, whatever comes.
         """
         if now < self._clock:
             self._rewind(now)
         self._clock = now
-        if applied is None and self.last is not None:
-            applied = self._applied(self.last)
-        nominal = None
+        last, nominal = self.last, None
+        if last is not None:
+            if now - last.time > self.inputs.state.longest_gap:
+                self.inputs.lose_state()  # Too long without a tick to predict across.
+            if applied is None and (
+                self._open_loop or not last.publish or last.command is not last.result.command
+            ):
+                applied = self._applied(last)
         try:
             cause = self.inputs.prepare(now)
+            if not cause or not self.inputs.command.problem(now):
+                nominal = self.inputs.command.values
             if self._heading is not None:
                 problem = self._heading.update()
                 cause = cause or problem
-            nominal = self._nominal(now)
+                nominal = None if nominal is None else np.array(self._heading.to_world(nominal.tolist()))
             result = self._filtered(now, hold or cause, nominal, applied)
         except Exception as error:  # A defect in a model, a barrier or this package stops the robot.
             result = self._recover(now, f"internal error: {type(error).__name__}: {error}", applied)
@@ -106,18 +120,10 @@ class Runtime:
         self.machine.adopt(previous.machine)
         self.last, self._clock = previous.last, previous._clock
 
-    def _nominal(self, now: float) -> Array | None:
-        command = self.inputs.command
-        if command.problem(now):
-            return None
-        if self._heading is None:
-            return command.values
-        return np.array(self._heading.to_world(command.values.tolist()))
-
-    def _applied(self, last: Tick) -> Array | None:
+    def _applied(self, last: Tick) -> Array:
         if self._open_loop:
             return self.stopping.rest if last.nominal is None else last.nominal
-        return None if last.command is last.result.command else last.command
+        return last.command if last.publish else self.stopping.rest
 
     def _filtered(self, now: float, cause: str, nominal: Array | None, applied: Array | None) -> Result:
         state, fresh = self.inputs.take_state()
@@ -158,16 +164,28 @@ class Runtime:
             return Tick(now, Phase.ACTIVE, result, nominal, command, True, follows)
         at_rest = self.stopping.at_rest(command)
         self.machine.fault(now, result.cause, at_rest)
-        publish = follows or not at_rest or not self._is_silent(now)
+        publish = follows or not self._is_silent(now, at_rest, held)
+        if (
+            not publish
+            and self.is_publishing
+            and self.last
+            and (self.last.command != self.stopping.rest).any()
+        ):
+            command, publish = self.stopping.rest.copy(), True  # A controller may hold the last one for ever.
         return Tick(now, self.machine.phase, result, nominal, command, publish, follows)
 
-    def _is_silent(self, now: float) -> bool:
-        """Under an emergency stop silence would hand the robot to the next input of a multiplexer."""
+    def _is_silent(self, now: float, at_rest: bool, held: bool) -> bool:
         settings, machine = self.settings.command, self.machine
-        if settings.when_stopped == "publish" or self.inputs.emergency_stop.latched:
+        if held and not self.is_publishing:
+            return True
+        # Under an emergency stop, silence would hand the robot to the next input of a multiplexer.
+        if not held and (settings.when_stopped == "publish" or self.inputs.emergency_stop.latched):
             return False
-        held_long_enough = machine.phase is Phase.STOPPED and now - machine.since > settings.hold
-        return held_long_enough or machine.phase is Phase.WAITING
+        if machine.phase is Phase.WAITING:
+            return at_rest
+        return machine.phase is Phase.STOPPED and now - machine.since > (
+            _LAST_WORDS if held else settings.hold
+        )
 
     def _rewind(self, now: float) -> None:
         self.inputs.rewind(self._clock, now)

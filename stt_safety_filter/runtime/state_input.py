@@ -4,9 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.runtime.fields import FieldPath
 from stt_safety_filter.runtime.state_messages import MESSAGE_PARTS, known_states, state_reader
@@ -26,9 +23,10 @@ class StateInput:
         self.sources = [_source(key, topics[key], shares[key], settings.rate) for key in topics]
         self._places = [[states.index(name) for name in source.names] for source in self.sources]
         self._size = len(states)
+        self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._whole = self.sources[0] if self.sources[0].names == states else None
 
-    def take(self, restart: bool) -> tuple[Array | None, list[bool] | None]:
+    def take(self, restart: bool) -> tuple[list[float] | None, list[bool] | None]:
         """The state if any of it is new, and a mask of the new entries unless all are.
 
         On a `restart` the filter has no memory, so the latest value of every entry counts as new.
@@ -36,7 +34,7 @@ class StateInput:
         whole = self._whole
         if whole is not None and (restart or len(whole.new) == self._size):
             whole.new.clear()
-            return np.array(whole.values), None
+            return whole.values, None
         if not restart and not any(source.new for source in self.sources):
             return None, None
         state, fresh = [0.0] * self._size, [False] * self._size
@@ -46,7 +44,7 @@ class StateInput:
             source.new.clear()
         if any(map(math.isnan, state)):  # A topic or a joint has not been heard yet.
             return None, None
-        return np.array(state), None if restart or all(fresh) else fresh
+        return state, None if restart or all(fresh) else fresh
 
 
 def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str, list[str]]:

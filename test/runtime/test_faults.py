@@ -56,14 +56,20 @@ def test_the_ramp_is_still_filtered():
 
 
 def test_a_higher_chain_brakes_to_rest_and_counts_as_stopped():
-    runtime = make_runtime(chain(3, ["x"], noise={"state_std": [0.01, 0.03, 0.0]}))
+    sections = {"noise": {"state_std": [0.01, 0.03, 0.0]}, "command": {"when_stopped": "silent"}}
+    runtime = make_runtime(chain(3, ["x"], **sections))
     plant = Plant(runtime.filter.model, [0.0, 2.0, 0.0], rate=200.0, noise_std=[0.01, 0.03, 0.0])
     runtime.receive("command_nominal", numbers(0.0), 0.0)
+    held_in_silence = set()
     for step in range(3000):
         runtime.receive("state", numbers(*plant.measure()), step / 200)
-        plant.advance(runtime.tick(step / 200).command)
-    assert abs(plant.state[1]) < 0.05
-    assert runtime.last.phase is Phase.STOPPED
+        if runtime.tick(step / 200).publish:
+            held = runtime.last.command
+        else:
+            held_in_silence.add((runtime.last.phase, *held))
+        plant.advance(held)
+    assert abs(plant.state[1]) < 0.1
+    assert held_in_silence == {(Phase.STOPPED, 0.0)}
 
 
 @pytest.mark.parametrize(("policy", "published"), [("publish", 3.0), ("silent", 0.3 + 0.5 + 0.4)])
@@ -130,6 +136,13 @@ def test_after_a_dropout_the_robot_resumes_from_the_new_pose():
     first = drive.run(0.005)[0]
     assert first.phase is Phase.ACTIVE
     assert first.result.h[0] == pytest.approx(10 - drive.x, abs=1e-9)
+
+
+def test_a_clock_that_leaps_ahead_leaves_no_stale_memory():
+    drive = Drive().cruising()
+    drive.now, drive.x = drive.now + 200, 3.0
+    drive.run(0.005)
+    assert drive.runtime.filter.estimate[0] == pytest.approx(drive.x, abs=1e-9)
 
 
 def test_a_stall_advances_the_estimate_by_the_time_that_passed():

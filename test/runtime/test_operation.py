@@ -106,3 +106,11 @@ def test_a_lower_limit_holds_from_the_next_tick():
 def test_an_unsafe_arrangement_is_refused(changes, words):
     with pytest.raises(ConfigError, match=words):
         make_runtime(BASE | changes)
+
+
+def test_a_hold_stops_the_robot_and_then_stays_silent():
+    drive = Drive().cruising()
+    ticks = [drive.runtime.tick(drive.now + step / 200, hold="inactive") for step in range(1, 200)]
+    sent = [tick for tick in ticks if tick.publish]
+    assert not any(tick.publish for tick in ticks[len(sent) :])
+    assert (speeds(sent)[0], speeds(sent)[-3:], len(sent) < 120) == (pytest.approx(0.495), [0, 0, 0], True)

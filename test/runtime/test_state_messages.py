@@ -69,7 +69,7 @@ def test_a_zero_quaternion_is_a_fault_only_where_it_is_needed():
 
 
 def imu(acceleration, rotation=None):
-    rotation = rotation or Rotation.identity()
+    rotation = Rotation.identity() if rotation is None else rotation
     force = rotation.inv().apply(np.add(acceleration, [0, 0, 9.80665]))
     return Message(
         orientation=quaternion(rotation), orientation_covariance=[0.0] * 9, linear_acceleration=vector(force)
