@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..runtime.runtime import Runtime
-from .bags.recording import Recording
+from .bags.recording import Recording, Topic
 from .output_bag import APPLIED_TOPIC, STATUS_TOPIC
 
 
-def applied_topic(recording: Recording, runtime: Runtime, output: str, inputs: Collection[str]) -> str | None:
+def live_output(recording: Recording, name: str, message_type: str) -> Topic | None:
     """The recorded output of a live filter, if there is one. No robot followed an earlier replay's."""
-    topic = recording.topics.get(APPLIED_TOPIC if STATUS_TOPIC in recording.topics else output)
-    if topic is None or not topic.count or topic.name in inputs or topic.type != runtime.output_type:
+    topic = recording.topics.get(APPLIED_TOPIC if STATUS_TOPIC in recording.topics else name)
+    if topic is None or not topic.count or topic.type != message_type:
         return None
-    return topic.name if recording.can_decode(topic.name) else None
+    return topic if recording.can_decode(topic.name) else None
 
 
 class Applied:

@@ -16,7 +16,7 @@ from ..runtime.source import Subscription
 from ..runtime.tick import Tick
 from ..settings import Settings, awaited_description, with_description
 from . import commands_csv
-from .applied import Applied, applied_topic
+from .applied import Applied, live_output
 from .bags.recording import Message, Recording
 from .bags.writer import write_bag
 from .clock import SECOND
@@ -53,7 +53,8 @@ class Player:
         )
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
         self._output = naming.resolve(runtime.output_topic)
-        self.applied = applied_topic(recording, runtime, self._output, self.routes)
+        live = live_output(recording, self._output, runtime.output_type)
+        self.applied = live.name if live and live.name not in self.routes else None
 
         self._inputs = len(runtime.filter.model.inputs)
         self.events, self.scene = Events(runtime.filter), Scene(runtime.filter)

@@ -97,6 +97,14 @@ def test_lag_and_gain_are_told_apart_from_delay_under_jitter(tmp_path):
     assert settings.actuator.gain_tolerance == pytest.approx(0.15, abs=0.02)
 
 
+def test_the_delay_is_measured_from_the_output_of_a_filter_that_ran_live(tmp_path):
+    messages = simulate(*ROBOTS["unicycle"], rate=50, seconds=10, noise_std=0.002, delay=0.1)
+    messages += [(k / 10, "/cmd_vel_nominal", twist(0.5)) for k in range(100)]
+    settings = init(write_ros2(tmp_path / "bag", messages), tmp_path)
+    assert (settings.command.input_topic, settings.command.output_topic) == ("cmd_vel_nominal", "cmd_vel")
+    assert settings.actuator.delay == pytest.approx(0.1, abs=0.02)
+
+
 def test_the_example_gives_its_laser_limits_and_timeouts(tmp_path):
     write_example(tmp_path / "bag", Example(duration=20))
     settings = init(tmp_path / "bag", tmp_path)

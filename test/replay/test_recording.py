@@ -146,6 +146,21 @@ def test_msg_path_supplies_a_definition_that_the_bag_lacks(tmp_path):
     assert read(file, msg_paths=[tmp_path]) == ([7], [])
 
 
+def test_a_definition_may_be_embedded_as_idl():
+    definition = (
+        "=" * 80
+        + """
+IDL: acme_msgs/msg/Spot
+#include "geometry_msgs/msg/Point.idl"
+module acme_msgs { module msg { struct Spot { geometry_msgs::msg::Point at; double size; }; }; };
+"""
+    )
+    spot = (
+        TypeLibrary().named("acme_msgs/msg/Spot", definition).decode(b"\0\1\0\0" + np.arange(4.0).tobytes())
+    )
+    assert (spot.at.y, spot.size) == (1, 3)
+
+
 @pytest.mark.parametrize(
     ("name", "count"),
     [("talker_mcap", 20), ("split_mcap", 6074), ("split_sqlite3", 6074), ("nav2_zstd_mcap", 693)],

@@ -91,9 +91,7 @@ class TypeLibrary:
             raise InputError(f"{file} is over the limit of 1 MiB for a message definition.")
         text = file.read_text("utf-8-sig", errors="replace")
         try:
-            return (get_types_from_idl(text) if file.suffix == ".idl" else get_types_from_msg(text, name))[
-                name
-            ]
+            return (_parse_idl(text) if file.suffix == ".idl" else get_types_from_msg(text, name))[name]
         except (TypesysError, KeyError):
             raise InputError(f"{file} is not a valid definition of {name}.") from None
 
@@ -127,11 +125,14 @@ def _parse_embedded(definition: str, name: str) -> Typesdict:
         if not re.search(r"^\s*module \w+\s*{", definition, re.MULTILINE):
             return get_types_from_msg(definition, name)
         parts = re.split(r"^=+\nIDL: .*\n", definition, flags=re.MULTILINE)
-        return {
-            key: value for part in parts if part.strip() for key, value in get_types_from_idl(part).items()
-        }
+        return {key: value for part in parts if part.strip() for key, value in _parse_idl(part).items()}
     except TypesysError:
         return {}
+
+
+def _parse_idl(text: str) -> Typesdict:
+    """rosbags does not take #include, and needs none, since types are found by name."""
+    return get_types_from_idl(re.sub(r"^#include.*$", "", text, flags=re.MULTILINE))
 
 
 @cache

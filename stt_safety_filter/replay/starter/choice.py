@@ -10,11 +10,12 @@ from ...core.errors import InputError
 from ...core.wording import suggest
 from ...runtime.command_messages import VECTOR_TYPES
 from ...runtime.wiring import ARRAY_TYPE, JOINT_TYPE
+from ..applied import live_output
 from ..bags.recording import Recording, Topic
 from ..output_bag import STATUS_TOPIC
 from ..topics import undecodable
 
-ODOMETRY = "nav_msgs/msg/Odometry"
+ODOMETRY, TWIST = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist"
 POSE_TYPES = (ODOMETRY, "geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")
 MOTION_TYPES = tuple(name for name in VECTOR_TYPES if "Twist" in name or "Accel" in name)
 STATE_TYPES = (*POSE_TYPES, JOINT_TYPE, ARRAY_TYPE)
@@ -38,6 +39,7 @@ _STATE_NAMES = (
 class Choice(NamedTuple):
     state: Topic
     command: Topic | None
+    followed: Topic | None  # the output of a filter that ran live
     scan: Topic | None
 
 
@@ -45,7 +47,8 @@ def choose(recording: Recording, state: str | None = None, command: str | None =
     """Pick by type and then by name, unless the user has named a topic."""
     commands = _candidates(recording, COMMAND_TYPES, _COMMAND_NAMES, command, "--command")
     if command is None:  # Twists and arrays carry measurements too.
-        commands = [topic for topic in commands if re.search(_COMMAND_NAMES[0], topic.name)]
+        named = [topic for topic in commands if re.search(_COMMAND_NAMES[0], topic.name)]
+        commands = named or [topic for topic in commands if topic.type == TWIST]
     states = _candidates(recording, STATE_TYPES, _STATE_NAMES, state, "--state")
     if not states:
         problem = f"No topic has a state that init knows: {', '.join(STATE_TYPES)}."
@@ -69,7 +72,12 @@ def choose(recording: Recording, state: str | None = None, command: str | None =
         )
     scans = _candidates(recording, ["sensor_msgs/msg/LaserScan"], [r"filtered", r"/scan$"])
     scans.sort(key=lambda scan: _namespace(scan) != _namespace(chosen))
-    return Choice(chosen, order, scans[0] if scans and chosen.type in POSE_TYPES else None)
+    followed = None if order is None else live_output(recording, output_name(order.name), order.type)
+    return Choice(chosen, order, followed, scans[0] if scans and chosen.type in POSE_TYPES else None)
+
+
+def output_name(topic: str) -> str:
+    return topic.removesuffix("_nominal") if topic.endswith("_nominal") else f"{topic}_safe"
 
 
 def _namespace(topic: Topic) -> str:

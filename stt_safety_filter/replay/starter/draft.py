@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...settings.files import yaml_value
+from .choice import output_name
 from .hardware import Hardware
 from .laser import Laser
 from .robot import Robot
@@ -121,9 +122,8 @@ def _command(robot: Robot, command: Signal | None) -> Lines:
         yield _key("type", "geometry_msgs/msg/Twist" if is_base else "std_msgs/msg/Float64MultiArray")
         return
     topic = command.topic.name[1:]
-    output = topic.removesuffix("_nominal") if topic.endswith("_nominal") else f"{topic}_safe"
     yield _key("input_topic", topic)
-    yield _key("output_topic", output, "TODO: have the robot's driver listen to this")
+    yield _key("output_topic", output_name(topic), "TODO: have the robot's driver listen to this")
     yield _key("type", command.topic.type)
     yield from list(_timing(command.timing, 0.25))[1:]
 

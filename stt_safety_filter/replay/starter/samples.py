@@ -90,9 +90,9 @@ class Signal:
         return self.stretch.values[:, self.names.index(name)]
 
 
-def gather(messages: Iterable[Message], start: int, state: Signal, command: Signal | None) -> None:
-    """Fill the signals. They keep the stretch in which the command, or else the state, moves most."""
-    signals = {signal.topic.name: signal for signal in (state, command) if signal}
+def gather(messages: Iterable[Message], start: int, state: Signal, *commands: Signal) -> None:
+    """Fill the signals. They keep the stretch in which the last of them moves most."""
+    signals = {signal.topic.name: signal for signal in (state, *commands)}
     best = -1.0
 
     def cut() -> None:

@@ -24,9 +24,10 @@ def survey(
     choice = choose(recording, state_topic, command_topic)
     state = Signal(recording, choice.state)
     command = Signal(recording, choice.command) if choice.command else None
+    followed = Signal(recording, choice.followed) if choice.followed else None
+    signals = [signal for signal in (state, command, followed) if signal]
     timeline = Timeline(recording, choice.state.name, sim_time)
-    topics = [signal.topic.name for signal in (state, command) if signal]
-    gather(timeline.messages(topics, progress), recording.start, state, command)
+    gather(timeline.messages([signal.topic.name for signal in signals], progress), recording.start, *signals)
     robot = identify(state, command)
     laser = (
         measure_laser(recording, timeline, choice.scan, choice.state)
@@ -39,4 +40,5 @@ def survey(
             "No command topic was found, so this recording cannot be replayed. --command names one."
         )
     source = ", ".join(path.name or str(path) for path in recording.paths)
-    return draft(source, robot, measure_hardware(robot, state, command), state, command, laser), warnings
+    moved_by = followed if followed and command and followed.names == command.names else command
+    return draft(source, robot, measure_hardware(robot, state, moved_by), state, command, laser), warnings

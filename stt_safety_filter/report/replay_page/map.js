@@ -4,11 +4,9 @@ class PathMap {
   constructor(parent, view, plane) {
     Object.assign(this, { view, plane });
     this.time = unpack(plane.time, Float64Array);
-    this.path = unpack(plane.path, Float64Array);
-    [this.yaw, this.points] = [unpack(plane.yaw), unpack(plane.points)];
-    this.unsafe = plane.unsafe.map((outline) => unpack(outline));
+    for (const name of ["path", "yaw", "points", "h"]) this[name] = unpack(plane[name]);
     legend(parent, `${plane.names[1]} against ${plane.names[0]}`, [
-      ...(this.unsafe.length ? [[plane.unsafeLabel, "bad"]] : []),
+      ...(this.h.length ? [[plane.hLabel, "bad"]] : []),
       ...(this.points.length ? [["sensed", "ink"]] : []),
     ]);
     this.frame = new Frame(parent, 470, "The path among the obstacles");
@@ -17,8 +15,9 @@ class PathMap {
     this.frame.canvas.onpointerleave = () => view.point(null);
   }
 
-  pixel(i) {
-    return [this.frame.x(this.path[2 * i]), this.frame.y(this.path[2 * i + 1])];
+  pixel(i, pairs = this.path) {
+    const [x, y] = this.plane.centre;
+    return [this.frame.x(x + pairs[2 * i]), this.frame.y(y + pairs[2 * i + 1])];
   }
 
   inView() {
@@ -37,35 +36,52 @@ class PathMap {
 
   draw() {
     const { frame, plane } = this;
-    const [x0, y0, x1, y1] = plane.bounds;
-    const [width, height] = [frame.right - frame.left, frame.bottom - frame.top];
-    this.scale = Math.min(width / (x1 - x0), height / (y1 - y0));
-    const widen = (low, high, pixels) => {
-      const half = plane.toScale ? pixels / this.scale / 2 : (high - low) / 2;
-      return [(low + high) / 2 - half, (low + high) / 2 + half];
-    };
-    frame.begin(widen(x0, x1, width), widen(y0, y1, height));
-    this.drawObstacles((pairs, i) => [frame.x(x0 + pairs[i]), frame.y(y0 + pairs[i + 1])]);
+    const pixels = [frame.right - frame.left, frame.bottom - frame.top];
+    this.scale = Math.min(...pixels.map((length, axis) => length / plane.half[axis] / 2));
+    const half = plane.toScale ? pixels.map((length) => length / this.scale / 2) : plane.half;
+    frame.begin(...plane.centre.map((middle, axis) => [middle - half[axis], middle + half[axis]]));
+    if (this.h.length) this.drawUnsafe(half, pixels.map(Math.ceil));
+    const size = Math.max(plane.cell * this.scale, 1.5);
+    frame.pen.fillStyle = colour("ink");
+    for (let i = 0; 2 * i < this.points.length; i++) {
+      const [x, y] = this.pixel(i, this.points);
+      frame.pen.fillRect(x - size / 2, y - size / 2, size, size);
+    }
     this.drawPath();
     frame.end();
   }
 
-  drawObstacles(place) {
-    const { frame } = this;
-    const region = new Path2D();
-    for (const outline of this.unsafe) {
-      for (let i = 0; i < outline.length; i += 2) region[i ? "lineTo" : "moveTo"](...place(outline, i));
+  // h at an offset from the centre, interpolated on the grid; NaN off it.
+  hAt(x, y) {
+    const { h, plane } = this;
+    const cells = Math.sqrt(h.length);
+    const u = ((x / plane.reach[0] + 1) / 2) * (cells - 1);
+    const v = ((y / plane.reach[1] + 1) / 2) * (cells - 1);
+    if (!(u >= 0 && v >= 0 && u < cells - 1 && v < cells - 1)) return NaN;
+    const corner = Math.floor(v) * cells + Math.floor(u);
+    const along = (i) => h[i] + (u % 1) * (h[i + 1] - h[i]);
+    return along(corner) + (v % 1) * (along(corner + cells) - along(corner));
+  }
+
+  // Shades each run of pixels in which h < 0, and marks the pixels where h changes sign.
+  drawUnsafe(half, [width, height]) {
+    const { left, top, pen } = this.frame;
+    const [region, edge] = [new Path2D(), new Path2D()];
+    let above = [];
+    for (let y = 0; y < height; y++) {
+      const offset = half[1] * (1 - (2 * y + 1) / height);
+      const row = Array.from({ length: width }, (_, x) => this.hAt(half[0] * ((2 * x + 1) / width - 1), offset));
+      for (let x = 0, start = 0; x < width; x++) {
+        if (row[x] * row[x - 1] < 0 || row[x] * above[x] < 0) edge.rect(left + x, top + y, 1, 1);
+        if (!(row[x] < 0)) start = x + 1;
+        else if (!(row[x + 1] < 0)) region.rect(left + start, top + y, x + 1 - start, 1);
+      }
+      above = row;
     }
-    Object.assign(frame.pen, { fillStyle: colour("bad"), globalAlpha: 0.14 });
-    frame.pen.fill(region, "evenodd");
-    frame.pen.globalAlpha = 1;
-    frame.stroke("bad", 1, region);
-    const size = Math.max(this.plane.cell * this.scale, 1.5);
-    frame.pen.fillStyle = colour("ink");
-    for (let i = 0; i < this.points.length; i += 2) {
-      const [x, y] = place(this.points, i);
-      frame.pen.fillRect(x - size / 2, y - size / 2, size, size);
-    }
+    Object.assign(pen, { fillStyle: colour("bad"), globalAlpha: 0.14 });
+    pen.fill(region);
+    pen.globalAlpha = 1;
+    pen.fill(edge);
   }
 
   drawPath() {
