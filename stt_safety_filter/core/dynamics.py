@@ -31,6 +31,9 @@ class Dynamics:
                 names = ", ".join(name for name in self.u if ca.depends_on(row, self.u[name]))
                 raise ConfigError(f"model.dynamics: the derivative of {state} is not affine in {names}")
         self.drift = ca.substitute(self.rate_of_change, u, ca.SX.zeros(u.numel()))
+        rows = sorted(set(ca.sparsify(self.gain).row()))
+        self.driven, self.driven_gain = x[rows, 0], ca.sparsify(self.gain)[rows, :]
+        """The states that an input moves directly, and their rows of `gain`."""
         self.derivative = ca.Function("derivative", [x, u, self.t], [self.rate_of_change])
         self._series = self._finite_series()
 
@@ -38,6 +41,10 @@ class Dynamics:
     def flow_is_exact(self) -> bool:
         """Whether `flow` has no error at any step length, as for a chain of integrators."""
         return self._series is not None
+
+    def along(self, expression: ca.SX, motion: ca.SX) -> ca.SX:
+        """Return the time derivative of `expression` while ẋ = `motion`."""
+        return ca.densify(ca.jtimes(expression, ca.vertcat(self.x.vector, self.t), ca.vertcat(motion, 1)))
 
     def flow(self, x: ca.SX, u: ca.SX, t: ca.SX, duration: ca.SX | float) -> ca.SX:
         """Return the state after holding `u` for `duration`: exact if possible, else one Runge-Kutta step."""

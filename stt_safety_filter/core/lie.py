@@ -40,6 +40,12 @@ class Derivatives:
         """1 for each input that shows in some row, else 0."""
         return np.asarray(np.sign(np.diff(self.gain.colind())), dtype=float)
 
+    def differentiated(self, dynamics: Dynamics) -> Derivatives:
+        """Return these rows one derivative further, given that no input has shown in them yet."""
+        slope = ca.jacobian(self.drift, dynamics.driven)
+        gain = ca.sparsify(ca.mtimes(slope, dynamics.driven_gain))
+        return Derivatives([*self.lower, self.drift], dynamics.along(self.drift, dynamics.drift), gain)
+
     def select(self, rows: Sequence[int]) -> Derivatives:
         picked = list(rows)
         return Derivatives([z[picked] for z in self.lower], self.drift[picked], self.gain[picked, :])
@@ -124,8 +130,6 @@ class BarrierRows:
         if ca.depends_on(chain.gain, u):
             self._refuse(ca.which_depends(h, u, 2, True).index(True), "h is not affine in the inputs")
         reached = np.array(ca.which_depends(h, u, 1, True))
-        driven = sorted(set(ca.sparsify(dynamics.gain).row()))
-        input_field = ca.sparsify(dynamics.gain)[driven, :]
         while True:
             groups += self._group(chain, pending, reached, reads)
             pending = pending[~reached]
@@ -134,20 +138,18 @@ class BarrierRows:
             if chain.degree == min(x.numel(), MAX_DEGREE):
                 inputs = ", ".join(dynamics.u)
                 self._refuse(pending[0], f"no input ({inputs}) reaches h within {chain.degree} derivatives")
-            chain = chain.select(np.flatnonzero(~reached).tolist())
-            slope = ca.jacobian(chain.drift, x[driven, 0])
-            gain = ca.sparsify(ca.mtimes(slope, input_field))
-            drift = ca.jtimes(chain.drift, ca.vertcat(x, dynamics.t), ca.vertcat(dynamics.drift, 1))
-            chain = Derivatives([*chain.lower, chain.drift], ca.densify(drift), gain)
-            reached = self._inputs_show(slope, input_field, gain)
+            chain = chain.select(np.flatnonzero(~reached).tolist()).differentiated(dynamics)
+            reached = self._inputs_show(chain)
 
-    def _inputs_show(self, slope: ca.SX, input_field: ca.SX, gain: ca.SX) -> NDArray[np.bool_]:
-        """Say which rows of `gain` are not zero. Terms can cancel, as x·(−y) + y·x does, so try numbers."""
+    def _inputs_show(self, chain: Derivatives) -> NDArray[np.bool_]:
+        """Say which rows have a gain. Terms can cancel, as x·(−y) + y·x does, so try numbers."""
+        dynamics, gain = self.dynamics, chain.gain
         shows = np.zeros(gain.size1(), dtype=bool)
         shows[gain.row()] = True
-        if not shows.any() or np.diff(input_field.colind()).max() <= 1:
+        if not shows.any() or np.diff(dynamics.driven_gain.colind()).max() <= 1:
             return shows
-        dynamics, terms = self.dynamics, ca.sum2(ca.mtimes(ca.fabs(slope), ca.fabs(input_field)))
+        slope = ca.jacobian(chain.lower[-1], dynamics.driven)
+        terms = ca.sum2(ca.mtimes(ca.fabs(slope), ca.fabs(dynamics.driven_gain)))
         sizes = bind([dynamics.x.vector, dynamics.t, self.data], [ca.sum2(ca.fabs(gain)), terms])
         points = np.random.default_rng(0).normal(size=(8, len(dynamics.x) + 1))
         net, gross = np.nan_to_num([sizes(p[1:], abs(p[0]), self.example_data) for p in points]).max(axis=0)

@@ -1,4 +1,4 @@
-"""Finding the barriers that read only bare chains of integrators.
+"""Finding the barriers that read only positions: states that all lie equally far behind the inputs.
 
 Such rows can share one braking horizon, taken from the robot's motion rather than from each h. Rows with
 the same horizon agree on where the robot is heading, which keeps them compatible in a corner.
@@ -17,48 +17,66 @@ from ..lie import Derivatives, RowGroup
 from .probes import Probes
 
 
-class Axes(NamedTuple):
-    """Positions and their derivatives."""
+class Cluster(NamedTuple):
+    """The positions of all groups of one degree that are linked by a common input."""
 
-    own: Derivatives
-    """Those that one group reads."""
-    shared: Derivatives
-    """Those of every group that it is linked to by a common axis. Linked groups have the very same object."""
+    positions: Derivatives
+    bare: bool
+    """Whether each position is a plain chain of integrators behind an input of its own."""
     turning: bool
-    """Whether any linked boundary bends down, so that following it takes a turn."""
+    """Whether some boundary bends down, so that following it takes a turn."""
+    probes: list[Probes]
+    """For each position, its response at the boundaries; empty if `bare`."""
+
+
+class Axes(NamedTuple):
+    positions: Derivatives
+    """Those that one group reads."""
+    cluster: Cluster
+    """Linked groups have the very same object."""
 
 
 def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[RowGroup, Axes]:
-    """Return the axes of each group that stands still and reads only chains as long as its degree."""
-    own = {}
+    """Return the axes of each group that stands still and reads only positions."""
+    own: dict[RowGroup, Derivatives] = {}
+    families: list[list[RowGroup]] = []
     for group in probes:
-        if not ca.depends_on(group.derivatives.lower[0], dynamics.t):
-            chains = _chains(dynamics, group.coordinates, group.derivatives.degree)
-            if chains is not None:
-                own[group] = chains
-    clusters: list[set[int]] = []
-    for group in own:
-        linked = [cluster for cluster in clusters if not cluster.isdisjoint(group.coordinates)]
-        clusters = [c for c in clusters if c not in linked] + [set(group.coordinates).union(*linked)]
+        positions = _positions(dynamics, group.coordinates, group.derivatives.degree)
+        if positions is None or ca.depends_on(group.derivatives.lower[0], dynamics.t):
+            continue
+        own[group] = positions
+        linked = [family for family in families if any(_linked(positions, own[other]) for other in family)]
+        families = [f for f in families if f not in linked] + [[group, *(g for f in linked for g in f)]]
+
     found = {}
-    for cluster in clusters:
-        members = [group for group in own if group.coordinates[0] in cluster]
-        shared = _chains(dynamics, sorted(cluster), members[0].derivatives.degree)
-        turning = len(cluster) > 1 and any(probes[group].concave for group in members)
-        found.update({group: Axes(own[group], shared or own[group], turning) for group in members})
+    for family in families:
+        states = sorted({state for group in family for state in group.coordinates})
+        shared = _positions(dynamics, states, family[0].derivatives.degree)
+        assert shared is not None
+        bare, concave = _bare(shared), any(probes[group].concave for group in family)
+        # On a line, a flat or convex h says more about braking than its position does: it knows which way.
+        if bare or (shared.degree > 1 and (concave or len(states) > 1)):
+            responses = [] if bare else [Probes.of_state([probes[g] for g in family], s) for s in states]
+            cluster = Cluster(shared, bare, concave and len(states) > 1, responses)
+            found.update({group: Axes(own[group], cluster) for group in family})
     return found
 
 
-def _chains(dynamics: Dynamics, coordinates: Sequence[int], length: int) -> Derivatives | None:
-    """Return the derivatives of `coordinates` if each is `length` integrators behind an input of its own."""
-    levels = [list(coordinates)]
-    for _ in range(length - 1):
-        rates = [dynamics.rate_of_change[index] for index in levels[-1]]
-        if not all(rate.is_symbolic() and rate.name() in dynamics.x for rate in rates):
+def _positions(dynamics: Dynamics, states: Sequence[int], degree: int) -> Derivatives | None:
+    """Return the derivatives of `states` if each has exactly the relative degree `degree`."""
+    chain = Derivatives([], dynamics.x.vector[list(states)], ca.SX(len(states), len(dynamics.u)))
+    for _ in range(degree):
+        if chain.gain.nnz():
             return None
-        levels.append([dynamics.x.names.index(rate.name()) for rate in rates])
-    drift, gain = dynamics.drift[levels[-1]], ca.sparsify(dynamics.gain[levels[-1], :])
-    one_each = sorted(gain.row()) == list(range(len(coordinates))) and np.diff(gain.colind()).max() == 1
-    if not (drift.is_zero() and gain.is_constant() and one_each):
-        return None
-    return Derivatives([dynamics.x.vector[level] for level in levels], drift, gain)
+        chain = chain.differentiated(dynamics)
+    return chain if len(set(chain.gain.row())) == len(states) else None
+
+
+def _linked(first: Derivatives, second: Derivatives) -> bool:
+    return first.degree == second.degree and bool(first.inputs @ second.inputs)
+
+
+def _bare(positions: Derivatives) -> bool:
+    gain = positions.gain
+    one_each = gain.nnz() == gain.size1() and np.diff(gain.colind()).max() == 1
+    return bool(one_each and gain.is_constant() and positions.drift.is_zero())

@@ -92,9 +92,10 @@ def _braking(design: Design, group: GroupDesign) -> tuple[str, str]:
     if np.any(push * (1 - facts.actuator.gain_tolerance) + probes.drift < 0):
         return "absent", "safety on all of the boundary; on part of it the drift outweighs the actuator."
     still = not probes.drift.any() and not group.group.sensed and np.all((facts.low <= 0) & (facts.high >= 0))
-    if degree == 1 and facts.max_rate is None and still and group.axes is not None:
+    bare = group.axes is not None and group.axes.cluster.bare
+    if degree == 1 and facts.max_rate is None and still and bare:
         return "proved", "a zero command always meets the row, so with an exact model h stays at its margin."
-    if group.axes is None:
+    if not bare:
         return (
             "estimated",
             "braking within the limits, from the authority here and at points on the boundary.",

@@ -59,7 +59,7 @@ class Speeds:
         self.poles = {group: self._poles(group, bandwidth, covariance) for group in probes}
         derived = [group for group in axes if group.poles is None]
         for group in derived:
-            linked = (other for other in derived if axes[other].shared is axes[group].shared)
+            linked = (other for other in derived if axes[other].cluster is axes[group].cluster)
             self.poles[group] = min(self.poles[other] for other in linked)
         if tuning.method == "stt" and not given and not tuning.synchronise:
             lowest = self.lowest_stable_bandwidth()

@@ -9,9 +9,9 @@ from ..design.result import GroupDesign
 from ..dynamics import Dynamics
 from ..lie import Derivatives
 from ..symbols import weighted_sum
-from .authority import horizon_of_axes, horizon_of_rows
 from .base import Given, Rows
 from .braking import hurry, lag_polynomial, least_effort
+from .horizon import squared_horizon
 
 
 class ScheduledRows:
@@ -28,16 +28,13 @@ class ScheduledRows:
         self._previous, self._gain = given.previous, gain
         self._rows = design.group.derivatives
         self._axes = design.axes
-        if self._axes is None:
-            stretch = horizon_of_rows(dynamics, facts, self._rows, design.probes, given.previous)
-        else:
-            stretch = horizon_of_axes(facts, self._axes.shared, self._axes.turning, given.previous)
+        stretch = squared_horizon(dynamics, facts, design, given.previous)
         self._lags = [ca.sqrt(pole**-2 + stretch) for pole in design.poles]
         self._hurry = hurry(stretch, min(design.poles))
         self._ramped = facts.max_rate is not None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
-            inputs = (self._rows if self._axes is None else self._axes.shared).inputs
+            inputs = (self._rows if self._axes is None else self._axes.cluster.positions).inputs
             ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(inputs))
             self._lags.append(ca.fmax(ramp, 2 * facts.period))
             self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), self._lags[-1] / 2)
@@ -46,7 +43,7 @@ class ScheduledRows:
         margin = ca.DM(self._design.margins) + allowance
         order, views = len(self._lags), []
         if self._axes is not None and self._probes.concave and order > 1:
-            views.append(self._towards_stop_point(self._axes.own))
+            views.append(self._towards_stop_point(self._axes.positions))
         if not views or (self._probes.convex and order > 2):
             views.append(self._extended(self._rows))
         built = []
@@ -61,8 +58,9 @@ class ScheduledRows:
     def _along_motion(self, expression: ca.SX) -> ca.SX:
         """Return the time derivative of `expression` while the previous command is held."""
         dynamics = self._dynamics
-        motion = dynamics.drift + ca.mtimes(dynamics.gain, self._gain * self._previous)
-        return ca.jtimes(expression, ca.vertcat(dynamics.x.vector, dynamics.t), ca.vertcat(motion, 1))
+        return dynamics.along(
+            expression, dynamics.drift + ca.mtimes(dynamics.gain, self._gain * self._previous)
+        )
 
     def _extended(self, rows: Derivatives) -> Derivatives:
         """With a rate limit the command is one more state, and the input is its change over a tick."""

@@ -1,0 +1,90 @@
+"""How long a group's rows must look ahead for the robot to stop within the actuator's limits."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import casadi as ca
+import numpy as np
+
+from ..design.axes import Cluster
+from ..design.facts import Facts
+from ..design.probes import Probes
+from ..design.result import GroupDesign
+from ..dynamics import Dynamics
+from ..lie import Derivatives
+from .authority import TINY, Authority, push
+from .braking import horizon_squared
+
+
+def squared_horizon(dynamics: Dynamics, facts: Facts, design: GroupDesign, previous: ca.SX) -> ca.SX:
+    """Return the square of the braking horizon, in s²: one for the group's cluster, or one for each row."""
+    if design.axes is None:
+        assert design.probes is not None
+        return _of_rows(dynamics, facts, design.group.derivatives, design.probes, previous)
+    return _of_cluster(dynamics, facts, design.axes.cluster, previous)
+
+
+def _of_cluster(dynamics: Dynamics, facts: Facts, cluster: Cluster, previous: ca.SX) -> ca.SX:
+    """Take each derivative from the position that needs longest to undo it."""
+    positions, max_rate = cluster.positions, facts.max_rate
+    if cluster.bare:
+        gain = ca.DM(positions.gain).full() * facts.braking_share
+        both_ways = ca.DM(np.abs(gain) @ facts.amplitude + TINY)
+        ramp = None if max_rate is None else ca.DM(np.abs(gain) @ max_rate)
+    else:
+        each = [Authority(dynamics, facts, positions.select([k]), p) for k, p in enumerate(cluster.probes)]
+        both_ways = ca.vertcat(*(authority.both_ways() for authority in each))
+        ramp = None if max_rate is None else ca.vertcat(*(authority.rate(max_rate) for authority in each))
+
+    chains = [[ca.mmax(ca.fabs(level) / both_ways) for level in positions.lower[1:]]]
+    if cluster.bare and positions.degree == 2 and len(gain) == 1:
+        # A second-order stop on a line pushes one way only, so it need not plan for the weaker side.
+        up, down = (float(max(push(facts, side)[0], 0) or both_ways) for side in (gain, -gain))
+        chains = [[ca.fmax(positions.lower[1] / down, -positions.lower[1] / up)]]
+    if ramp is not None:
+        chains.append([ca.mmax(ca.fabs(level) / ramp) for level in _with_command(positions, previous)])
+    return reduce(ca.fmax, (horizon_squared(efforts, cluster.turning) for efforts in chains))
+
+
+def _of_rows(dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes, previous: ca.SX) -> ca.SX:
+    """Take each row's own derivatives, and the authority that the drift leaves."""
+    authority, max_rate = Authority(dynamics, facts, rows, probes), facts.max_rate
+    if rows.degree == 1:
+        by_limits = _outrunning_drift(dynamics, facts, rows) ** 2
+    elif rows.degree == 2:
+        by_limits = horizon_squared([ca.fmax(-rows.lower[1], 0) / authority.towards(1)])
+    else:
+        both_ways = authority.both_ways()
+        by_limits = horizon_squared([ca.fabs(level) / both_ways for level in rows.lower[1:]])
+    if max_rate is None:
+        return by_limits
+    if dynamics.model.velocity_commanded and rows.degree == 1:
+        # Ramping every input to zero stops the robot, whichever way it faces.
+        used = np.flatnonzero(rows.inputs).tolist()
+        stopping = ca.mmax(ca.fabs(previous[used]) / ca.DM(facts.braking_share * max_rate[used]))
+        if ca.depends_on(rows.lower[0], dynamics.t):
+            stopping = stopping + ca.fmax(-rows.drift, 0) / authority.best_rate(max_rate)
+        return horizon_squared([stopping])
+    ramp = authority.rate(max_rate)
+    return ca.fmax(by_limits, horizon_squared([ca.fabs(z) / ramp for z in _with_command(rows, previous)]))
+
+
+def _outrunning_drift(dynamics: Dynamics, facts: Facts, rows: Derivatives) -> ca.SX:
+    """Return the horizon of a first-order row whose drift can outgrow the actuator, as a car's headway does.
+
+    If full effort leaves ḣ = −d but gives ḧ = a, h falls by d²/2a more: a horizon of d/2a allows for that.
+    """
+    pull = ca.mtimes(ca.jacobian(rows.drift, dynamics.driven), dynamics.driven_gain)
+    if dynamics.model.velocity_commanded or not pull.nnz():
+        return ca.SX(0.0)
+    low, high = (ca.repmat(ca.DM(limit).T, pull.size1(), 1) for limit in (facts.low, facts.high))
+    effort = facts.braking_share * ((high + low) / 2 + ca.sign(rows.gain) * (high - low) / 2)
+    deficit = ca.fmax(-rows.drift - ca.sum2(rows.gain * effort), 0)
+    recovery = dynamics.along(rows.drift, dynamics.drift) + ca.sum2(pull * effort)
+    return ca.if_else(recovery > 0, deficit / (2 * recovery), 0)
+
+
+def _with_command(rows: Derivatives, previous: ca.SX) -> list[ca.SX]:
+    """Return the derivatives 1…n, the last under the previous command."""
+    return [*rows.lower[1:], rows.drift + ca.mtimes(rows.gain, previous)]
