@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import signal
 import sys
 from pathlib import Path
@@ -82,9 +83,11 @@ def run(args: argparse.Namespace) -> int:
     )
     # A CI job that is cancelled then cleans up as after Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.freeze()  # Otherwise each full collection walks every imported module.
     try:
         report = replay(args.bags, load_settings(args.config), args.out, checks, options, render)
     finally:
+        gc.unfreeze()
         signal.signal(signal.SIGTERM, previous)
     for warning in report["recording"]["problems"] + report["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
