@@ -12,8 +12,6 @@ from itertools import pairwise
 
 import casadi as ca
 
-from ..symbols import weighted_sum
-
 # For a chain of each order, the weight of its first, second, … derivative in the braking horizon. Order 2 has
 # 1 − 1/√2, which makes a long stop use exactly the given authority. The others give the fastest approach
 # that overshoots neither of two walls and asks for no more than that authority, found by a search.
@@ -50,25 +48,40 @@ def lag_polynomial(lags: Sequence[ca.SX]) -> list[ca.SX]:
     return terms
 
 
-def least_effort(signals: Sequence[ca.SX], lags: Sequence[ca.SX], hurry: ca.SX) -> ca.SX:
-    """Return the least h⁽ⁿ⁾ for which ∏(1 + τᵢ/s·d/dt)·h ≥ 0 at every s from 1 to `hurry`.
+class Schedule:
+    """The lags τᵢ of one tick's rows: those at rest, lengthened by the squared horizon `stretch`.
 
-    `signals` are h, ḣ, …, h⁽ⁿ⁻¹⁾. Up to order 2, s = 1 is enough. Beyond it a robot can be too fast for its
-    horizon and yet able to turn back in time, and the row for s = 1 alone would ease off too soon.
+    `ramp` is a further lag, which stands for a limit on the command's rate.
     """
-    *terms, top = lag_polynomial(lags)
-    if len(signals) < 3:
-        return -weighted_sum(terms, signals) / top
-    return _highest([-c * z for c, z in zip(terms, signals, strict=True)] + [0.0], hurry) / top
 
+    def __init__(self, poles: Sequence[float], stretch: ca.SX, ramp: ca.SX | None = None) -> None:
+        self.lags = [ca.sqrt(pole**-2 + stretch) for pole in poles] + ([] if ramp is None else [ramp])
+        motion = stretch * min(poles) ** 2
+        lengthened = ca.sqrt(1 + motion)
+        self._stiffness_at_rest = lengthened ** len(poles)
+        # From order 3 a moving robot may need lags below those at rest, to turn back in time.
+        self._hurry = lengthened * (ca.fmin(1 + 3 * motion, _MOST_HURRY) if len(self.lags) > 2 else 1)
 
-def hurry(stretch: ca.SX, pole: float) -> ca.SX:
-    """Return how far `least_effort` may shorten the lags, given the squared horizon `stretch`.
+    def least_effort(self, signals: Sequence[ca.SX], margin: ca.SX) -> ca.SX:
+        """Return the least h⁽ⁿ⁾ with ∏(1 + τᵢ/s·d/dt)·h ≥ margin for a range of s from 1 upwards.
 
-    At rest not at all, since noise would be all that it answered; at speed, to below the lag at rest.
-    """
-    motion = stretch * pole**2
-    return ca.sqrt(1 + motion) * ca.fmin(1 + 3 * motion, _MOST_HURRY)
+        `signals` are h, ḣ, …, h⁽ⁿ⁻¹⁾. A robot can be too fast for its lags, because it began so or because
+        another axis has lengthened them. The row for s = 1 alone would then ease off too soon.
+        """
+        *terms, top = lag_polynomial(self.lags)
+        room = signals[0] - margin
+        if len(signals) == 1:
+            return room / -top
+        ahead = ca.fmax(room, 0)
+        polynomial = [(-term / top) * z for term, z in zip(terms, [ahead, *signals[1:]], strict=True)]
+        # The margin was sized for the stiffness at rest. Any deeper, that would throw the robot out.
+        short = ahead - room
+        restoring = ca.fmax(short, self._stiffness_at_rest * ca.fmin(short, margin)) / top
+        if len(signals) > 2:
+            return _highest([*polynomial, 0.0], self._hurry) + restoring
+        square, linear = polynomial
+        peak = ca.fmin(ca.fmax(linear / (1e-300 - 2 * square), 1), self._hurry)
+        return (square * peak + linear) * peak + restoring
 
 
 def _highest(polynomial: Sequence[ca.SX], end: ca.SX) -> ca.SX:
@@ -86,8 +99,7 @@ def _highest(polynomial: Sequence[ca.SX], end: ca.SX) -> ca.SX:
     left, right = ca.fmax(peak / ratio, 1), ca.fmin(peak * ratio, end)
     for _ in range(2):
         peak = ca.fmin(ca.fmax(peak + _horner(slope, peak) / ca.fabs(_horner(bend, peak)), left), right)
-    # The sum keeps a NaN, which fmax would drop.
-    return highest + ca.fmax(_horner(polynomial, peak) - highest, 0)
+    return ca.fmax(highest, _horner(polynomial, peak))
 
 
 def _horner(descending: Sequence[ca.SX], s: ca.SX) -> ca.SX:

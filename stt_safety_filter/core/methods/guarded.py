@@ -53,9 +53,10 @@ def _allowance(dynamics: Dynamics, facts: Facts, group: GroupDesign, previous: c
     allowance = ca.SX(0.0)
     if facts.actuator.bandwidth and rows.degree > 1 and group.probes is not None and group.probes.convex:
         # The robot trails the point that the rows steer, and cuts the corners that this point goes round.
+        # Twice the present cut covers its growth while the robot speeds up.
         h = rows.lower[0]
         trailing = ca.substitute(h + ca.jtimes(h, x, offset), x, x - offset)
-        allowance += ca.fmax(h - trailing, 0)
+        allowance += 2 * ca.fmax(h - trailing, 0)
     if facts.actuator.gain_tolerance and rows.gain.nnz() > rows.gain.size1():
         # Inputs that pull against each other may err in opposite directions.
         effects = rows.gain * ca.repmat(previous.T, rows.gain.size1(), 1)

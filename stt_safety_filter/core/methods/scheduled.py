@@ -10,7 +10,7 @@ from ..dynamics import Dynamics
 from ..lie import Derivatives
 from ..symbols import weighted_sum
 from .base import Given, Rows
-from .braking import hurry, lag_polynomial, least_effort
+from .braking import Schedule, lag_polynomial
 from .horizon import squared_horizon
 
 
@@ -29,27 +29,25 @@ class ScheduledRows:
         self._rows = design.group.derivatives
         self._axes = design.axes
         stretch = squared_horizon(dynamics, facts, design, given.previous)
-        self._lags = [ca.sqrt(pole**-2 + stretch) for pole in design.poles]
-        self._hurry = hurry(stretch, min(design.poles))
-        self._ramped = facts.max_rate is not None
+        self._ramped, ramp = facts.max_rate is not None, None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
             inputs = (self._rows if self._axes is None else self._axes.cluster.positions).inputs
             ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(inputs))
-            self._lags.append(ca.fmax(ramp, 2 * facts.period))
-            self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), self._lags[-1] / 2)
+            ramp = ca.fmax(ramp, 2 * facts.period)
+            self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), ramp / 2)
+        self._schedule = Schedule(design.poles, stretch, ramp)
 
     def build(self, allowance: ca.SX) -> list[Rows]:
         margin = ca.DM(self._design.margins) + allowance
-        order, views = len(self._lags), []
+        order, views = len(self._schedule.lags), []
         if self._axes is not None and self._probes.concave and order > 1:
             views.append(self._towards_stop_point(self._axes.positions))
         if not views or (self._probes.convex and order > 2):
             views.append(self._extended(self._rows))
         built = []
         for view in views:
-            signals = [view.lower[0] - margin, *view.lower[1:]]
-            gain, bound = view.gain, least_effort(signals, self._lags, self._hurry) - view.drift
+            gain, bound = view.gain, self._schedule.least_effort(view.lower, margin) - view.drift
             if self._rows.degree == 1 and self._dynamics.model.velocity_commanded:
                 gain, bound = self._for_velocity_commands(gain, bound)
             built.append(Rows(gain, bound, self._design.group.owners))
@@ -81,7 +79,7 @@ class ScheduledRows:
         Where h bends down, its own derivatives let a robot slide along the boundary faster than it can turn.
         """
         axes, h = self._extended(axes), self._rows.lower[0]
-        position, terms = axes.lower[0], lag_polynomial(self._lags[1:])
+        position, terms = axes.lower[0], lag_polynomial(self._schedule.lags[1:])
         run_out = weighted_sum(terms[1:], axes.lower[1:])
         slope = ca.jacobian(h, position)
         at_rest = ca.substitute(h, position, position + run_out)
