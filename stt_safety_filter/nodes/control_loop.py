@@ -3,7 +3,7 @@
 import inspect
 import time
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from stt_safety_filter.nodes.chores import Chores
@@ -58,14 +58,17 @@ class ControlLoop:
     def tick(self) -> None:
         """Read the clock once, decide, publish, and only then attend to anything else."""
         started, now, runtime = time.monotonic(), self._clock.now(), self.runtime
-        for take, kind, topic, queue in self._polls:
-            for _ in queue:
-                if (taken := take(kind, False)) is None:
-                    break
-                runtime.receive(topic, taken[0], now)
+        try:
+            for take, kind, topic, queue in self._polls:
+                for _ in queue:
+                    if (taken := take(kind, False)) is None:
+                        break
+                    runtime.receive(topic, taken[0], now)
+        except Exception as error:  # The command must go out even if a message cannot be deserialised.
+            self._node.survive(error)
         gap, self.last_ticked = started - self.last_ticked, started
         if gap > runtime.inputs.longest_stall and not self._clock.simulated:
-            _take_messages(self._node.subscriptions)
+            self._take_messages()
             runtime.inputs.distrust(gap)
             now = self._clock.now()
         tick = runtime.tick(now, hold=self.hold)
@@ -83,7 +86,7 @@ class ControlLoop:
             last = self.runtime.last
             wait = self._period if last is None else last.time + self._period - self._clock.now()
             time.sleep(min(max(wait, 0.0), self._period))
-            _take_messages(self._node.subscriptions)
+            self._take_messages()
             if not self._clock.simulated or last is None or self._clock.now() != last.time:
                 self.tick()
 
@@ -94,8 +97,7 @@ class ControlLoop:
             lambda: not self.runtime.is_publishing or time.monotonic() > deadline or self.clock_has_stopped()
         )
         self.publish_rest()
-        self.runtime.last = None  # Whatever runs this runtime next starts in silence.
-        self.runtime.inputs.lose_state()
+        self.runtime.start_afresh()
 
     def publish_rest(self) -> None:
         """Publish the command that a stop ends on, when there is no time in which to ramp to it."""
@@ -132,6 +134,17 @@ class ControlLoop:
             qos_profile(wanted.qos, wanted.depth),
         )
 
+    def _take_messages(self) -> None:
+        """Do the executor's work, taking no more than a full queue from each subscription."""
+        for subscription in self._node.subscriptions:
+            try:
+                for _ in range(subscription.qos_profile.depth):
+                    if (taken := subscription.handle.take_message(subscription.msg_type, False)) is None:
+                        break
+                    subscription.callback(taken[0])
+            except Exception as error:
+                self._node.survive(error)
+
     def _publish(self, tick: Tick) -> None:
         # Building a message costs as much as filtering, so one is reused unless it holds unfiltered fields.
         message = self._output_class() if self._carries_extras and not tick.follows_nominal else self._output
@@ -143,13 +156,3 @@ class ControlLoop:
         stamp.sec, stamp.nanosec = divmod(self._clock.stamp(), 1_000_000_000)
         self._status.position = array("d", status_values(tick))
         self._status_publisher.publish(self._status)
-
-
-def _take_messages(subscriptions: Iterable[Any]) -> None:
-    """Do the executor's work for these subscriptions, with no more than a full queue from each."""
-    for subscription in subscriptions:
-        for _ in range(subscription.qos_profile.depth):
-            taken = subscription.handle.take_message(subscription.msg_type, False)
-            if taken is None:
-                break
-            subscription.callback(taken[0])

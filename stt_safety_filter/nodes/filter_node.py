@@ -3,8 +3,6 @@
 import gc
 import math
 import sys
-import time
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -16,13 +14,10 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from stt_safety_filter.core.errors import ConfigError, SttError
-from stt_safety_filter.nodes.chores import Chores
-from stt_safety_filter.nodes.clock import WallTime, time_of
+from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.control_loop import ControlLoop
-from stt_safety_filter.nodes.diagnostics import Diagnostics
-from stt_safety_filter.nodes.log import Log
-from stt_safety_filter.nodes.markers import Markers
+from stt_safety_filter.nodes.housekeeping import Housekeeping
 from stt_safety_filter.nodes.parameters import (
     declare_settings,
     given_parameters,
@@ -30,14 +25,12 @@ from stt_safety_filter.nodes.parameters import (
     requested_changes,
 )
 from stt_safety_filter.nodes.ros_types import qos_profile
-from stt_safety_filter.runtime import Phase, Runtime
+from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.runtime.health import Level
+from stt_safety_filter.runtime.outline import Outliner
 from stt_safety_filter.settings import Settings, awaited_description, with_description, with_overrides
 
 _STOP_PATIENCE = 4.0  # ros2 launch escalates 5 s after SIGINT.
-_MOVING = (Phase.ACTIVE, Phase.STOPPING)
-_WATCH_PERIOD = 0.25
-_NEWS_PERIOD = 0.1
 _THREAD_SLICE = 0.0002  # The longest that building a new filter keeps the interpreter from a tick.
 
 
@@ -52,14 +45,14 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         given = given_parameters(self)
         self.settings = read_settings(self, given)
         declare_settings(self, self.settings, str(given.get("config", "")))
-        self._runtime = None if awaited_description(self.settings) else self._build(self.settings)
         self._hold, self._configured, self._emergency_stop_asked = "inactive", False, False
-        self._time, self._log = time_of(self), Log(self.get_logger())
-        self._diagnostics = Diagnostics(self, self._time, self._log, self.settings.node.diagnostics_rate)
-        self._chores = self._plan_chores()
+        self._time = time_of(self)
+        self._housekeeping = Housekeeping(self, self._time)
+        self._log, self._diagnostics = self._housekeeping.log, self._housekeeping.diagnostics
+        self._runtime: Runtime | None = None
+        if not awaited_description(self.settings):
+            self._install(self._build(self.settings))
         sys.setswitchinterval(_THREAD_SLICE)
-        gc.disable()  # It becomes a chore, so that it never falls between a sample and its command.
-        self.create_timer(_WATCH_PERIOD, self._watch, clock=WallTime().timer_clock)
         self.create_service(Trigger, "~/emergency_stop", self._set_emergency_stop)
         self.create_service(Trigger, "~/reset", self._reset_emergency_stop)
         self.add_on_set_parameters_callback(self._change_parameters)
@@ -106,23 +99,42 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         """Begin to stop in the very next tick. Safe in a signal handler."""
         self._set_hold("shut down")
 
+    def survive(self, error: Exception) -> None:
+        """Note an exception from the executor. An input that it cost goes stale, which stops the robot."""
+        self._log.add(f"{type(error).__name__}: {error}", subject="exception")
+
     def close(self) -> None:
         """Stop the robot before the process ends."""
         self._disconnect("shut down")
         list(self._log.flush())
         self.destroy_node()
 
-    def _build(self, settings: Settings) -> Runtime:
+    def _build(self, settings: Settings) -> tuple[Runtime, Outliner]:
+        """Everything that is slow to make."""
         runtime = Runtime(settings, epoch=math.nan)
         check_messages(self, runtime)
-        return runtime
+        return runtime, Outliner(runtime.filter, settings.node.marker_range)
+
+    def _install(self, built: tuple[Runtime, Outliner]) -> None:
+        runtime, outliner = built
+        if self._runtime is not None:
+            if runtime.subscriptions != self._runtime.subscriptions:
+                raise ConfigError("this change needs other topics; restart the node with it")
+            runtime.adopt(self._runtime)
+        self.settings, self._runtime, self._housekeeping.markers.outliner = (
+            runtime.settings,
+            runtime,
+            outliner,
+        )
+        if self._loop is not None:
+            self._loop.runtime = runtime
 
     def _connect(self) -> None:
         if self._runtime is None:
             self._diagnostics.idle_summary = Level.WARN, f"waiting for {awaited_description(self.settings)}"
         elif self._configured:
             self._runtime.inputs.emergency_stop.latched |= self._emergency_stop_asked
-            self._loop = ControlLoop(self, self._runtime, self._time, self._chores, self._hold)
+            self._loop = ControlLoop(self, self._runtime, self._time, self._housekeeping.chores, self._hold)
             self._diagnostics.loop = self._loop
 
     def _disconnect(self, cause: str) -> None:
@@ -142,37 +154,12 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         if self._runtime is not None:
             return
         try:
-            settings = with_description(self.settings, message.data)
-            self.settings, self._runtime = settings, self._build(settings)
+            self._install(self._build(with_description(self.settings, message.data)))
         except SttError as error:
             self._diagnostics.idle_summary = Level.ERROR, f"the robot description is unusable: {error}"
             return
         gc.freeze()
         self._connect()
-
-    def _plan_chores(self) -> Chores:
-        chores, markers = Chores(self._log.add), Markers(self)
-
-        def draw() -> Iterator[None] | None:
-            return markers.draw(self._loop.runtime) if self._loop else None
-
-        def collect_garbage() -> None:
-            """Only young objects while the robot may be moving, since a full pass can outlast a tick."""
-            gc.collect(1 if self._runtime and self._runtime.machine.phase in _MOVING else 2)
-
-        chores.add(self._diagnostics.report, _NEWS_PERIOD)
-        chores.add(self._diagnostics.inspect, 1.0)
-        chores.add(draw, 1 / self.settings.node.marker_rate)
-        chores.add(collect_garbage, 1.0)
-        return chores
-
-    def _watch(self) -> None:
-        """Runs on the steady clock, and does what ticks would do when there are none."""
-        loop = self._loop
-        if loop is not None:
-            loop.keep_up()
-        if loop is None or time.monotonic() - self._chores.due > _WATCH_PERIOD:
-            self._chores.catch_up()
 
     def _set_emergency_stop(self, _: Any, response: Any) -> Any:
         if self._runtime is None:
@@ -197,28 +184,19 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
             changes = requested_changes(parameters)
             if self._runtime is None:
                 self.settings = with_overrides(self.settings, changes)
-                return SetParametersResult(successful=True)
-            runtime = self._while_ticking(
-                lambda: Runtime(with_overrides(self.settings, changes), epoch=math.nan)
-            )
-            if runtime.subscriptions != self._runtime.subscriptions:
-                raise ConfigError("this change needs other topics; restart the node with it")
-            runtime.adopt(self._runtime)
+            else:
+                self._install(self._build_while_ticking(changes))
         except Exception as error:  # Whatever went wrong, the filter that is running stays in charge.
             self._log.add(f"Parameter change refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
-        self.settings, self._runtime = runtime.settings, runtime
-        if self._loop is not None:
-            self._loop.runtime = runtime
         self._log.add(f"Parameters changed: {changes}", warning=False)
         return SetParametersResult(successful=True)
 
-    def _while_ticking(self, build: Callable[[], Runtime]) -> Runtime:
-        if self._loop is None:
-            return build()
+    def _build_while_ticking(self, changes: dict[str, Any]) -> tuple[Runtime, Outliner]:
         with ThreadPoolExecutor(1) as worker:
-            built = worker.submit(build)
-            self._loop.run_until(built.done)
+            built = worker.submit(lambda: self._build(with_overrides(self.settings, changes)))
+            if self._loop is not None:
+                self._loop.run_until(built.done)
             return built.result()
 
 

@@ -21,20 +21,17 @@ class Markers:
 
     def __init__(self, node: Any) -> None:
         self._publisher = node.create_publisher(MarkerArray, "~/markers", 10)
-        self._outliner: Outliner | None = None
+        self.outliner: Outliner | None = None
         self._frame = ""
         self._lifetime = Duration(seconds=max(_LIFETIME / node.settings.node.marker_rate, 1.0)).to_msg()
 
     def draw(self, runtime: Runtime) -> Iterator[None]:
         """A chore: publish one picture."""
-        tick, state = runtime.last, runtime.filter.estimate
-        if tick is None or state is None or not self._publisher.get_subscription_count():
+        tick, state, outliner = runtime.last, runtime.filter.estimate, self.outliner
+        if tick is None or state is None or outliner is None or not self._publisher.get_subscription_count():
             return
         header = getattr(runtime.inputs.state.sources[0].message, "header", None)
         self._frame = getattr(header, "frame_id", "") or runtime.settings.node.frame
-        if self._outliner is None or self._outliner.filter is not runtime.filter:
-            self._outliner = Outliner(runtime.filter, runtime.settings.node.marker_range)
-        outliner, state = self._outliner, state.copy()
         here = outliner.position(state)
         markers = [self._words(runtime, tick, here)]
         for name, command, colour in (("nominal", tick.nominal, _GREY), ("command", tick.command, _GREEN)):

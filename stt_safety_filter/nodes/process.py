@@ -16,7 +16,8 @@ _SIGNAL_CHECK_PERIOD = 0.25
 def run_node(name: str, make_node: Callable[[], Any], args: list[str] | None = None) -> int:
     """Spin a node until SIGINT or SIGTERM. Return 0, or 2 if it refuses to start.
 
-    The node has `settings` and `finished`; `interrupt()` is called on the signal, `close()` at the end.
+    The node has `settings` and `finished`. `interrupt()` is called on the signal, `survive(error)` after an
+    exception in a callback, and `close()` at the end.
     """
     nodes: list[Any] = []
     signals: list[int] = []
@@ -91,6 +92,9 @@ def _spin(node: Any, done: Callable[[], bool]) -> None:
     gc.freeze()
     try:
         while not done():  # Always with a timeout: without one, the events executor of Jazzy can hang.
-            executor.spin_until_future_complete(Future(), timeout_sec=_SIGNAL_CHECK_PERIOD)
+            try:
+                executor.spin_until_future_complete(Future(), timeout_sec=_SIGNAL_CHECK_PERIOD)
+            except Exception as error:  # Such as a message that cannot be deserialised.
+                node.survive(error)
     finally:
         executor.shutdown()

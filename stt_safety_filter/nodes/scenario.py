@@ -71,6 +71,10 @@ class ScenarioNode(Node):  # type: ignore[misc]
     def interrupt(self) -> None:
         """Nothing needs to happen sooner than `close`."""
 
+    def survive(self, error: Exception) -> None:
+        """A simulation has nothing to protect, and must not go on as if it were right."""
+        raise error
+
     def close(self) -> None:
         """End the node."""
         self.destroy_node()

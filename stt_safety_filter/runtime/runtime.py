@@ -113,6 +113,12 @@ class Runtime:
         if was_latched:
             self.inputs.command.forget()
 
+    def start_afresh(self) -> None:
+        """Forget the state and the last command, for ticks that resume later. An emergency stop stays."""
+        self.last = None
+        self.filter.reset()
+        self.inputs.lose_state()
+
     def adopt(self, previous: "Runtime") -> None:
         """Carry on from a runtime with the same model and topics, after a change of parameters."""
         self.filter.adopt(previous.filter)

@@ -9,7 +9,9 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from node_messages import BASE, Base, at, forward
+from rclpy.serialization import serialize_message
 from ros_helpers import Graph
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64MultiArray
 
 
@@ -40,6 +42,29 @@ def test_a_state_that_stops_is_named_and_stops_the_robot(ros):
     assert (report["level"], float(report["state age (s)"]) > 1.5) == (2, True)
     base.odometry.message = at(0.0)
     base.reaches(0.5)
+
+
+def test_a_scan_that_stops_is_named_and_stops_the_robot(ros):
+    lidar = {"type": "laser_scan", "topic": "scan", "radius": 0.2, "mount": [0.0, 0.0, 0.0], "timeout": 1.5}
+    base = Base(ros, {f"barriers.lidar.{key}": value for key, value in lidar.items()})
+    scan = ros.stream(
+        "scan", LaserScan, LaserScan(angle_increment=0.1, range_max=9.0, ranges=[8.0] * 62), 10.0
+    )
+    base.reaches(0.5)
+    scan.message = None
+    base.reaches(0.0)
+    ros.diagnosed("stopped: lidar stale: nothing on scan for 1.5 s")
+
+
+def test_messages_that_cannot_be_deserialised_stop_the_robot_and_not_the_node(ros):
+    base = Base(ros).reaches(0.5)
+    base.odometry.message, base.planner.message = (
+        serialize_message(at(0.0))[:12],
+        serialize_message(Twist())[:12],
+    )
+    base.reaches(0.0)
+    base.odometry.message, base.planner.message = at(0.0), forward(0.25)
+    base.reaches(0.25)
 
 
 def test_a_stalled_process_counts_an_overrun_and_sends_no_burst(ros):
