@@ -44,10 +44,7 @@ def drawn_plants(count):
     recipes = [partial(drawn_trial, seed, plan) for seed in range(count) for plan in ("pushing", "wandering")]
     lowest = np.reshape([runs[0].lowest_h for runs in run_many(recipes, 1, 0, Trace.outcome)], (count, 2))
     plants = [draw_plant(seed) for seed in range(count)]
-    gaps = [
-        np.nan if plant.obstacle else h / plant.h_at_start
-        for plant, h in zip(plants, lowest[:, 0], strict=True)
-    ]
+    gaps = lowest[:, 0] / [np.nan if plant.obstacle else plant.h_at_start for plant in plants]
     lines = []
     for order in (1, 2, 3, 4):
         own, shares = lowest[order - 1 :: 4], np.nanquantile(gaps[order - 1 :: 4], [0.5, 1])

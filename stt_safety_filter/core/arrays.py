@@ -16,6 +16,9 @@ Vector = Sequence[float] | Array
 Values = float | Vector
 """One number for every entry, or one number each."""
 
+SMALLEST, LARGEST = 1e-9, 1e9
+"""The range of a setting. Beyond it the design's powers of a value would overflow."""
+
 
 def spread(values: Values, names: Sequence[str], key: str) -> Array:
     """Return one float for each of `names`; `key` labels the setting in errors."""
@@ -29,12 +32,12 @@ def spread(values: Values, names: Sequence[str], key: str) -> Array:
 
 
 def require_positive(values: Values | None, key: str, *, or_zero: bool = False) -> None:
-    """Refuse anything but finite positive numbers; None stands for a value that was left out."""
+    """Refuse anything but positive numbers in range; None stands for a value that was left out."""
     if values is None:
         return
-    array = np.asarray(values, dtype=float)
-    if not np.all(np.isfinite(array) & (array >= 0 if or_zero else array > 0)):
-        raise ConfigError(f"{key}: must be finite and {'at least' if or_zero else 'above'} 0, got {values}")
+    array, least = np.asarray(values, dtype=float), 0.0 if or_zero else SMALLEST
+    if not np.all((array >= least) & (array <= LARGEST)):
+        raise ConfigError(f"{key}: must be finite, from {least:g} to {LARGEST:g}; got {values}")
 
 
 def as_vector(values: Vector | Mask, names: Sequence[str], what: str) -> Array:

@@ -139,6 +139,7 @@ class Engine:
             return Status.MODIFIED, ""
         return self.solve_with_care(work.problem)
 
+    @np.errstate(all="ignore")
     def solve_with_care(self, problem: Problem) -> tuple[Status, str]:
         """Solve a problem that may be infeasible, badly scaled, or have rows that are not defined."""
         side, owners = self.side.other, self._program.owners

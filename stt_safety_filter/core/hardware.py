@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Values, require_positive, spread
+from .arrays import LARGEST, Array, Values, require_positive, spread
 from .errors import ConfigError
 
 
@@ -37,10 +37,10 @@ class Actuator:
     def limits(self, inputs: Sequence[str]) -> tuple[Array, Array]:
         """Return the lowest and the highest command, one entry for each input."""
         low, high = spread(self.min, inputs, "actuator.min"), spread(self.max, inputs, "actuator.max")
-        if not np.all(np.isfinite(low) & np.isfinite(high) & (low <= high)):
+        if not np.all((low >= -LARGEST) & (low <= high) & (high <= LARGEST)):
             raise ConfigError(
                 f"actuator.min {low.tolist()} and actuator.max {high.tolist()} must be finite, "
-                "with min at most max"
+                f"within ±{LARGEST:g}, with min at most max"
             )
         return low, high
 

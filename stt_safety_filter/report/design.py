@@ -61,7 +61,13 @@ def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
         figures |= {"risk": barrier.risk, "crossing_rate": barrier.crossing_rate}
         if barrier.degree:
             figures |= asdict(analyse(design, home[id(barrier)], barrier))
-        yield name, {key: None if value == math.inf else value for key, value in figures.items()}
+        yield (
+            name,
+            {
+                key: None if isinstance(value, float) and not math.isfinite(value) else value
+                for key, value in figures.items()
+            },
+        )
 
 
 def design_text(safety: SafetyFilter, data: Data) -> str:

@@ -94,7 +94,7 @@ class DrawnPlant(NamedTuple):
 
 
 def draw_plant(seed):
-    """Draw a chain of order 1 to 4, from millimetres to hundreds of metres, with its barriers and hardware."""
+    """Draw a chain of order 1 to 4, from millimetres to hundreds of metres, with barriers and hardware."""
     random = np.random.default_rng(seed)
 
     def log_uniform(low, high):

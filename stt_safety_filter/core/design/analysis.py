@@ -28,6 +28,7 @@ class Analysis:
     """Seconds for which the kernel's memory of a state at the margin stays above δ."""
 
 
+@np.errstate(all="ignore")
 def analyse(design: Design, group: GroupDesign, barrier: BarrierDesign) -> Analysis:
     """Analyse the rows that `barrier` has in `group`, which must be of degree 1 or more."""
     assert group.probes is not None

@@ -72,7 +72,8 @@ class Boundary:
 
     def slopes(self, points: Array) -> Array:
         """Return ∂h/∂x. Where a patch shows none, as empty data does, h is taken to be a distance."""
-        slope = np.nan_to_num(self._at(points)[1], posinf=0.0, neginf=0.0)
+        slope = self._at(points)[1]
+        slope[~((np.abs(slope) > 1e-100) & (np.abs(slope) < 1e100))] = 0.0
         blank = ~slope.any(axis=(1, 2), keepdims=True)
         return np.where(blank, self._reads / np.sqrt(self._reads.sum(axis=2, keepdims=True)), slope)
 

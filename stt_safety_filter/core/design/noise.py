@@ -101,7 +101,7 @@ class StateError:
 
 def exponential(matrix: Array) -> Array:
     """Return exp(matrix) by scaling and squaring. Loading SciPy for it would double the start-up time."""
-    halvings = max(0, math.ceil(math.log2(np.abs(matrix).sum(axis=1).max(initial=0.0) + 1e-9)) + 2)
+    halvings = max(0, math.frexp(np.abs(matrix).sum(axis=1).max(initial=0.0))[1] + 2)
     result = np.eye(len(matrix))
     for order in range(10, 0, -1):
         result = np.eye(len(matrix)) + matrix @ result / (order * 2.0**halvings)

@@ -66,11 +66,9 @@ def probe(rows: BarrierRows, low: Array, high: Array) -> dict[RowGroup, Probes]:
     if not groups:
         return {}
     random = np.random.default_rng(0)
-    with np.errstate(all="ignore"):
-        surface = Boundary(rows, groups)
-        points = surface.spread_over_boundary(random)
-        slopes = surface.slopes(points)
-        bends = surface.bends(points, random)
+    surface = Boundary(rows, groups)
+    points = surface.spread_over_boundary(random)
+    slopes, bends = surface.slopes(points), surface.bends(points, random)
     commands = np.where(random.random((*points.shape[:2], low.size)) < 0.5, low, high)
     model = _linearise(rows, points, commands)
     return {

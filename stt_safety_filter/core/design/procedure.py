@@ -23,6 +23,17 @@ _DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, a
 
 def derive(rows: BarrierRows, facts: Facts) -> Design:
     """Keep and check what the user gave, and derive the rest."""
+    try:
+        with np.errstate(all="ignore"):
+            return _derive(rows, facts)
+    except (OverflowError, np.linalg.LinAlgError):
+        raise ConfigError(
+            "the design overflows: the model is too fast for this rate and delay, or some value is in the "
+            "wrong units"
+        ) from None
+
+
+def _derive(rows: BarrierRows, facts: Facts) -> Design:
     probes = probe(rows, facts.low, facts.high)
     axes = find_axes(rows.dynamics, probes)
     speeds = Speeds(facts, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
@@ -125,6 +136,8 @@ def _noise_path(
 
 
 def _rounded_up(value: float) -> float:
+    if not math.isfinite(value):
+        raise OverflowError
     if value <= 0:
         return 0.0
     digits = 2 - math.floor(math.log10(value))
