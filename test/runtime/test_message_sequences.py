@@ -11,6 +11,20 @@ from runtime_helpers import chain, make_runtime, numbers
 from stt_safety_filter.runtime import Phase
 
 TIMEOUT = 0.1
+ROBOTS = {
+    "two joints": chain(1, ["x", "y"]),
+    "triple integrator": chain(3, ["x"]),
+    "unicycle": chain(1, ["x"]) | {"model": {"type": "unicycle"}},
+    "pendulum": chain(1, ["x"])
+    | {
+        "model": {
+            "type": "expression",
+            "states": ["x", "v"],
+            "inputs": ["u"],
+            "dynamics": ["v", "0.3*sin(x) + u"],
+        }
+    },
+}
 ORDINARY = st.floats(-60, 60)
 ANY_NUMBER = st.one_of(ORDINARY, st.floats(), st.sampled_from([math.nan, math.inf, -math.inf, 1e308, 5e-324]))
 GAPS = st.one_of(
@@ -29,13 +43,13 @@ def is_good(values, size):
 
 
 @pytest.mark.parametrize("method", ["stt_guarded", "stt", "hocbf"])
-@pytest.mark.parametrize(("order", "axes"), [(1, ["x", "y"]), (3, ["x"])])
-@settings(max_examples=25)
+@pytest.mark.parametrize("robot", ROBOTS)
+@settings(max_examples=15)
 @given(data=st.data())
-def test_any_sequence_of_messages(method, order, axes, data):
-    configuration = chain(order, axes, state={"timeout": TIMEOUT}, noise={"state_std": 0.01})
+def test_any_sequence_of_messages(method, robot, data):
+    configuration = ROBOTS[robot] | {"state.timeout": TIMEOUT, "noise.state_std": 0.01}
     runtime = make_runtime(configuration | {"filter.method": method, "actuator.max_rate": 50.0})
-    states, inputs = order * len(axes), len(axes)
+    states, inputs = len(runtime.filter.model.states), len(runtime.filter.model.inputs)
     now, state_heard = 0.0, -math.inf
     for gap, state, command in data.draw(
         st.lists(st.tuples(GAPS, messages(states), messages(inputs)), min_size=10)
