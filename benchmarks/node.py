@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 from node_rig import Rig, paced, take
-from stt_safety_filter.report.table import format_table
 
 from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.nodes.isolation import node_command
+from stt_safety_filter.report.table import format_table
 from stt_safety_filter.settings import build_model, load_settings, shipped_config
 
 RATE = 200.0
@@ -100,9 +100,11 @@ def main() -> int:
         [name, *(f"{value:.2f}" for value in spent + delay)]
         for name, spent, delay in zip(["filter", "bare"], costs, latencies, strict=True)
     ]
-    ratio, lateness = costs[0][0] / costs[1][0], costs[0][2] - costs[1][2]
+    # For each command, so that a node which misses ticks on a loaded machine does not look cheaper.
+    ratio = (costs[0][0] / costs[0][1]) / (costs[1][0] / costs[1][1])
+    lateness = costs[0][2] - costs[1][2]
     print(format_table(header, rows))
-    print(f"CPU: {ratio:.2f} times the bare node's (target {CPU_TARGET})")
+    print(f"CPU a command: {ratio:.2f} times the bare node's (target {CPU_TARGET})")
     print(f"99th-percentile period: {lateness:+.2f} ms beside the bare node's (target {PERIOD_TARGET})")
     return int(ratio > CPU_TARGET or lateness > PERIOD_TARGET)
 
