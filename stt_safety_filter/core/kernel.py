@@ -101,10 +101,3 @@ class Kernel:
             (pole * self._scale, k, weight.reshape(self.matrix.shape) * self._scale**k)
             for (pole, k), weight in zip(modes, weights, strict=True)
         ]
-
-
-def survival_horizon(h: float, discrepancy: float, decay: float) -> float:
-    """Return how long, in seconds, h·exp(−decay·t) stays above the kernel's `discrepancy`."""
-    if discrepancy <= 0:
-        return math.inf
-    return math.log(h / discrepancy) / decay if h > discrepancy else 0.0

@@ -54,10 +54,16 @@ def plot_comparison(
     traces: Mapping[str, Trace], outcomes: Mapping[str, Sequence[Outcome]], inputs: Sequence[str], path: Path
 ) -> None:
     """Draw a column for each method: h and the command in one run, and the lowest h over all runs."""
-    figure, axes = new_figure(3, len(traces), (0.6 + 3.2 * len(traces), 7.5), squeeze=False)
+    figure, axes = new_figure(
+        3,
+        len(traces),
+        (0.6 + 3.2 * len(traces), 5.5),
+        squeeze=False,
+        gridspec_kw={"height_ratios": (3, 4, 2)},
+    )
     for (method, trace), (of_h, of_command, of_runs) in zip(traces.items(), axes.T, strict=True):
         colour = COLOURS[method]
-        of_h.set(title=method, xlabel="time (s)")
+        of_h.set_title(method)
         of_h.plot(trace.t, trace.h, color=colour)
         of_h.axhline(0, color=COLOURS["boundary"], linewidth=0.8)
         of_command.plot(trace.t, trace.nominal[:, 0], "--", color=COLOURS["nominal"], label="nominal")
@@ -67,7 +73,7 @@ def plot_comparison(
         of_runs.step(lowest, [100 * (k + 1) / len(lowest) for k in range(len(lowest))], color=colour)
         of_runs.axvline(0, color=COLOURS["boundary"], linewidth=0.8)
         of_runs.set_xlabel("lowest h of a run")
-    for first, label in zip(axes[:, 0], ("true h", plain(inputs[0]), "runs at or below (%)"), strict=True):
+    for first, label in zip(axes[:, 0], ("true h", plain(inputs[0]), "runs (%)"), strict=True):
         first.set_ylabel(label)
     axes[1, -1].legend(loc="upper right")
     save(figure, path)

@@ -61,13 +61,7 @@ def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
         figures |= {"risk": barrier.risk, "crossing_rate": barrier.crossing_rate}
         if barrier.degree:
             figures |= asdict(analyse(design, home[id(barrier)], barrier))
-        yield (
-            name,
-            {
-                key: None if isinstance(value, float) and not math.isfinite(value) else value
-                for key, value in figures.items()
-            },
-        )
+        yield name, {key: value if np.isfinite(value).all() else None for key, value in figures.items()}
 
 
 def design_text(safety: SafetyFilter, data: Data) -> str:
@@ -98,7 +92,12 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
         extension += [f"A_d {np.array2string(np.array(kernel['A_d']), precision=6, prefix='A_d ')}"]
         extension += [f"B_d {np.array2string(np.array(kernel['B_d']), precision=6)}"]
     solver = "closed form" if len(data["inputs"]) == 1 else safety.tuning.solver.upper()
-    loop = table(delay_margin="delay margin (s)", epsilon="ε", delta="δ", survival_horizon="survival (s)")
+    loop = table(
+        delay_margin="delay margin (s)",
+        epsilon="ε",
+        delta="δ",
+        survival_horizon="survival horizon to 1 % (s)",
+    )
     sections = {
         "1. Hardware": hardware,
         "2. Geometry": [table(rows="rows", relative_degree="relative degree")],

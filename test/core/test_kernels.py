@@ -4,8 +4,9 @@ import pytest
 from scipy import linalg, signal
 
 from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, SafetyFilter, Tuning
+from stt_safety_filter.core.design.loop import survival_horizon
 from stt_safety_filter.core.design.noise import exponential
-from stt_safety_filter.core.kernel import Kernel, survival_horizon
+from stt_safety_filter.core.kernel import Kernel
 
 PERIOD = 0.005
 
@@ -72,6 +73,6 @@ def test_a_cascade_trails_a_ramp_by_the_sum_of_its_time_constants():
     assert (3 * t - output).max() == pytest.approx(3 * kernel.lag, rel=1e-6)
 
 
-def test_the_survival_horizon_is_when_the_decay_meets_the_discrepancy():
-    assert 2 * np.exp(-14 * survival_horizon(2, 0.1, 14)) == pytest.approx(0.1)
-    assert survival_horizon(0.05, 0.1, 14) == 0
+def test_the_survival_horizon_is_when_the_slowest_pole_reaches_the_threshold():
+    assert 2 * np.exp(-1.3 * survival_horizon(2, 0.1, [1.7, 1.3])) == pytest.approx(0.1)
+    assert survival_horizon(0.05, 0.1, [1.3]) == 0

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernel import Spectrum, survival_horizon
-from .loop import coefficients, delay_margin, delay_margin_of
+from ..kernel import Spectrum
+from .loop import coefficients, delay_margin, delay_margin_of, survival_horizon
 from .result import BarrierDesign, Design, GroupDesign
 
 
@@ -25,7 +25,7 @@ class Analysis:
     delta: float
     """ε/C₀: the relaxed set is h ≥ margin − δ."""
     survival_horizon: float
-    """Seconds for which the kernel's memory of a state at the margin stays above δ."""
+    """Seconds in which the robot closes 99 % of a gap, held back by the slowest pole alone."""
 
 
 @np.errstate(all="ignore")
@@ -52,7 +52,7 @@ def analyse(design: Design, group: GroupDesign, barrier: BarrierDesign) -> Analy
         0.0 if design.instability else max(spare, 0.0),
         float(epsilon),
         delta,
-        survival_horizon(barrier.margin, delta, kernel.decay) if kernel else math.inf,
+        survival_horizon(1.0, 0.01, poles),
     )
 
 

@@ -16,6 +16,11 @@ def coefficients(poles: Sequence[float]) -> Array:
     return np.atleast_1d(np.poly(-np.array(poles, dtype=float)))[::-1]
 
 
+def survival_horizon(h: float, threshold: float, poles: Sequence[float]) -> float:
+    """Return the paper's τ = ln(h/threshold)/λ: the seconds that h takes to fall at its slowest pole λ."""
+    return math.log(max(h / threshold, 1.0)) / min(poles)
+
+
 def characteristic(poles: Sequence[float], kernel: Kernel | None, s: Spectrum) -> Spectrum:
     """Return sⁿ + F(s)·Σ Cₖsᵏ, k < n. Without a lagging kernel that is ∏(s + pᵢ)."""
     feedback = np.polyval(coefficients(poles)[-2::-1], s)

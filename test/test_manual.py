@@ -1,0 +1,60 @@
+"""The examples in the README and in the pages on the method and on extending, and every page's links."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from stt_safety_filter.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run_commands(page):
+    lines = [line for block in examples(page, "bash") for line in block.splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("stt-filter")]
+    assert commands
+    for command in commands:
+        assert main(command) == 0, command
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme_leads_to_a_barrier_and_a_replay_report(capsys):
+    Path("cart.yaml").write_text(*examples("README.md", "yaml"))
+    [program] = examples("README.md", "python")
+    exec(program, {})
+    assert capsys.readouterr().out == program.rsplit("# ", 1)[1]
+    run_commands("README.md")
+    assert re.search(r"stt_guarded +100\.0", capsys.readouterr().out)
+    assert Path("results/report.html").stat().st_size > 0
+
+
+def test_the_examples_of_a_model_and_barrier_of_your_own(capsys):
+    exec(*examples("docs/extending.md", "python"), {})
+    Path("car.yaml").write_text(*examples("docs/extending.md", "yaml"))
+    assert (
+        main(["simulate", "car.yaml", "--start", "100", "10", "--runs", "2", "--methods", "stt_guarded"]) == 0
+    )
+    assert re.search(r"stt_guarded +100\.0", capsys.readouterr().out)
+
+
+def test_the_example_of_a_simulation(config_dir):
+    shutil.copytree(config_dir, "config")
+    run_commands("docs/method.md")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    targets = re.findall(r"(?:\]\(|src=\")(?!https?:)([^)\"#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
