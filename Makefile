@@ -72,7 +72,7 @@ $(VENV)/ready-to-lint: $(VENV)/ready
 
 .venv-kilted/ready: setup.py
 	$(call create,$(WITHOUT_ROS) $(PYTHON))
-	$(WITHOUT_ROS) $(INSTALL) --editable ".[ros-kilted]" hypothesis pytest
+	$(WITHOUT_ROS) $(INSTALL) --editable ".[ros-kilted,test]"
 	$(WITHOUT_ROS) $(BUILD_TF2)
 	touch $@
 
