@@ -63,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         if not args.json:
             print(f"{_describe(scenario)}\n{args.runs} runs each, with 95 % confidence intervals.\n")
             print(f"{comparison_table(summaries)}\n\nPlot: {path}\n")
+            if not any(summary.modified.value for summary in summaries.values()):
+                print("No command was changed, so this shows nothing. Try --start, --nominal or --hold.\n")
         traces = {method: recipe().run(first_seed) for method, recipe in recipes.items()}
         plot_comparison(traces, outcomes, safety.model.inputs, path)
     if args.json:

@@ -19,7 +19,7 @@ from .sensed import SensedData
 from .wording import listed
 from .workspace import Workspace
 
-_MOST_STEPS = 50  # A gap of any length is crossed in this many predictions at most.
+_MOST_STEPS = 100  # A gap of any length is crossed in this many predictions at most.
 _TIGHT = 1e-7
 
 
@@ -43,8 +43,8 @@ class Engine:
         self.work = Workspace(self._program, self.sensed.values)
         self.side = self.work.sides[0]
         self._direct = facts.tuning.solver == "daqp" and facts.low.size > 1
-        exact = rows.dynamics.flow_is_exact and not (facts.guarded and facts.lead)
-        self.longest_step = 1e6 if exact else 4 * facts.period
+        exact = math.isinf(rows.dynamics.longest_step) and not (facts.guarded and facts.lead)
+        self.longest_step = 1e6 if exact else rows.dynamics.longest_tick(facts.period)
         self.reset()
 
     def reset(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,8 @@ class SafetyFilter:
         gives a fault.
         """
         engine, inputs = self._engine, self._inputs
-        if t is None:
-            t = self._ticks / self.rate
+        if type(t) is not float:
+            t = self._ticks / self.rate if t is None else self._time(t)
         elapsed = t - engine.t
         usual = applied is None and fresh is None and self._plain and engine.tracking
         if not (usual and state is not None and 0.0 <= elapsed <= engine.longest_step):
@@ -218,6 +219,6 @@ class SafetyFilter:
         return Result(report[: self._inputs], status, cause, report[self._inputs :])
 
     def _time(self, t: float | None) -> float:
-        if t is not None and not math.isfinite(t):
-            raise InputError(f"t must be a finite number of seconds, got {t}")
+        if t is not None and not (isinstance(t, Real) and math.isfinite(t)):
+            raise InputError(f"t must be a finite number of seconds, got {t!r}")
         return self._ticks / self.rate if t is None else float(t)

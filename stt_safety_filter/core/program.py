@@ -36,7 +36,10 @@ class Program:
         nominal, previous = ca.SX.sym("nominal", inputs), ca.SX.sym("previous", inputs)
         clock, applied = ca.SX.sym("clock", 3), ca.SX.sym("applied", inputs + 1)
         sent = applied[:-1] + (1 - applied[-1]) * previous
-        given = Given(measurement, fresh, sent, previous, clock[0], clock[1], clock[1] + clock[2])
+        longest = dynamics.longest_tick(facts.period)
+        given = Given(
+            measurement, fresh, nominal, sent, previous, clock[0], clock[1], longest, clock[1] + clock[2]
+        )
 
         memory = Memory()
         if facts.guarded:

@@ -33,7 +33,7 @@ class SensedData:
         """Data that no tick has used yet, which may turn out to follow a jump of the clock."""
         x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
         duration = ca.SX.sym("duration")
-        self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration)])
+        self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, 0.1)])
         self.reset()
 
     def reset(self) -> None:

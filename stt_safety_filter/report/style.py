@@ -7,6 +7,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from stt_safety_filter.core.errors import InputError
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 COLOURS = {
     "hocbf": "#d55e00",
     "stt": "#e69f00",
@@ -32,6 +35,8 @@ def new_figure(
 
 
 def save(figure: Figure, path: Path) -> None:
+    if path.suffix[1:].lower() not in _FORMATS:
+        raise InputError(f"cannot draw {path}: the name must end in one of {', '.join(_FORMATS)}")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
 

@@ -4,7 +4,16 @@ import re
 import numpy as np
 import pytest
 
-from stt_safety_filter import Actuator, ConfigError, ExpressionBarrier, IntegratorChain, SafetyFilter, Tuning
+from stt_safety_filter import (
+    Actuator,
+    ConfigError,
+    ExpressionBarrier,
+    ExpressionModel,
+    IntegratorChain,
+    Noise,
+    SafetyFilter,
+    Tuning,
+)
 from stt_safety_filter.cli.main import main
 from stt_safety_filter.report.design import design_data
 from stt_safety_filter.settings import build_filter, load_settings
@@ -89,3 +98,29 @@ def test_a_bias_adds_to_the_margin(config_dir):
         for bias in (0.0, 0.05)
     )
     assert biased.margin == pytest.approx(plain.margin + 0.05, rel=0.01)
+
+
+def test_an_actuator_that_cannot_brake_gets_no_proof():
+    safety = SafetyFilter(IntegratorChain(2), [ExpressionBarrier("wall", "x")], Actuator(-2, 0))
+    claims = design_data(safety)["guarantees"]
+    assert [level for level, own in claims.items() if any("wall:" in claim for claim in own)] == ["absent"]
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "actuator", "message"),
+    [
+        ("u", {"max": 1e300}, "actuator.max"),
+        ("u - 1e6*v", {}, "too fast"),
+        ("u + 1e4*x", {"delay": 4}, "too fast"),
+    ],
+)
+def test_values_in_the_wrong_units_are_refused(dynamics, actuator, message):
+    model = ExpressionModel(["x", "v"], ["u"], ["v", dynamics])
+    limits = {"min": -1, "max": 1, **actuator}
+    with pytest.raises(ConfigError, match=message):
+        SafetyFilter(model, [ExpressionBarrier("wall", "x")], Actuator(**limits), noise=Noise(0.01))
+
+
+def test_a_plot_needs_a_known_format(capsys, config_dir, tmp_path):
+    assert main(["design", str(config_dir / "paper.yaml"), "--plot", str(tmp_path / "kernel.foo")]) == 2
+    assert "png" in capsys.readouterr().err

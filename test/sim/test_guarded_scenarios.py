@@ -14,6 +14,7 @@ from stt_safety_filter import (
     SafetyFilter,
     Unicycle,
 )
+from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.trial import Trial
 
@@ -111,7 +112,7 @@ ROBOTS = {
         Noise(0.01, rate=30),
         (0, 0, 0),
     ),
-    "moving wall": (IntegratorChain(2), above_zero("10 + sin(t) - x"), Actuator(-3, 3), SWING, (0, 0)),
+    "moving wall": (IntegratorChain(2), above_zero("15 + 1.5*sin(t) - x"), Actuator(-2, 2), SWING, (0, 0)),
     "wedge": (
         IntegratorChain(2, "xy"),
         above_zero("x - y", "y + 5", "10 - x", "y + x + 8"),
@@ -127,6 +128,23 @@ ROBOTS = {
         Noise([0.02, 0.05, 0.02]),
         (0, 0, 0),
     ),
+    "lag in the model": (
+        written("x v a", "u", "v", "a", "(u - a) / 0.05"),
+        above_zero("x", "60 - x"),
+        Actuator(-2, 2),
+        Noise([0.02, 0.05, 0.05]),
+        (30, 0, 0),
+    ),
+    "stiff, with delay": (
+        written("x v", "u", "v", "(u - v) / 0.01"),
+        above_zero("5 - x"),
+        Actuator(-2, 2, delay=0.15),
+        SWING,
+        (0, 0),
+    ),
+    "moving tube": (IntegratorChain(2), above_zero("9 - (x - sin(t))^2"), Actuator(-3, 3), SWING, (0, 0)),
+    "level h": (IntegratorChain(2), above_zero("tanh(5*(1 - x))"), Actuator(-2, 2), SWING, (-8, 0)),
+    "periodic h": (IntegratorChain(3), above_zero("cos(1.5*x)"), Actuator(-2, 2), Noise(0.01), (-0.8, 0, 0)),
     "order 6": (IntegratorChain(6), above_zero("x", "3 - x"), Actuator(-30, 30), Noise(), (1, 0, 0, 0, 0, 0)),
 }
 
@@ -140,3 +158,29 @@ def test_other_models_stay_safe_and_get_close(name):
     assert 0 <= Trial(safety, Scenario(start, 15, full, **truth)).run(0).h.min() < 0.15
     for seed, hold in enumerate((0.5, 2.5)):
         assert Trial(safety, Scenario(start, 15, hold=hold, **truth)).run(seed).h.min() >= 0
+
+
+@pytest.mark.parametrize("gains", [(1.2, 0.8), (0.8, 1.2)])
+@pytest.mark.parametrize("max_rate", [None, 4])
+def test_sliding_along_a_wall_does_not_leak_when_the_axes_gains_differ(gains, max_rate):
+    actuator = Actuator(-2, 2, max_rate, gain_tolerance=0.2)
+    safety = SafetyFilter(IntegratorChain(1, "xy"), above_zero("x + y"), actuator, noise=Noise(0.02))
+    plant = Plant(safety.model, (0.01, 0.01), rate=200, noise_std=0.02)
+    for _ in range(2000):
+        plant.advance(safety.step(plant.measure(), [-2, 1]).command * gains)
+        assert plant.state.sum() >= 0
+    assert plant.state[1] > 5
+
+
+@pytest.mark.parametrize("max_rate", [None, 2])
+@pytest.mark.parametrize(("noise", "bias"), [(0.05, 0.0), (0.005, 0.03)])
+def test_a_base_that_grazes_a_wall_does_not_creep_through_on_heading_errors(noise, bias, max_rate):
+    std = (0.02, 0.02, noise)
+    safety = SafetyFilter(
+        Unicycle(), above_zero("y"), Actuator(-1, 1, max_rate), noise=Noise(std, (0, 0, bias), 10)
+    )
+    plant = Plant(safety.model, (0, 0.2, -0.02), rate=200, noise_std=std)
+    for tick in range(8000):
+        sample = None if tick % 20 else plant.measure() + np.array([0, 0, bias])
+        plant.advance(safety.step(sample, [1, 0]).command)
+        assert plant.state[1] >= 0

@@ -24,7 +24,7 @@ class Cluster(NamedTuple):
     bare: bool
     """Whether each position is a plain chain of integrators behind an input of its own."""
     turning: bool
-    """Whether some boundary bends down, so that following it takes a turn."""
+    """Whether some boundary bends down, so that it may come into view late or take a turn to follow."""
     probes: list[Probes]
     """For each position, its response at the boundaries; empty if `bare`."""
 
@@ -34,15 +34,17 @@ class Axes(NamedTuple):
     """Those that one group reads."""
     cluster: Cluster
     """Linked groups have the very same object."""
+    moving: bool
+    """Whether h depends on time, so that the robot's own motion is not the whole story."""
 
 
 def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[RowGroup, Axes]:
-    """Return the axes of each group that stands still and reads only positions."""
+    """Return the axes of each group that reads only positions, unless it moves and never bends down."""
     own: dict[RowGroup, Derivatives] = {}
     families: list[list[RowGroup]] = []
     for group in probes:
         positions = _positions(dynamics, group.coordinates, group.derivatives.degree)
-        if positions is None or ca.depends_on(group.derivatives.lower[0], dynamics.t):
+        if positions is None or (_moves(dynamics, group) and (group.sensed or not probes[group].concave)):
             continue
         own[group] = positions
         linked = [family for family in families if any(_linked(positions, own[other]) for other in family)]
@@ -57,8 +59,8 @@ def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[Row
         # On a line, a flat or convex h says more about braking than its position does: it knows which way.
         if bare or (shared.degree > 1 and (concave or len(states) > 1)):
             responses = [] if bare else [Probes.of_state([probes[g] for g in family], s) for s in states]
-            cluster = Cluster(shared, bare, concave and len(states) > 1, responses)
-            found.update({group: Axes(own[group], cluster) for group in family})
+            cluster = Cluster(shared, bare, concave, responses)
+            found.update({group: Axes(own[group], cluster, _moves(dynamics, group)) for group in family})
     return found
 
 
@@ -70,6 +72,10 @@ def _positions(dynamics: Dynamics, states: Sequence[int], degree: int) -> Deriva
             return None
         chain = chain.differentiated(dynamics)
     return chain if len(set(chain.gain.row())) == len(states) else None
+
+
+def _moves(dynamics: Dynamics, group: RowGroup) -> bool:
+    return bool(ca.depends_on(group.derivatives.lower[0], dynamics.t))
 
 
 def _linked(first: Derivatives, second: Derivatives) -> bool:

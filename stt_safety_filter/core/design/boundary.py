@@ -11,6 +11,8 @@ from ..lie import BarrierRows, RowGroup
 
 PROBES = 16
 """Points for each patch, a patch being up to this many rows of one barrier in one group."""
+TIMES = np.append(0.0, np.random.default_rng(0).uniform(0, 30, PROBES - 1))
+"""The time of each probe, in seconds: a moving barrier is not at its worst at the start."""
 _NEWTON_STEPS = 40
 
 
@@ -24,8 +26,10 @@ class Boundary:
         copies, values, reads = [], [], []
         turn = ca.SX.sym("turn")
         for group in groups:
-            first = len(self.owners)
-            h = ca.vertsplit(group.derivatives.lower[0])
+            first, rows_of = len(self.owners), group.derivatives
+            moves = ca.depends_on(rows_of.lower[0], dynamics.t)
+            drift = rows_of.drift if moves else ca.SX(np.full(group.owners.size, np.nan))
+            h = ca.horzsplit(ca.horzcat(rows_of.lower[0], drift).T)
             for members in np.split(np.arange(len(h)), np.flatnonzero(np.diff(group.owners)) + 1):
                 for patch in np.array_split(members, -(-members.size // PROBES)):
                     chosen = h[patch[0]]
@@ -38,15 +42,20 @@ class Boundary:
             reads += [np.isin(np.arange(len(dynamics.x)), group.coordinates)] * (len(self.owners) - first)
         self._reads = np.array(reads)[:, None, :]
         self._angles = np.isin(dynamics.x.names, dynamics.model.angles)
-        points, value = ca.vertcat(*copies), ca.vertcat(*values)
-        outputs = [ca.densify(value), ca.densify(ca.gradient(ca.sum1(value), points))]
+        points, (value, drift) = ca.vertcat(*copies), ca.horzsplit(ca.horzcat(*values).T)
+        outputs = [ca.densify(output) for output in (value, ca.gradient(ca.sum1(value), points), drift)]
         self._evaluate = Bound(ca.Function("h", [points, turn, dynamics.t, rows.data], outputs).map(PROBES))
         self._evaluate.inputs[1][:] = np.arange(PROBES)
+        self._evaluate.inputs[2][:] = TIMES
         self._evaluate.inputs[3][:] = np.tile(rows.example_data, PROBES)
 
     def _at(self, points: Array) -> tuple[Array, Array]:
-        value, slope = self._evaluate(points.swapaxes(0, 1).ravel())
+        value, slope, _ = self._evaluate(points.swapaxes(0, 1).ravel())
         return value.reshape(PROBES, -1).T, slope.reshape(PROBES, len(self.owners), -1).swapaxes(0, 1)
+
+    def moving_drift(self, points: Array) -> Array:
+        """Return the drift of h⁽ⁿ⁾ for rows that depend on time, and NaN for the others."""
+        return self._evaluate(points.swapaxes(0, 1).ravel())[2].reshape(PROBES, -1).T
 
     def spread_over_boundary(self, random: np.random.Generator) -> Array:
         """Find the boundary near the origin, then scatter by that distance, which sets the scale."""
@@ -59,15 +68,20 @@ class Boundary:
 
     def _project(self, start: Array) -> Array:
         """Run Newton's method towards h = 0. A probe that gets nowhere stays where it began."""
-        points = start
+        points, (value, slope), trust = start, self._at(start), np.ones((*start.shape[:2], 1))
         for _ in range(_NEWTON_STEPS):
-            value, slope = self._at(points)
             step = slope * (value / np.sum(slope**2, axis=2))[..., None]
             size = np.linalg.norm(step, axis=2)
             arrived = size <= 1e-6 * np.linalg.norm(points, axis=2) + 1e-12
             if np.all(arrived | ~np.isfinite(size)):
                 break
-            points = points - np.where(np.isfinite(step), step, 0.0)
+            trial = points - trust * np.where(np.isfinite(step), step, 0.0)
+            trial_value, trial_slope = self._at(trial)
+            # Where h levels off, a whole step overshoots.
+            better = (np.abs(trial_value) < np.abs(value))[..., None]
+            points, slope = np.where(better, trial, points), np.where(better, trial_slope, slope)
+            value = np.where(better[..., 0], trial_value, value)
+            trust = np.where(better, np.minimum(8 * trust, 1.0), trust / 4)
         return np.where(arrived[..., None], points, start)
 
     def slopes(self, points: Array) -> Array:
@@ -79,12 +93,12 @@ class Boundary:
 
     def bends(self, points: Array, random: np.random.Generator) -> Array:
         """Say for each patch whether a second difference of h is ever positive, and ever negative."""
-        centre = self._at(points)[0]
         reach = np.linalg.norm(points, axis=2, keepdims=True) + 1e-3
         signs = []
         for scale in (0.03, 0.3, 1.0):
             offset = scale * reach * random.normal(size=points.shape)
-            ahead, behind = self._at(points + offset)[0], self._at(points - offset)[0]
+            # Off centre, since a boundary such as sin(x) = 0 lies just where h changes its bend.
+            behind, centre, ahead = (self._at(points + share * offset)[0] for share in (-0.5, 0.5, 1.5))
             signs.append((ahead + behind - 2 * centre) / (abs(ahead) + abs(behind) + abs(centre) + 1e-300))
         unknown = np.isnan(signs).all(axis=(0, 2))
         bend = np.nan_to_num(signs)

@@ -89,12 +89,19 @@ def _braking(design: Design, group: GroupDesign) -> tuple[str, str]:
     if probes is None:
         return "proved", "the command meets this limit on every feasible tick."
     push = np.maximum(probes.gain * facts.low, probes.gain * facts.high).sum(axis=2)
-    if np.any(push * (1 - facts.actuator.gain_tolerance) + probes.drift < 0):
-        return "absent", "safety on all of the boundary; on part of it the drift outweighs the actuator."
+    spare = (push * (1 - facts.actuator.gain_tolerance) + probes.drift)[probes.gain.any(axis=2)]
+    if np.any(spare < 0) or (degree > 1 and np.any(spare == 0)):
+        return (
+            "absent",
+            "safety on all of the boundary; on part of it the actuator cannot push back.",
+        )
     still = not probes.drift.any() and not group.group.sensed and np.all((facts.low <= 0) & (facts.high >= 0))
     bare = group.axes is not None and group.axes.cluster.bare
     if degree == 1 and facts.max_rate is None and still and bare:
-        return "proved", "a zero command always meets the row, so with an exact model h stays at its margin."
+        return (
+            "proved",
+            "a zero command always meets the row, so with an exact model h does not fall below its margin.",
+        )
     if not bare:
         return (
             "estimated",

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import Bound, bind
 from ..lie import BarrierRows, Indices, RowGroup
-from .boundary import Boundary
+from .boundary import TIMES, Boundary
 
 
 class Linearisation(NamedTuple):
@@ -71,7 +71,7 @@ def probe(rows: BarrierRows, low: Array, high: Array) -> dict[RowGroup, Probes]:
     slopes, bends = surface.slopes(points), surface.bends(points, random)
     commands = np.where(random.random((*points.shape[:2], low.size)) < 0.5, low, high)
     model = _linearise(rows, points, commands)
-    return {
+    found = {
         group: Probes(
             np.array(surface.owners[patches]),
             slopes[patches],
@@ -81,6 +81,10 @@ def probe(rows: BarrierRows, low: Array, high: Array) -> dict[RowGroup, Probes]:
         )
         for group, patches in zip(groups, surface.patches_of, strict=True)
     }
+    moving = surface.moving_drift(points)
+    for probes, patches in zip(found.values(), surface.patches_of, strict=True):
+        probes.drift = np.where(np.isfinite(moving[patches]), moving[patches], probes.drift)
+    return found
 
 
 def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array, Array, Array]:
@@ -102,6 +106,6 @@ def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array
             points @ matrix.T + offset,
         )
     each = ca.Function("linearised", [x, u, dynamics.t], [ca.densify(output) for output in outputs])
-    values = Bound(each.map(lead[0] * lead[1]))(points.ravel(), commands.ravel())
+    values = Bound(each.map(lead[0] * lead[1]))(points.ravel(), commands.ravel(), np.tile(TIMES, lead[0]))
     state, inputs, drift = (np.nan_to_num(value, posinf=0.0, neginf=0.0) for value in values)
     return state.reshape(*points.shape, -1), inputs.reshape(*points.shape, -1), drift.reshape(points.shape)

@@ -28,6 +28,9 @@ class Authority:
         sloped = slopes > 0
         self._gain_there = facts.braking_share * probes.gain[sloped] / slopes[sloped, None]
         self._drift_there = BRAKING_SHARE * probes.drift[sloped] / slopes[sloped]
+        lower, top = probes.slopes[:-1, sloped].swapaxes(0, 1), probes.slopes[-1, sloped]
+        # The drift, as far as it can be written −Σ damping·h⁽ᵏ⁾.
+        self._damping = -np.einsum("pi,pik->kp", top, np.linalg.pinv(lower))
         slope = ca.sqrt(ca.sum2(ca.jacobian(rows.lower[0], dynamics.x.vector) ** 2))
         self._slope = ca.fmax(ca.densify(slope), _LEAST_SHARE * float(slopes[sloped].min()))
 
@@ -40,6 +43,17 @@ class Authority:
 
     def both_ways(self) -> ca.SX:
         return ca.fmin(self.towards(1), self.towards(-1))
+
+    def sustained(self, order: int) -> ca.SX:
+        """Return the most that h⁽ᵒʳᵈᵉʳ⁾ settles at, either way; inf if nothing holds it back.
+
+        A lag in the model gives a large h⁽ⁿ⁾ for a moment only, and a long stop cannot count on that.
+        """
+        swing = np.abs(self._gain_there) @ self._facts.amplitude
+        settled = (swing / np.maximum(self._damping[order], TINY))[swing > 0]
+        return self._slope * (
+            max(settled.min(), _LEAST_SHARE * np.median(settled)) if settled.size else np.inf
+        )
 
     def rate(self, max_rate: Array) -> ca.SX:
         return self._lesser(

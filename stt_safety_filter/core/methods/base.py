@@ -20,6 +20,7 @@ class Given:
     measurement: ca.SX
     fresh: ca.SX
     """1 for each entry of the measurement that is new, else 0."""
+    nominal: ca.SX
     applied: ca.SX
     """The command that the robot was sent at the last tick."""
     previous: ca.SX
@@ -27,6 +28,8 @@ class Given:
     t: ca.SX
     elapsed: ca.SX
     """Seconds by which the memory must advance."""
+    longest: float
+    """A bound on `elapsed`, unless the model's flow is exact."""
     since_command: ca.SX
     """Seconds since the last command; more than `elapsed` when a long gap is crossed in steps."""
 

@@ -57,7 +57,10 @@ def _declare_stages(measured: list[ca.SX], facts: Facts, kernel: Kernel, memory:
 def _predict(dynamics: Dynamics, cells: list[list[ca.SX]], command: ca.SX, order: int, given: Given) -> ca.SX:
     """Return every stage, one a column, carried to the present."""
     stages = (ca.vertcat(*(own[stage % len(own)] for own in cells)) for stage in range(order))
-    moved = (dynamics.flow(stage, command, given.t - given.elapsed, given.elapsed) for stage in stages)
+    moved = (
+        dynamics.flow(stage, command, given.t - given.elapsed, given.elapsed, given.longest)
+        for stage in stages
+    )
     return ca.horzcat(*(on_nearest_turn(dynamics, stage, given.measurement) for stage in moved))
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import casadi as ca
 
-from ..design.facts import Facts
-from ..design.result import Design, GroupDesign
+from ..design.result import Design
 from ..dynamics import Dynamics
 from .actuation import Actuation
 from .base import Built, Given, Memory, Rows
 from .estimator import estimate_states
+from .leaks import Leaks
 from .scheduled import ScheduledRows
 
 
@@ -28,8 +28,8 @@ def build_guarded(dynamics: Dynamics, design: Design, given: Given, memory: Memo
     for group in design.groups:
         rows = group.group.derivatives
         if rows.degree:
-            allowance = _allowance(dynamics, facts, group, given.previous, lag_offset)
-            parts += ScheduledRows(dynamics, facts, group, given, true_gain).build(allowance)
+            leaks = Leaks(dynamics, design, group, given, lag_offset)
+            parts += ScheduledRows(dynamics, facts, group, given, true_gain).build(leaks)
         else:
             parts.append(Rows(rows.gain, ca.DM(group.margins) - rows.drift, group.group.owners))
     template = Rows.stack(parts)
@@ -45,23 +45,3 @@ def build_guarded(dynamics: Dynamics, design: Design, given: Given, memory: Memo
         )
         copies.append(Rows(matrix, bound, template.owners))
     return Built(sum(estimates) / len(estimates), Rows.stack(copies))
-
-
-def _allowance(dynamics: Dynamics, facts: Facts, group: GroupDesign, previous: ca.SX, offset: ca.SX) -> ca.SX:
-    """Return the margin that this tick needs on top of the designed one."""
-    rows, x = group.group.derivatives, dynamics.x.vector
-    allowance = ca.SX(0.0)
-    if facts.actuator.bandwidth and rows.degree > 1 and group.probes is not None and group.probes.convex:
-        # The robot trails the point that the rows steer, and cuts the corners that this point goes round.
-        # Twice the present cut covers its growth while the robot speeds up.
-        h = rows.lower[0]
-        trailing = ca.substitute(h + ca.jtimes(h, x, offset), x, x - offset)
-        allowance += 2 * ca.fmax(h - trailing, 0)
-    if facts.actuator.gain_tolerance and rows.gain.nnz() > rows.gain.size1():
-        # Inputs that pull against each other may err in opposite directions.
-        effects = rows.gain * ca.repmat(previous.T, rows.gain.size1(), 1)
-        opposed = ca.densify(ca.sum2(ca.fabs(effects)) - ca.fabs(ca.sum2(effects)))
-        for pole in group.poles:
-            opposed /= pole
-        allowance += facts.actuator.gain_tolerance * opposed
-    return allowance

@@ -19,10 +19,14 @@ from .braking import horizon_squared
 
 def squared_horizon(dynamics: Dynamics, facts: Facts, design: GroupDesign, previous: ca.SX) -> ca.SX:
     """Return the square of the braking horizon, in s²: one for the group's cluster, or one for each row."""
+    assert design.probes is not None
+    rows = design.group.derivatives
     if design.axes is None:
-        assert design.probes is not None
-        return _of_rows(dynamics, facts, design.group.derivatives, design.probes, previous)
-    return _of_cluster(dynamics, facts, design.axes.cluster, previous)
+        return _of_rows(dynamics, facts, rows, design.probes, previous)
+    shared = _of_cluster(dynamics, facts, design.axes.cluster, previous)
+    if design.axes.moving:
+        return ca.fmax(shared, ca.mmax(_of_rows(dynamics, facts, rows, design.probes, previous)))
+    return shared
 
 
 def _of_cluster(dynamics: Dynamics, facts: Facts, cluster: Cluster, previous: ca.SX) -> ca.SX:
@@ -42,6 +46,9 @@ def _of_cluster(dynamics: Dynamics, facts: Facts, cluster: Cluster, previous: ca
         # A second-order stop on a line pushes one way only, so it need not plan for the weaker side.
         up, down = (float(max(push(facts, side)[0], 0) or both_ways) for side in (gain, -gain))
         chains = [[ca.fmax(positions.lower[1] / down, -positions.lower[1] / up)]]
+    for order in range(2, 0 if cluster.bare else positions.degree):
+        sustained = ca.vertcat(*(authority.sustained(order) for authority in each))
+        chains.append([ca.mmax(ca.fabs(level) / sustained) for level in positions.lower[1:order]])
     if ramp is not None:
         chains.append([ca.mmax(ca.fabs(level) / ramp) for level in _with_command(positions, previous)])
     return reduce(ca.fmax, (horizon_squared(efforts, cluster.turning) for efforts in chains))
@@ -57,6 +64,9 @@ def _of_rows(dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes
     else:
         both_ways = authority.both_ways()
         by_limits = horizon_squared([ca.fabs(level) / both_ways for level in rows.lower[1:]])
+        for order in range(2, rows.degree):
+            efforts = [ca.fabs(level) / authority.sustained(order) for level in rows.lower[1:order]]
+            by_limits = ca.fmax(by_limits, horizon_squared(efforts))
     if max_rate is None:
         return by_limits
     if dynamics.model.velocity_commanded and rows.degree == 1:

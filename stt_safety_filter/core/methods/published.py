@@ -19,7 +19,7 @@ from .base import Built, Given, Memory, Rows
 
 def build_published(dynamics: Dynamics, design: Design, given: Given, memory: Memory) -> Built:
     last = memory.declare("state", given.measurement)
-    predicted = dynamics.flow(last, given.applied, given.t - given.elapsed, given.elapsed)
+    predicted = dynamics.flow(last, given.applied, given.t - given.elapsed, given.elapsed, given.longest)
     estimate = ca.if_else(given.fresh, given.measurement, predicted)
     memory.keep(last, estimate)
 

@@ -12,13 +12,11 @@ from ..symbols import weighted_sum
 from .base import Given, Rows
 from .braking import Schedule, lag_polynomial
 from .horizon import squared_horizon
+from .leaks import Leaks
 
 
 class ScheduledRows:
-    """Builds rows in the model's own symbols, for an actuator whose true gain is `gain`.
-
-    `allowance` is further margin, in the units of h, that the caller works out for each tick.
-    """
+    """Builds rows in the model's own symbols, for an actuator whose true gain is `gain`."""
 
     def __init__(
         self, dynamics: Dynamics, facts: Facts, design: GroupDesign, given: Given, gain: ca.SX
@@ -38,18 +36,20 @@ class ScheduledRows:
             self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), ramp / 2)
         self._schedule = Schedule(design.poles, stretch, ramp)
 
-    def build(self, allowance: ca.SX) -> list[Rows]:
-        margin = ca.DM(self._design.margins) + allowance
+    def build(self, leaks: Leaks) -> list[Rows]:
+        margin = ca.DM(self._design.margins) + leaks.allowance()
         order, views = len(self._schedule.lags), []
         if self._axes is not None and self._probes.concave and order > 1:
-            views.append(self._towards_stop_point(self._axes.positions))
+            views.append(self._along_chord(self._axes.positions, self._axes.moving))
         if not views or (self._probes.convex and order > 2):
             views.append(self._extended(self._rows))
         built = []
         for view in views:
             gain, bound = view.gain, self._schedule.least_effort(view.lower, margin) - view.drift
-            if self._rows.degree == 1 and self._dynamics.model.velocity_commanded:
-                gain, bound = self._for_velocity_commands(gain, bound)
+            if self._rows.degree == 1 and self._facts.moves_only_if_asked:
+                gain, bound = leaks.without_unasked_motion(
+                    gain, bound, 1 / self._step if self._ramped else 1.0
+                )
             built.append(Rows(gain, bound, self._design.group.owners))
         return built
 
@@ -73,38 +73,30 @@ class ScheduledRows:
             gain = gain + ca.jacobian(coasting, self._previous)
         return Derivatives([*rows.lower, current], coasting - ca.mtimes(gain, self._previous), gain)
 
-    def _towards_stop_point(self, axes: Derivatives) -> Derivatives:
-        """Return the derivatives of h's tangent plane, tilted to meet h where the robot would come to rest.
+    def _along_chord(self, axes: Derivatives, moving: bool) -> Derivatives:
+        """Return the derivatives of h's tangent plane, tilted to meet h at the point that the row looks to.
 
-        Where h bends down, its own derivatives let a robot slide along the boundary faster than it can turn.
+        Where h bends down, its own derivatives see the boundary too late, and let a robot slide along it
+        faster than it can turn.
         """
         axes, h = self._extended(axes), self._rows.lower[0]
-        position, terms = axes.lower[0], lag_polynomial(self._schedule.lags[1:])
-        run_out = weighted_sum(terms[1:], axes.lower[1:])
-        slope = ca.jacobian(h, position)
-        at_rest = ca.substitute(h, position, position + run_out)
+        position, terms = axes.lower[0], lag_polynomial(self._schedule.lags)
+        ahead = weighted_sum(terms[1:-1], axes.lower[1:])
+        t, slope = self._dynamics.t, ca.jacobian(h, position)
+        there, slope_there = ca.substitute([h, slope], [position, t], [position + ahead, t + terms[1]])
+        rates = [ca.mtimes(slope, z) for z in axes.lower[1:]]
+        rates[0] += ca.jacobian(h, t)
         # fmin also turns the NaN of an empty row into 0.
-        sag = ca.fmin(at_rest - h - ca.mtimes(slope, run_out), 0)
-        slope += ca.mtimes(sag, 2 * run_out.T / (ca.sumsqr(run_out) + 1e-12))
-        lower = [h - sag, *(ca.mtimes(slope, z) for z in axes.lower[1:])]
+        sag = ca.fmin(there - h - weighted_sum(terms[1:-1], rates), 0)
+        if moving:
+            rates[0] += sag / terms[1]
+            slope = (slope + slope_there) / 2
+        else:
+            tilt = ahead.T / (ca.sumsqr(ahead) + 1e-12)
+            rates = [rate + sag * ca.mtimes(tilt, z) for rate, z in zip(rates, axes.lower[1:], strict=True)]
+            slope += ca.mtimes(sag, tilt)
+        lower = [h, *rates]
         return Derivatives(lower, ca.mtimes(slope, axes.drift), ca.mtimes(slope, axes.gain))
-
-    def _for_velocity_commands(self, gain: ca.SX, bound: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """Charge a curved path to the command that causes it, and never demand motion unasked."""
-        rows, facts = self._rows, self._facts
-        scale = 1 / self._step if self._ramped else 1.0
-        if self._probes.concave or (self._probes.convex and facts.actuator.bandwidth):
-            bend = self._along_motion(ca.mtimes(self._gain * rows.gain, self._previous))
-            # A held command leaves a boundary that bends down; a lagging one cuts a corner that bends up.
-            loss = facts.period * ca.fmax(-bend, 0)
-            if facts.actuator.bandwidth:
-                loss += ca.fmax(bend, 0) * max(self._design.poles) / (2 * facts.actuator.bandwidth**2)
-            used = self._previous * ca.sparsify(ca.DM(rows.inputs))
-            gain = gain - ca.mtimes(loss * scale / (ca.sumsqr(used) + 1e-18), used.T)
-        if facts.moves_only_if_asked:
-            holding = -rows.drift * scale
-            bound = ca.fmin(bound, ca.fmin(holding, 0) if self._design.group.sensed else holding)
-        return gain, bound
 
 
 def _by_row(matrix: ca.SX, factors: ca.SX) -> ca.SX:
