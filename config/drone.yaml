@@ -23,6 +23,8 @@
       output_topic: mavros/setpoint_velocity/cmd_vel
       type: geometry_msgs/msg/TwistStamped
       frame: world                # body, if MAVROS's mav_frame is BODY_NED
+    filter:
+      recover: true               # push back against drift; also climbs to the floor unasked
     barriers:
       fence:
         type: polygon
