@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
+from stt_safety_filter.nodes.array_bytes import read_array
 from stt_safety_filter.nodes.chores import Chores
 from stt_safety_filter.nodes.clock import WallTime
 from stt_safety_filter.nodes.connections import check_messages
@@ -14,6 +15,7 @@ from stt_safety_filter.runtime import Runtime, Tick
 from stt_safety_filter.runtime.health import Health
 from stt_safety_filter.runtime.source import Subscription
 from stt_safety_filter.runtime.status import STATUS_TYPE, status_names, status_values
+from stt_safety_filter.runtime.wiring import ARRAY_TYPE
 
 _STATUS_QUEUE = 100
 
@@ -44,7 +46,13 @@ class ControlLoop:
         )
         self.polled = [self.subscriptions[wanted] for wanted in states]
         self._polls = [
-            (polled.handle.take_message, polled.msg_type, wanted.topic, range(wanted.depth))
+            (
+                polled.handle.take_message,
+                polled.msg_type,
+                wanted.type == ARRAY_TYPE,
+                wanted.topic,
+                range(wanted.depth),
+            )
             for wanted, polled in zip(states, self.polled, strict=True)
         ]
 
@@ -59,11 +67,11 @@ class ControlLoop:
         """Read the clock once, decide, publish, and only then attend to anything else."""
         started, now, runtime = time.monotonic(), self._clock.now(), self.runtime
         try:
-            for take, kind, topic, queue in self._polls:
+            for take, kind, raw, topic, queue in self._polls:
                 for _ in queue:
-                    if (taken := take(kind, False)) is None:
+                    if (taken := take(kind, raw)) is None:
                         break
-                    runtime.receive(topic, taken[0], now)
+                    runtime.receive(topic, read_array(taken[0]) if raw else taken[0], now)
         except Exception as error:  # The command must go out even if a message cannot be deserialised.
             self._node.survive(error)
         gap, self.last_ticked = started - self.last_ticked, started

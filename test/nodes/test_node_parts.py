@@ -89,3 +89,17 @@ def test_the_filter_reads_back_what_the_plant_writes(kind):
     values = np.random.default_rng(0).uniform(-1, 1, len(names)).tolist()
     write_state(message, topic, names, dict(zip(names, values, strict=True)))
     assert state_reader(topic, names)(message) == pytest.approx(values)
+
+
+@pytest.mark.parametrize("labels", [[], ["rows"]])
+@pytest.mark.parametrize("numbers", [[], [1.5], [0.1, -math.inf, 3e300]])
+def test_an_array_read_from_its_bytes_is_the_one_sent(labels, numbers):
+    pytest.importorskip("rclpy")
+    from rclpy.serialization import serialize_message
+    from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+    from stt_safety_filter.nodes.array_bytes import read_array
+
+    message = Float64MultiArray(data=numbers)
+    message.layout.dim = [MultiArrayDimension(label=label) for label in labels]
+    assert list(read_array(serialize_message(message)).data) == numbers
