@@ -53,8 +53,11 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
     number = error.problem_mark.line if error.problem_mark else 0
     if "nesting depth" in str(error.problem):  # Newer parsers look ahead and reach their own limit first.
         return f"line {number + 1}: {_TOO_DEEP}"
+    hint = "check indentation, brackets and quotes here and in the line above"
+    if error.context_mark and "expected ':'" in str(error.problem):  # It is noticed only on the next line.
+        number, hint = error.context_mark.line, "write name: value, with a space after the colon"
     line = "".join(text.splitlines()[number : number + 1])
-    hint = "indent with spaces, not tabs" if "\t" in line else "check indentation, brackets and quotes"
+    hint = "indent with spaces, not tabs" if "\t" in line else hint
     return f"line {number + 1}: not valid YAML at {quote(line.strip())}: {error.problem}; {hint}"
 
 

@@ -46,8 +46,9 @@ for each kind of robot, and `stt-filter design FILE` checks yours.
 
 The package's reader also takes a node's name in place of `/**`, or no wrapper at all, and passes over other
 nodes' sections. If a file configures several filters, a node takes the section with its own name. One value
-stands for a list. An unknown key, a key given twice and a value out of range are errors that give the key's
-path. [Topics](topics.md) says which keys may change while the node runs.
+stands for a list. A `footprint` or `vertices` may be written in pairs as for Nav2, as in
+`"[[0.3, 0.2], [-0.3, 0.2], [0.0, -0.2]]"`. An unknown key, a key given twice and a value out of range are
+errors that give the key's path. [Topics](topics.md) says which keys may change while the node runs.
 
 ## Expressions
 

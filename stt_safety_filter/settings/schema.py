@@ -10,6 +10,7 @@ ConfigError("<key>: <problem>"); the reader puts the section's path in front.
 """
 
 import dataclasses
+import math
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -37,6 +38,7 @@ class Rules:
     at_most: float | None = None
     infinite: bool = False  # whether .inf is a value
     lengths: tuple[int, ...] = ()  # the lengths that a list may have unless it is empty; by default any
+    corners: bool = False  # whether [[x1, y1], [x2, y2], ...] will do for the flat list
     form: Callable[[str], str] | None = None  # checks a text and returns its usual spelling
     path: bool = False  # a file, relative to the configuration file
     kinds: Mapping[str, type] | None = None  # sections to choose from by their `type` key
@@ -85,6 +87,15 @@ def _keys_of(section: type) -> dict[str, Key]:
 
 
 keys_of: Callable[[type], dict[str, Key]] = cache(_keys_of)
+
+
+def check_angles(name: str, pose: Floats) -> None:
+    """Refuse degrees in x, y, yaw or in x, y, z, roll, pitch, yaw, which would turn a sensor silently."""
+    for angle in pose[2:] if len(pose) == 3 else pose[3:]:
+        if abs(angle) > math.tau + 0.01:
+            raise ConfigError(
+                f"{name}: angles are in radians; for {angle:g}° write {math.radians(angle):.4f}"
+            )
 
 
 def check_order(lowest: Floats, highest: Floats) -> None:

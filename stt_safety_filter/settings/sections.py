@@ -31,7 +31,7 @@ def read_section(section: type[Section], tree: Mapping[str, Any], folder: Path |
     for name in tree:
         if name not in keys:
             shown = name if name.isidentifier() and len(name) < 80 else quote(name)
-            raise ConfigError(f"{shown}: unknown key; {suggest(name, keys)}")
+            raise ConfigError(f"{shown}: unknown key; {_advice(name, keys)}")
     values = {}
     for name, declared in keys.items():
         if tree.get(name) is not None:
@@ -39,6 +39,12 @@ def read_section(section: type[Section], tree: Mapping[str, Any], folder: Path |
         elif declared.default is REQUIRED:
             raise ConfigError(f"{name}: this key is required. {declared.rules.description}")
     return section(**values)
+
+
+def _advice(name: str, keys: dict[str, Key]) -> str:
+    """A key that is spelt right has more likely lost its indentation than a letter."""
+    homes = [key.name for key in keys.values() if key.is_section and name in keys_of(key.section)]
+    return f"indent it under {' or '.join(homes)}" if homes else suggest(name, keys)
 
 
 def _read_key(declared: Key, raw: object, folder: Path | None) -> object:

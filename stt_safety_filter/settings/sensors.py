@@ -12,7 +12,7 @@ from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.settings.barriers import BarrierSettings
 from stt_safety_filter.settings.forms import topic_name
-from stt_safety_filter.settings.schema import REQUIRED, Floats, key
+from stt_safety_filter.settings.schema import REQUIRED, Floats, check_angles, key
 from stt_safety_filter.settings.topics import Qos
 
 
@@ -27,7 +27,9 @@ class TopicBarrierSettings(BarrierSettings):
 @dataclass(frozen=True, kw_only=True)
 class RangeSensorSettings(TopicBarrierSettings):
     radius: float | None = key(None, "Of a round robot; with `footprint`, padding.", unit="m", at_least=0)
-    footprint: Floats = key((), "The robot's corners in the base frame: x1, y1, x2, y2, ...", unit="m")
+    footprint: Floats = key(
+        (), "The robot's corners in the base frame: x1, y1, x2, y2, ...", unit="m", corners=True
+    )
     range_std: float = key(0.01, "Noise in each range.", unit="m", at_least=0)
     min_range: float = key(0.0, "Nearer returns are the robot itself, and ignored.", unit="m", at_least=0)
     lookahead: float | None = key(
@@ -45,6 +47,7 @@ class RangeSensorSettings(TopicBarrierSettings):
     def __post_init__(self) -> None:
         if not self.radius and not self.footprint:
             raise ConfigError("radius: give the robot's size, as a radius above 0 or as a footprint")
+        check_angles("mount", self.mount)
 
     def build(self, name: str, model: Model) -> Barrier:
         footprint = Footprint(self.radius or 0.0, self.footprint or None, f"barriers.{name}")
@@ -107,6 +110,9 @@ class MovingObstacleSettings(TopicBarrierSettings):
         lengths=(3, 6),
     )
     twist_frame: Literal["body", "world"] = key("body", "The frame of the message's twist.")
+
+    def __post_init__(self) -> None:
+        check_angles("origin", self.origin)
 
     def build(self, name: str, model: Model) -> Barrier:
         return MovingObstacle(

@@ -53,7 +53,9 @@ class SphereSettings(RegionSettings):
 class PolygonSettings(RegionSettings):
     """A geofence or a keep-out zone, convex or not."""
 
-    vertices: Floats = key(REQUIRED, "The corners in order, either way round: x1, y1, x2, y2, ...", unit="m")
+    vertices: Floats = key(
+        REQUIRED, "The corners in order, either way round: x1, y1, x2, y2, ...", unit="m", corners=True
+    )
     keep: Literal["in", "out"] = key(REQUIRED, "Where the robot stays.")
 
     def build(self, name: str, model: Model) -> Barrier:

@@ -14,14 +14,14 @@ from stt_safety_filter.settings.schema import Key, Rules
 
 MAX_LIST_LENGTH = 10_000
 
+_PAIR = re.compile(r"\[([^\[\]]+)\]")
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
 
 
 def read_value(key: Key, raw: object) -> Any:
     if typing.get_origin(key.annotation) is not tuple:
         return _scalar(key.annotation, raw, key.rules)
-    is_list = isinstance(raw, Iterable) and not isinstance(raw, str | Mapping)
-    entries = list(typing.cast(Iterable[object], raw)) if is_list else [raw]
+    entries = _corners(raw) if key.rules.corners else _entries(raw)
     if len(entries) > MAX_LIST_LENGTH:
         raise ConfigError(f"has {len(entries):,} values and the limit is {MAX_LIST_LENGTH:,}")
     if not entries:
@@ -32,6 +32,23 @@ def read_value(key: Key, raw: object) -> Any:
         raise ConfigError(f"needs {' or '.join(map(str, key.rules.lengths))} values, not {quote(entries)}")
     entry_type = typing.get_args(key.annotation)[0]
     return tuple(_scalar(entry_type, entry, key.rules) for entry in entries)
+
+
+def _entries(raw: object) -> list[object]:
+    is_list = isinstance(raw, Iterable) and not isinstance(raw, str | Mapping)
+    return list(typing.cast(Iterable[object], raw)) if is_list else [raw]
+
+
+def _corners(raw: object) -> list[object]:
+    """Flatten pairs, which Nav2 writes inside quotes since a ROS parameter cannot nest lists."""
+    if isinstance(raw, str) and not _PAIR.sub("", raw).strip("[], \n") and "[" in raw:
+        raw = [pair.split(",") for pair in _PAIR.findall(raw)]
+    corners = [_entries(entry) for entry in _entries(raw)]
+    if len(corners) > 1 and {len(corner) for corner in corners} not in ({1}, {2}):
+        raise ConfigError(
+            f"each corner needs x and y, as in [[0.3, 0.2], [-0.3, 0.2], ...], not {quote(raw)}"
+        )
+    return [value for corner in corners for value in corner]
 
 
 def _scalar(annotation: Any, raw: object, rules: Rules) -> object:

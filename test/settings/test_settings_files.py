@@ -27,6 +27,7 @@ def wrapped(name="/**", body=BARE):
     return f"{name}:\n  ros__parameters:\n{textwrap.indent(body, '    ')}"
 
 
+LASER = "  laser: {type: laser_scan, radius: 1}\n"
 OTHER_NODE = wrapped("amcl", "model: differential\nrate: 5\n")
 
 
@@ -54,6 +55,18 @@ def test_one_limit_serves_every_input(write):
 def test_a_box_may_be_open(write):
     settings = load_settings(write(BARE + "  b: {type: box, states: [x, y], min: [-.inf, 0], max: .Inf}"))
     assert (settings.barriers["b"].min, settings.barriers["b"].max) == ((-math.inf, 0), (math.inf,))
+
+
+@pytest.mark.parametrize(
+    "corners",
+    ["[[1, 0], [0, 1], [-1, -.5]]", '"[ [1, 0], [0, 1], [-1, -.5] ]"', '"[1, 0, 0, 1, -1, -0.5]"'],
+)
+def test_corners_may_be_written_as_for_nav2(write, corners):
+    zone = f"  zone: {{type: polygon, keep: in, vertices: {corners}}}\n"
+    barriers = load_settings(
+        write(BARE + zone + LASER.replace("radius: 1", f"footprint: {corners}"))
+    ).barriers
+    assert barriers["zone"].vertices == barriers["laser"].footprint == (1, 0, 0, 1, -1, -0.5)
 
 
 SAME = {
@@ -95,6 +108,14 @@ REFUSED = {
     "misspelt choice": (BARE + "mode: monitr", "mode: .* did you mean 'monitor'"),
     "misspelt wrapper": (wrapped().replace("__", "_"), "two underscores"),
     "stray key": (wrapped() + "  barriers: {b: {type: box}}", "'barriers' stands outside ros__parameters"),
+    "lost indentation": (BARE + "max_rate: 2", "max_rate: unknown key; indent it under actuator"),
+    "no space": (BARE.replace("max: ", "max:"), "line 5: .*'max:3.2'.*a space after the colon"),
+    "degrees": (BARE + LASER.replace("}", ", mount: [9, 0, 180]}"), "laser.mount: .*for 180° write 3.1416"),
+    "degrees of roll": (BARE + LASER.replace("}", ", mount: [0, 0, 9, -90, 0, 0]}"), "for -90° write"),
+    "corners with heights": (
+        BARE + LASER.replace("radius: 1", "footprint: [[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]]"),
+        "laser.footprint: each corner needs x and y",
+    ),
     "key twice": (BARE + "rate: 100", "line 12: 'rate' is given twice, as '200' and as '100'"),
     "key twice, dotted": (BARE + "filter.risk: 0.1", "filter.risk: given twice"),
     "min above max": (BARE.replace("-2.5", "4"), "actuator.min: 4 is above max, 3.2"),
