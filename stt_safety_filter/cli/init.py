@@ -12,7 +12,7 @@ import yaml
 from ..core.errors import InputError, SttError
 from ..replay.bags.recording import Recording
 from ..replay.folder import staged
-from ..replay.starter.survey import survey
+from ..replay.starter.survey import Survey, survey
 from ..runtime.runtime import Runtime
 from ..settings import settings_from_mapping
 from .replay import add_recording_arguments
@@ -30,25 +30,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.out is None:
-        print(_configuration(args), end="")
+        print(_survey(args).text, end="")
         return 0
     if args.out.exists() and not args.out.is_file():
         raise InputError(f"--out: {args.out} is not a regular file; give a name such as robot.yaml.")
     with staged(args.out.parent, [args.out.name], args.force, args.bags) as folder:
-        text = _configuration(args)
-        (folder / args.out.name).write_text(text, encoding="utf-8")
-    print(f"Wrote {args.out}, with {text.count('TODO:')} lines marked TODO for you to decide. Next:")
-    print(f"  stt-filter replay {shlex.join(map(str, [*args.bags, '--config', args.out]))} --out results")
+        found = _survey(args)
+        (folder / args.out.name).write_text(found.text, encoding="utf-8")
+    print(f"Wrote {args.out}, with {found.text.count('TODO:')} lines marked TODO for you to decide. Next:")
+    print(f"  stt-filter {shlex.join(map(str, _replay(args) if found.can_replay else ['design', args.out]))}")
     return 0
 
 
-def _configuration(args: argparse.Namespace) -> str:
+def _replay(args: argparse.Namespace) -> list[object]:
+    """The arguments that replay the recording as it was read here."""
+    words = ["replay", *args.bags, "--config", args.out, "--out", "results"]
+    for path in args.msg_path:
+        words += ["--msg-path", path]
+    return [*words, "--sim-time"] if args.sim_time else words
+
+
+def _survey(args: argparse.Namespace) -> Survey:
     with Recording(args.bags, args.msg_path) as recording:
-        text, warnings = survey(recording, args.state, args.command, sim_time=args.sim_time, progress=True)
+        found = survey(recording, args.state, args.command, sim_time=args.sim_time, progress=True)
     try:
-        Runtime(settings_from_mapping(yaml.safe_load(text)["/**"]["ros__parameters"]))
+        Runtime(settings_from_mapping(yaml.safe_load(found.text)["/**"]["ros__parameters"]))
     except SttError as error:
-        warnings.append(f"The filter will refuse this configuration until you edit it: {error}")
-    for warning in warnings:
+        found.warnings.append(f"The filter will refuse this configuration until you edit it: {error}")
+    for warning in found.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    return text
+    return found

@@ -21,6 +21,7 @@ from .bags.recording import Message, Recording
 from .bags.writer import write_bag
 from .clock import SECOND
 from .comparison import Comparison
+from .mounts import route_mounts
 from .output_bag import OutputBag
 from .scene import Scene
 from .tally import Events, Lowest, Variation
@@ -52,6 +53,7 @@ class Player:
             settings, open_loop=True, epoch=math.nan, safety_filter=self.comparison.tap
         )
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
+        self.warnings = route_mounts(recording, settings, naming, self.routes)
         self._output = naming.resolve(runtime.output_topic)
         live = live_output(recording, self._output, runtime.output_type)
         self.applied = live.name if live and live.name not in self.routes else None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..core.errors import InputError
 from ..settings import Settings
 from . import commands_csv, summary
 from .bags.recording import Recording
@@ -40,7 +41,14 @@ def replay(
     render: Callable[[Report, Player], str],
 ) -> Report:
     """Write the outputs, with the page that `render` makes, and return report.json's content."""
-    with staged(out, OUTPUTS, options.force, bags) as folder, Recording(bags, options.msg_paths) as recording:
+    if (out / "bag").exists() and not (out / summary.NAME).exists():
+        raise InputError(f"--out {out} holds a 'bag' that no replay wrote. Choose another folder.")
+    # A run that replaced its own baseline would fail once, and pass ever after.
+    inputs = [*bags, *([] if checks.baseline is None else [commands_csv.baseline_file(checks.baseline)])]
+    with (
+        staged(out, OUTPUTS, options.force, inputs) as folder,
+        Recording(bags, options.msg_paths) as recording,
+    ):
         player = Player(
             recording, settings, options.naming, sim_time=options.sim_time, compare=options.compare
         )

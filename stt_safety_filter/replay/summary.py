@@ -10,9 +10,9 @@ from typing import Any
 
 from ..core.result import Status
 from ..settings import to_parameters
+from .cautions import cautions
 from .comparison import Lane
 from .player import Player
-from .topics import tf_warnings
 
 NAME = "report.json"
 FORMAT_VERSION = 1
@@ -58,7 +58,7 @@ def summarise(player: Player) -> Report:
             lane.method: _method(lane) for lane in (player.comparison.own, *player.comparison.others)
         },
         "methods_refused": player.comparison.refused,
-        "warnings": player.timeline.warnings + tf_warnings(player.routes) + player.runtime.take_warnings(),
+        "warnings": cautions(player),
         "recording": _recording(player),
         "interventions": [asdict(episode) for episode in events.interventions.listed],
         "limited": [asdict(episode) for episode in events.limited.listed],
@@ -111,7 +111,8 @@ def _verdict(report: Report) -> tuple[str, str]:
         first = report["interventions"][0]
         did = f"The filter would have intervened {_times(count)}, {'first ' * (count > 1)}"
         did += f"at {first['start']:.2f} s for '{first['cause']}'"
-    did += f", and a fault would have stopped the robot {_times(faults)}." if faults else "."
+    stops = f", {'and' if count else 'but'} a fault would have stopped the robot {_times(faults)}"
+    did += f"{stops}." if faults else "."
     if report["lowest_h"] < 0:
         name, barrier = min(report["barriers"].items(), key=lambda item: item[1]["lowest_h"])
         depth = f"h fell to {barrier['lowest_h']:.3g} at {barrier['time']:.2f} s"

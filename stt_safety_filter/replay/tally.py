@@ -39,13 +39,15 @@ class Variation:
 
 
 class Lowest:
-    """Each barrier's lowest h, and when it came."""
+    """Each barrier's lowest h and when it came, and whether a finite h was ever 0 or more."""
 
     def __init__(self, barriers: int) -> None:
         self.h = np.full(barriers, np.inf)
         self.time = np.full(barriers, np.nan)
+        self.ever_met = np.zeros(barriers, dtype=bool)
 
     def add(self, times: Array, h: Array) -> None:
+        self.ever_met |= (np.isfinite(h) & (h >= 0)).any(axis=0)
         h = np.where(np.isnan(h), np.inf, h)
         lower = h.min(axis=0) < self.h
         self.h[lower], self.time[lower] = h.min(axis=0)[lower], times[h.argmin(axis=0)][lower]

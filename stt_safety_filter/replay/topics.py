@@ -35,26 +35,18 @@ def find_topics(recording: Recording, wanted: list[Subscription], naming: Naming
     taken = {naming.resolve(subscription.topic) for subscription in wanted}
     for subscription in wanted:
         name = naming.resolve(subscription.topic)
-        topic = _recorded(recording, name)
-        if topic is not None and topic.type == subscription.type:
-            routes.setdefault(topic.name, []).append(subscription.topic)
-        elif topic is not None:
+        topic = recording.topics.get(name)
+        if topic is None or not topic.count:
+            complaints += [_missing(recording, subscription, name, taken)] if subscription.required else []
+        elif topic.type == subscription.type:
+            routes.setdefault(name, []).append(subscription.topic)
+        else:
             complaints.append(f"{type_mismatch(subscription, topic.type)}.")
-        elif subscription.required:
-            complaints.append(_missing(recording, subscription, name, taken))
     if complaints:
         raise InputError("\n".join([*complaints, *undecodable(recording), recording.contents()]))
     for name in routes:
         recording.message_type(name)
     return routes
-
-
-def _recorded(recording: Recording, name: str) -> Topic | None:
-    names = [name]
-    if name.endswith("/tf_static"):  # Robots share the global one, and older ones repeat their mounts on /tf.
-        names += ["/tf_static", name.removesuffix("_static"), "/tf"]
-    topics = [recording.topics[each] for each in names if each in recording.topics]
-    return next((topic for topic in topics if topic.count), None)
 
 
 def _missing(recording: Recording, subscription: Subscription, name: str, taken: set[str]) -> str:
@@ -73,16 +65,6 @@ def _missing(recording: Recording, subscription: Subscription, name: str, taken:
     if likely.type != subscription.type:
         fix += f", and set {subscription.key or 'the type'}: {likely.type}"
     return f"{problem} Did you mean {likely.name}? If so, {fix}."
-
-
-def tf_warnings(routes: Mapping[str, list[str]]) -> list[str]:
-    """The node reads only the topic that it is told to, so say where replay has been more forgiving."""
-    return [
-        f"{name} was not recorded, so mounts were taken from {topic}. The node will not do that."
-        for topic, names in routes.items()
-        for name in names
-        if name.endswith("tf_static") and not topic.endswith("tf_static")
-    ]
 
 
 def undecodable(recording: Recording) -> list[str]:

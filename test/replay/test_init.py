@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pytest
 from bag_helpers import TYPES, array, drive, odometry, read_report, replay, twist, write_ros2
@@ -14,7 +16,7 @@ RATE = 200
 
 
 def init(bag, folder, *options):
-    assert main(["init", str(bag), "--out", str(folder / "robot.yaml"), *options]) == 0
+    assert main(["init", str(bag), *options, "--out", str(folder / "robot.yaml")]) == 0
     return load_settings(folder / "robot.yaml")
 
 
@@ -95,6 +97,26 @@ def test_lag_and_gain_are_told_apart_from_delay_under_jitter(tmp_path):
     assert settings.actuator.delay == pytest.approx(0.08, abs=0.02)
     assert settings.actuator.bandwidth == pytest.approx(5.0, rel=0.1)
     assert settings.actuator.gain_tolerance == pytest.approx(0.15, abs=0.02)
+
+
+def test_a_state_that_was_recorded_twice_keeps_its_noise_and_rate(tmp_path):
+    messages = simulate(*ROBOTS["unicycle"], rate=50, seconds=10, noise_std=0.002)
+    again = write_ros2(
+        tmp_path / "again", [(t + 0.005, *rest) for t, *rest in messages if rest[0] == "/odom"]
+    )
+    settings = init(write_ros2(tmp_path / "bag", messages), tmp_path, str(again))
+    assert settings.noise.state_std == pytest.approx([0.002] * 3, rel=0.2)
+    assert settings.state.rate == 50
+
+
+def test_the_suggested_next_command_works_as_printed(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    slow = write_ros2(tmp_path / "slow run", [(2 * t, *rest) for t, *rest in drive(2)])
+    silent = write_ros2(tmp_path / "silent", drive(1)[::2])
+    for bag in (slow, silent):
+        init(bag, tmp_path, "--sim-time", "--force")
+        assert main(shlex.split(capsys.readouterr().out.splitlines()[-1])[1:]) == 0
+    assert read_report(tmp_path / "results")["recording"]["clock"] == "simulated"
 
 
 def test_the_delay_is_measured_from_the_output_of_a_filter_that_ran_live(tmp_path):

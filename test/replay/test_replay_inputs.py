@@ -16,7 +16,6 @@ from bag_helpers import (
 
 from stt_safety_filter.replay.bags.recording import Recording
 from stt_safety_filter.replay.bags.types import TypeLibrary
-from stt_safety_filter.replay.example import Example, write_example
 
 FENCE = "turtlebot_fence.yaml"
 
@@ -140,19 +139,20 @@ def test_prediction_follows_the_recorded_command_and_not_the_filtered_one(tmp_pa
     assert table["h_fence"][200:] == pytest.approx(1.5 - 0.5 * table["t"][200:], abs=0.005)
 
 
-def test_a_mount_is_found_on_tf_when_there_is_no_tf_static(tmp_path, capsys):
-    write_example(tmp_path / "example", Example(duration=1))
-    with Recording([tmp_path / "example"]) as recording:
-        messages = [
-            ((each.time - START) / 1e9, each.topic, each.value) for each in recording.read(recording.topics)
-        ]
-    moved = write_ros2(
-        tmp_path / "moved", [(t, topic.removesuffix("_static"), each) for t, topic, each in messages]
-    )
-    assert replay(moved, "turtlebot_lidar.yaml", tmp_path / "found", "--no-compare") == 0
-    assert "mounts were taken from /tf" in capsys.readouterr().err
-    lost = write_ros2(tmp_path / "lost", [each for each in messages if each[1] != "/tf_static"])
-    assert "barriers.lidar.mount" in refusal(capsys, lost, "turtlebot_lidar.yaml", tmp_path / "out")
+def test_a_long_wait_for_the_first_inputs_is_a_warning_above_the_figures(tmp_path):
+    messages = [each for each in drive() if each[1] == "/cmd_vel" or each[0] >= 3]
+    assert replay(write_ros2(tmp_path / "bag", messages), FENCE, tmp_path / "out", "--no-compare") == 0
+    (warning,) = read_report(tmp_path / "out")["warnings"]
+    assert warning.startswith("Nothing was filtered for the first 3.0 s: state missing")
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.index("Nothing was filtered") < page.index("Lowest h")
+
+
+def test_a_barrier_that_never_held_is_a_warning(tmp_path):
+    config = tmp_path / "reversed.yaml"
+    config.write_text((CONFIGS / FENCE).read_text().replace("1.5 - x", "x - 1.5"))
+    assert replay(write_ros2(tmp_path / "bag", drive(1)), config, tmp_path / "out", "--no-compare") == 0
+    assert "below 0 throughout. Check its sign" in read_report(tmp_path / "out")["warnings"][0]
 
 
 def test_a_type_of_the_users_own_replays_through_field_paths(tmp_path, capsys):

@@ -135,6 +135,16 @@ def test_nothing_is_replaced_without_force_and_nothing_else_with_it(bag, tmp_pat
     assert "which is an input" in capsys.readouterr().err
 
 
+def test_force_replaces_neither_a_users_own_bag_nor_the_baseline(bag, tmp_path, capsys):
+    before = contents(write_ros2(tmp_path / "bag", drive(1)))
+    assert replay(bag, FENCE, tmp_path, "--force") == 2
+    assert "no replay wrote" in capsys.readouterr().err
+    assert contents(tmp_path / "bag") == before
+    assert replay(bag, FENCE, tmp_path / "out", "--no-compare") == 0
+    assert replay(bag, FENCE, tmp_path / "out", "--force", "--baseline", tmp_path / "out") == 2
+    assert "commands.csv, which is an input" in capsys.readouterr().err
+
+
 def test_an_interrupted_run_leaves_what_was_there(bag, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -40,7 +40,7 @@ class Choice(NamedTuple):
     state: Topic
     command: Topic | None
     followed: Topic | None  # the output of a filter that ran live
-    scan: Topic | None
+    scans: list[Topic]  # the likeliest first
 
 
 def choose(recording: Recording, state: str | None = None, command: str | None = None) -> Choice:
@@ -60,29 +60,26 @@ def choose(recording: Recording, state: str | None = None, command: str | None =
         for each in states
         if each not in commands and (each.type in POSE_TYPES) == (order.type in MOTION_TYPES)
     ]
-    chosen, order = (
-        min(pairs, key=lambda pair: _namespace(pair[0]) != _namespace(pair[1]))
-        if pairs
-        else (states[0], None)
-    )
+    chosen, order = min(pairs, key=lambda pair: _apart(*pair)) if pairs else (states[0], None)
     if command is not None and order is None:
         raise InputError(
             f"init cannot pair {commands[0].type} with a state here. It pairs Twist and Accel with a pose, "
             f"and Float64MultiArray with JointState or another array.\n{recording.contents()}"
         )
     scans = _candidates(recording, ["sensor_msgs/msg/LaserScan"], [r"filtered", r"/scan$"])
-    scans.sort(key=lambda scan: _namespace(scan) != _namespace(chosen))
+    scans.sort(key=lambda scan: _apart(scan, chosen))
     followed = None if order is None else live_output(recording, output_name(order.name), order.type)
-    return Choice(chosen, order, followed, scans[0] if scans and chosen.type in POSE_TYPES else None)
+    return Choice(chosen, order, followed, scans if chosen.type in POSE_TYPES else [])
 
 
 def output_name(topic: str) -> str:
     return topic.removesuffix("_nominal") if topic.endswith("_nominal") else f"{topic}_safe"
 
 
-def _namespace(topic: Topic) -> str:
-    """A recording may hold several robots."""
-    return topic.name.rpartition("/")[0]
+def _apart(one: Topic, other: Topic) -> tuple[bool, bool]:
+    """Whether their outermost namespaces differ, and whether any does: a bag may hold several robots."""
+    first, second = (topic.name.split("/")[1:-1] for topic in (one, other))
+    return first[:1] != second[:1], first != second
 
 
 def _candidates(

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Array
+from ...core.wording import listed
 from ...settings.files import yaml_value
 from .choice import output_name
 from .hardware import Hardware
@@ -15,7 +17,8 @@ from .laser import Laser
 from .robot import Robot
 from .samples import Signal, Timing
 
-COMMENT_COLUMN = 36
+COMMENT_COLUMN = 40
+COMMENT_MARK = "\0"  # Stands before a key's comment until the line has its indentation.
 FENCE_ROOM = 0.1  # of the distance covered, at least 0.1 in the axis's units
 GUESSED_RADIUS = 0.2
 UNLIMITED_RATE = 20.0  # times the largest command, per second
@@ -35,14 +38,14 @@ def draft(
         *_section("state", _state(state)),
         *_section("command", _command(robot, command)),
         *_section(
-            "barriers", _laser(laser), iter([]) if laser and laser.base else _fence(robot, hardware, state)
+            "barriers", _laser(laser), iter([]) if laser and laser.mount else _fence(robot, hardware, state)
         ),
     ]
     head = [
         f"# Measured by stt-filter init from {_comment(source)}.",
         "# Decide every line marked TODO before this drives a robot, then run stt-filter design on it.",
     ]
-    return "\n".join([*head, *_section("/**", _section("ros__parameters", iter(lines))), ""])
+    return "\n".join([*head, *map(_aligned, _section("/**", _section("ros__parameters", iter(lines)))), ""])
 
 
 def _model(robot: Robot) -> Lines:
@@ -89,7 +92,8 @@ def _response(hardware: Hardware) -> Lines:
         yield _key("bandwidth", _rounded(1 / lag), "rad/s, of the lag that fits best after that delay")
     if gains := [gain for fit in hardware.responses.values() for gain in fit.gains]:
         tolerance = round(max(abs(gain - 1) for gain in gains), 2)
-        seen = f"delivered {100 * min(gains):.0f} % to {100 * max(gains):.0f} % of the command"
+        shares = dict.fromkeys(f"{100 * gain:.0f} %" for gain in (min(gains), max(gains)))
+        seen = f"delivered {' to '.join(shares)} of the command"
         if tolerance <= 0.5:
             yield _key("gain_tolerance", tolerance, seen)
         else:
@@ -131,20 +135,37 @@ def _command(robot: Robot, command: Signal | None) -> Lines:
 def _laser(laser: Laser | None) -> Lines:
     if laser is None:
         return
+    mount, body = laser.mount, laser.body
+    radius = max(GUESSED_RADIUS, _round_up(body.reach, 2) if body else 0.0)
     keys = [
         _key("type", "laser_scan"),
         _key("topic", laser.topic[1:]),
-        _key("radius", GUESSED_RADIUS, "TODO: a guess; m, the robot's own size"),
+        _key("radius", radius, "TODO: a guess; m, the robot's own size"),
         _key("range_std", _rounded(laser.range_std), "m, measured"),
         *_timing(laser.timing, 0.25),
-        "# " + _key("min_range", 0.1, "TODO: m, if the laser sees parts of the robot"),
+        _key("min_range", _round_up(body.min_range, 2), "TODO: m; nearer returns turned with the robot")
+        if body
+        else "# " + _key("min_range", 0.1, "TODO: m, if the laser sees parts of the robot"),
     ]
-    if laser.base:
-        mount = [_key("base_frame", laser.base), _key("tf_topic", laser.tf_topic, "gives the laser's mount")]
-        yield from _section("laser", iter(keys + mount))
-    else:
+    if laser.others:
+        yield f"# TODO: add a barrier for any other laser among {_comment(listed(laser.others))}."
+    if mount is None:
         yield "# TODO: no recorded transform says where the laser is. Give its x, y and yaw, then uncomment."
         yield from (f"# {line}" for line in _section("laser", iter([*keys, _key("mount", [0.0, 0.0, 0.0])])))
+        return
+    topic = mount.topics[-1]
+    if topic.endswith("_static"):
+        keys += [_key("base_frame", mount.base), _key("tf_topic", topic, "gives the laser's mount")]
+    else:
+        keys.append(_key("mount", _pose(mount.matrix), f"TODO: from {topic}; check that it never moves"))
+    yield from _section("laser", iter(keys))
+
+
+def _pose(matrix: Array) -> list[float]:
+    """x, y, z, roll, pitch and yaw."""
+    roll, yaw = math.atan2(matrix[2, 1], matrix[2, 2]), math.atan2(matrix[1, 0], matrix[0, 0])
+    pitch = math.atan2(-matrix[2, 0], math.hypot(matrix[0, 0], matrix[1, 0]))
+    return [round(value, 4) + 0.0 for value in (*matrix[:3, 3].tolist(), roll, pitch, yaw)]
 
 
 def _fence(robot: Robot, hardware: Hardware, state: Signal) -> Lines:
@@ -176,7 +197,12 @@ def _section(name: str, *parts: Lines) -> Lines:
 
 def _key(name: str, value: Any, comment: str = "") -> str:
     text = f"{name}: {yaml_value(value)}"
-    return f"{text:{COMMENT_COLUMN}} # {_comment(comment)}" if comment else text
+    return f"{text}{COMMENT_MARK}{_comment(comment)}" if comment else text
+
+
+def _aligned(line: str) -> str:
+    text, _, comment = line.partition(COMMENT_MARK)
+    return f"{text:{COMMENT_COLUMN}} # {comment}" if comment else text
 
 
 def _comment(text: str) -> str:

@@ -68,8 +68,13 @@ class Signal:
         self.low, self.high = np.full(len(self.names), np.inf), np.full(len(self.names), -np.inf)
         self.stretch = Stretch(np.empty(0), np.empty(0), np.empty((0, len(self.names))))
         self.rows: list[list[float]] = []
+        self._last = b""
 
     def add(self, message: Message, time: float) -> None:
+        # A sample that comes again, as from two recorders, would double the rate and hide the noise.
+        if message.data == self._last and self.topic.type not in MOTION_TYPES and stamp_of(message.value):
+            return
+        self._last = message.data
         try:
             values = self._read(message.value)
         except (InputError, LookupError):

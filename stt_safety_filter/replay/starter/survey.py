@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ..bags.recording import Recording
 from ..timeline import Timeline
 from .choice import choose
@@ -12,6 +14,12 @@ from .robot import identify
 from .samples import Signal, gather
 
 
+class Survey(NamedTuple):
+    text: str
+    warnings: list[str]
+    can_replay: bool
+
+
 def survey(
     recording: Recording,
     state_topic: str | None = None,
@@ -19,8 +27,7 @@ def survey(
     *,
     sim_time: bool = False,
     progress: bool = False,
-) -> tuple[str, list[str]]:
-    """Return the configuration, and warnings about the recording."""
+) -> Survey:
     choice = choose(recording, state_topic, command_topic)
     state = Signal(recording, choice.state)
     command = Signal(recording, choice.command) if choice.command else None
@@ -29,16 +36,16 @@ def survey(
     timeline = Timeline(recording, choice.state.name, sim_time)
     gather(timeline.messages([signal.topic.name for signal in signals], progress), recording.start, *signals)
     robot = identify(state, command)
-    laser = (
-        measure_laser(recording, timeline, choice.scan, choice.state)
-        if choice.scan and "yaw" in robot.states
-        else None
-    )
+    has_laser = choice.scans and "yaw" in robot.states
+    laser = measure_laser(recording, timeline, choice.scans, state) if has_laser else None
     warnings = recording.problems + timeline.warnings
     if command is None:
         warnings.append(
             "No command topic was found, so this recording cannot be replayed. --command names one."
         )
+    if laser and laser.mount is None:
+        warnings.append(f"No transform gives the mount of {laser.topic}, so its barrier is commented out.")
     source = ", ".join(path.name or str(path) for path in recording.paths)
     moved_by = followed if followed and command and followed.names == command.names else command
-    return draft(source, robot, measure_hardware(robot, state, moved_by), state, command, laser), warnings
+    text = draft(source, robot, measure_hardware(robot, state, moved_by), state, command, laser)
+    return Survey(text, warnings, command is not None)

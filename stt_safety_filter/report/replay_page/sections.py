@@ -57,6 +57,7 @@ def verdict(report: Report) -> Html:
                 class_=tone,
             ),
             _notice("The recording is not whole", report["recording"]["problems"]),
+            _notice("Warnings", report["warnings"]),
             tag("dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())),
             tag("p", tag("b", "Replay is open loop."), OPEN_LOOP, class_="note"),
         ]
@@ -154,7 +155,7 @@ def details(report: Report, configuration: str) -> Html:
         tag("h2", "Barriers"),
         table(["Barrier", "Lowest h", "At (s)", "Margin"], barriers),
         tag("h2", "Inputs"),
-        tag("ul", *(tag("li", note) for note in notes + report["warnings"]), class_="note"),
+        tag("ul", *(tag("li", note) for note in notes), class_="note"),
         tag("details", tag("summary", "Topics"), table(["Topic", "Type", "Messages", "Read"], topics, 2)),
         tag("details", tag("summary", "Configuration"), tag("pre", configuration)),
     )

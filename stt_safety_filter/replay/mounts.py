@@ -1,0 +1,98 @@
+"""Where a recording says that a range sensor sits on the robot."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..runtime.barrier_sources import TF_TYPE
+from ..runtime.transforms import StaticTransforms, frame_name
+from ..settings import Settings
+from ..settings.sensors import RangeSensorSettings
+from .bags.recording import Recording
+from .clock import SECOND
+from .topics import Naming
+
+PATIENCE = 60 * SECOND  # A mount on /tf is repeated, so it shows well within this.
+
+
+class Mount(NamedTuple):
+    """`matrix` takes points from the sensor's frame to `base`. It needs the transforms on all of `topics`."""
+
+    base: str
+    matrix: Array
+    topics: list[str]
+
+
+def find_mount(
+    recording: Recording, sensor_topic: str, bases: Sequence[str], preferred: Sequence[str] = ()
+) -> Mount | None:
+    """Try the `preferred` topics, tf_static in each namespace above the sensor, and last those with tf."""
+    first = next(recording.read([sensor_topic]), None)
+    if first is None:
+        return None
+    sensor = frame_name(first.value.header.frame_id)
+    parts = sensor_topic.split("/")
+    spaces = ["/".join(parts[:depth]) for depth in range(len(parts) - 1, 0, -1)]
+    static = _recorded(recording, [*preferred, *(f"{space}/tf_static" for space in spaces)])
+    repeated = _recorded(recording, [f"{space}/tf" for space in spaces])
+    for topics in [*([name] for name in static), *([*static[:1], name] for name in repeated)]:
+        for transforms in _growing(recording, topics):
+            for base in bases:
+                with suppress(InputError):
+                    if (matrix := transforms.find(base, sensor)) is not None:
+                        return Mount(base, matrix, topics)
+    return None
+
+
+def child_frame(recording: Recording, state_topic: str) -> str:
+    """The robot's frame, if the state's messages name it."""
+    first = next(recording.read([state_topic]), None)
+    return frame_name(getattr(first and first.value, "child_frame_id", ""))
+
+
+def route_mounts(
+    recording: Recording, settings: Settings, naming: Naming, routes: dict[str, list[str]]
+) -> list[str]:
+    """Add to `routes` the topics that give a mount which `tf_topic` lacks, and return a warning for each."""
+    warnings = []
+    for name, barrier in settings.barriers.items():
+        if not isinstance(barrier, RangeSensorSettings) or barrier.mount:
+            continue
+        base = barrier.base_frame or child_frame(recording, naming.resolve(settings.state.topic))
+        wanted = naming.resolve(barrier.tf_topic)
+        mount = find_mount(
+            recording, naming.resolve(barrier.topic), [frame_name(base or "base_link")], [wanted]
+        )
+        if mount is None or mount.topics == [wanted]:
+            continue
+        for topic in mount.topics:
+            routes[topic] = list(dict.fromkeys([*routes.get(topic, ()), barrier.tf_topic]))
+        warnings.append(
+            f"{wanted} does not give the mount of '{name}', so it was taken from {mount.topics[-1]}. "
+            f"The node will not do that: set barriers.{name}.mount or tf_topic."
+        )
+    return warnings
+
+
+def _recorded(recording: Recording, names: list[str]) -> list[str]:
+    topics = (recording.topics[name] for name in dict.fromkeys(names) if name in recording.topics)
+    return [topic.name for topic in topics if topic.type == TF_TYPE and topic.count]
+
+
+def _growing(recording: Recording, topics: list[str]) -> Iterator[StaticTransforms]:
+    """Yield the tree of transforms after the whole of a static topic, and after each message of another."""
+    transforms = StaticTransforms()
+    for topic in topics:
+        deadline = 0
+        for message in recording.read([topic]):
+            transforms.add(message.value)
+            if not topic.endswith("_static"):
+                yield transforms
+                deadline = deadline or message.time + PATIENCE
+                if message.time > deadline:
+                    break
+        yield transforms
