@@ -143,6 +143,37 @@ def test_a_command_that_never_changes_leaves_the_delay_to_the_user(tmp_path, cap
     assert "TODO: not measured" in line
 
 
+def test_position_commands_are_not_taken_for_velocities(tmp_path, capsys):
+    messages = []
+    for t in np.arange(250) / 50:
+        messages.append((t, *joints([1 + np.sin(t - 0.04), np.cos(2 * t - 0.08)], t)))
+        messages.append((t, "/commands", array(1 + np.sin(t), np.cos(2 * t))))
+    assert main(["init", str(write_ros2(tmp_path / "bag", messages))]) == 2
+    assert "/commands holds positions" in capsys.readouterr().err
+
+
+def test_rounding_errors_in_a_command_are_no_motion(tmp_path):
+    messages = [*drive(1), (0.5, "/cmd_vel", twist(-1e-17, 1e-17, 1e-17, 1e-17))]
+    settings = init(write_ros2(tmp_path / "bag", messages), tmp_path)
+    assert (settings.model.build().inputs, settings.actuator.min) == (("v", "w"), (-0.5, -1.0))
+
+
+def test_odometry_may_leave_its_height_and_twist_unknown(tmp_path):
+    messages = drive(1)
+    for _, _, message in messages[::2]:
+        message.pose.pose.position.z = message.twist.twist.linear.x = np.nan
+    bag = write_ros2(tmp_path / "bag", messages)
+    assert init(bag, tmp_path).state.rate == 25
+    assert replay(bag, tmp_path / "robot.yaml", tmp_path / "out", "--no-compare", "--max-faults", 0) == 0
+
+
+def test_a_timeout_of_seconds_is_left_to_the_user(tmp_path, capsys):
+    messages = [each for each in drive() if each[1] == "/odom" or each[0] in (0, 2, 4)]
+    assert main(["init", str(write_ros2(tmp_path / "bag", messages))]) == 0
+    timeouts = [line for line in capsys.readouterr().out.splitlines() if "timeout:" in line]
+    assert ["TODO" in line for line in timeouts] == [False, True]
+
+
 def test_an_existing_file_is_kept_without_force(tmp_path, capsys):
     bag = write_ros2(tmp_path / "bag", drive(1) + drive(1, "/other"))
     (tmp_path / "robot.yaml").write_text("mine")

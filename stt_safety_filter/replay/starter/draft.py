@@ -23,6 +23,7 @@ FENCE_ROOM = 0.1  # of the distance covered, at least 0.1 in the axis's units
 GUESSED_RADIUS = 0.2
 UNLIMITED_RATE = 20.0  # times the largest command, per second
 NEGLIGIBLE_NOISE = 1e-6
+LONG_TIMEOUT = 1.0  # s
 
 Lines = Iterator[str]
 
@@ -63,8 +64,7 @@ def _model(robot: Robot) -> Lines:
 def _limits(robot: Robot, hardware: Hardware, command: Signal | None) -> Lines:
     low = high = np.zeros(len(robot.inputs))
     if command:
-        places = [command.names.index(name) for name in robot.inputs.values()]
-        low, high = command.low[places], command.high[places]
+        low, high = command.extremes(robot.inputs.values())
         yield f"# The commands went from {yaml_value(_rounded(low))} to {yaml_value(_rounded(high))}."
     reach = np.where(np.maximum(-low, high) > 0, np.maximum(-low, high), 1.0)
     both_ways = (low < 0) & (high > 0)
@@ -169,9 +169,8 @@ def _pose(matrix: Array) -> list[float]:
 
 
 def _fence(robot: Robot, hardware: Hardware, state: Signal) -> Lines:
-    places = [state.names.index(robot.states[name]) for name in robot.positions]
-    low, high = state.low[places], state.high[places]
-    room = np.maximum(FENCE_ROOM * (high - low), max(FENCE_ROOM, 10 * max(hardware.noise[: len(places)])))
+    low, high = state.extremes(robot.states[name] for name in robot.positions)
+    room = np.maximum(FENCE_ROOM * (high - low), max(FENCE_ROOM, 10 * max(hardware.noise[: len(low)])))
     keys = [
         _key("type", "box"),
         _key("states", robot.positions),
@@ -187,7 +186,9 @@ def _timing(timing: Timing, shortest: float) -> Lines:
     rate, longest = _rounded(1 / gaps.mean()), float(np.quantile(gaps, 0.999))
     timeout = _round_up(round(max(shortest, 3 * gaps.mean(), 1.5 * longest), 2), 2)
     yield _key("rate", rate, "Hz, measured")
-    yield _key("timeout", timeout, f"s; messages came at {rate:g} Hz, with gaps of up to {longest:.2g} s")
+    seen = f"s; messages came at {rate:g} Hz, with gaps of up to {longest:.2g} s"
+    doubt = f"TODO: {seen}. Publish faster, or a failure goes unseen this long"
+    yield _key("timeout", timeout, doubt if timeout > LONG_TIMEOUT else seen)
 
 
 def _section(name: str, *parts: Lines) -> Lines:

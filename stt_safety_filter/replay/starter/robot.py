@@ -14,6 +14,8 @@ from ...runtime.wiring import JOINT_TYPE
 from .choice import POSE_TYPES
 from .samples import Signal
 
+TRACKING = 0.05  # of its range: how far a joint lies from the position that it is told to take
+
 
 @dataclass
 class Robot:
@@ -35,8 +37,7 @@ def identify(state: Signal, command: Signal | None) -> Robot:
 
 
 def _is_used(command: Signal, name: str) -> bool:
-    place = command.names.index(name)
-    return bool(command.low[place] or command.high[place])
+    return bool(np.any(command.extremes([name])))
 
 
 def _base(command: Signal | None) -> Robot:
@@ -51,6 +52,8 @@ def _base(command: Signal | None) -> Robot:
 
 def _drone(state: Signal, command: Signal) -> Robot:
     order = 2 if "Accel" in command.topic.type else 1
+    if "z" not in state.names:
+        raise InputError(f"{command.topic.name} commands a height, which {state.topic.name} does not give.")
     if order == 2 and "x_dot" not in state.names:
         raise InputError(
             f"Acceleration commands need a velocity, which {state.topic.name} lacks; use Odometry."
@@ -68,6 +71,11 @@ def _arm(state: Signal, command: Signal | None) -> Robot:
         )
     if len(command.names) > len(joints):
         raise InputError(f"{command.topic.name} has more commands than {state.topic.name} has joints.")
+    if _are_positions(state, command):
+        raise InputError(
+            f"{command.topic.name} holds positions, and the filter needs velocities: its stop would send "
+            "every joint to 0. Record the commands of a velocity controller, and name them with --command."
+        )
     times, stretch = state.stretch.times, command.stretch
     step = max(int(np.searchsorted(times, times[0] + 0.25)), 1)
     moved = np.diff(state.stretch.values[::step], axis=0)
@@ -82,6 +90,21 @@ def _arm(state: Signal, command: Signal | None) -> Robot:
     return _chain(
         1, axes, None, command.names, "matched with velocity commands by their motion; check the order"
     )
+
+
+def _are_positions(state: Signal, command: Signal) -> bool:
+    """Whether each command that changes is mostly where one of the joints is."""
+    stretch = command.stretch
+    joints = np.array(
+        [np.interp(stretch.times, state.stretch.times, each) for each in state.stretch.values.T]
+    )
+    errors = [
+        np.median(np.abs(joints - each), axis=1).min() / np.ptp(each)
+        for each in stretch.values.T
+        # A joint that rests at 0 says nothing about a command that is mostly 0.
+        if len(each) and np.ptp(each) and np.median(np.abs(each)) > TRACKING * np.ptp(each)
+    ]
+    return bool(errors) and max(errors) < TRACKING
 
 
 def _array(state: Signal, command: Signal | None) -> Robot:

@@ -25,6 +25,7 @@ STRETCH_SECONDS = 120.0
 STRETCH_SAMPLES = 12_000
 MOST_GAPS = 100_000
 PEEK = 200
+ROUNDING = 1e-6
 ABSURD = 1e12  # A value as large is damage, like one that is not finite.
 
 Reader = Callable[[Any], list[float]]
@@ -91,6 +92,12 @@ class Signal:
         self.high = np.maximum(self.high, rows[:, 2:].max(axis=0, initial=-np.inf))
         return Stretch(rows[:, 0], rows[:, 1], rows[:, 2:])
 
+    def extremes(self, names: Iterable[str]) -> tuple[Array, Array]:
+        """The lowest and highest values, with a planner's rounding errors as zero."""
+        places = [self.names.index(name) for name in names]
+        low, high = (np.where(np.abs(each) < ROUNDING, 0.0, each)[places] for each in (self.low, self.high))
+        return low, high
+
     def column(self, name: str) -> Array:
         return self.stretch.values[:, self.names.index(name)]
 
@@ -124,21 +131,26 @@ def gather(messages: Iterable[Message], start: int, state: Signal, *commands: Si
             )
 
 
+def _never_known(topic: Topic, names: list[str], messages: list[Any]) -> bool:
+    read = state_reader(StateSettings(type=topic.type), names)
+    try:
+        return not any(np.isfinite(read(message)).all() for message in messages)
+    except InputError:
+        return False
+
+
 def _layout(recording: Recording, topic: Topic) -> tuple[list[str], Reader]:
     recording.message_type(topic.name)
     if topic.type in MOTION_TYPES:
         names = ["vx", "vy", "vz", "w"]
         return names, CommandCodec(topic.type, names).read
-    if topic.type not in (ARRAY_TYPE, JOINT_TYPE):
-        names = [
-            "x",
-            "y",
-            "z",
-            "yaw",
-            *(["v", "w", "x_dot", "y_dot", "z_dot"] if topic.type == ODOMETRY else []),
-        ]
-        return names, state_reader(StateSettings(type=topic.type), names)
     first = [message.value for message in islice(recording.read([topic.name]), PEEK)]
+    if topic.type not in (ARRAY_TYPE, JOINT_TYPE):
+        extras = [["z"], ["v", "w"], ["x_dot", "y_dot", "z_dot"]] if topic.type == ODOMETRY else [["z"]]
+        names = ["x", "y", "yaw"]
+        for group in extras:  # Some drivers write NaN in what they do not measure.
+            names += [] if _never_known(topic, group, first) else group
+        return names, state_reader(StateSettings(type=topic.type), names)
     if topic.type == ARRAY_TYPE:
         lengths = Counter(len(message.data) for message in first)
         names = [str(place) for place in range(max(lengths, key=lengths.__getitem__, default=0))]
