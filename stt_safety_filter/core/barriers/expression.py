@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import casadi as ca
 
+from ..corners import sides
 from ..errors import ConfigError, SttError
 from ..expression import parse_barrier
 from ..symbols import Symbols
@@ -21,8 +22,8 @@ class ExpressionBarrier(Barrier):
         super().__init__(name, poles=poles, margin=margin)
         self._text = h
 
-    def h(self, x: Symbols, t: ca.SX) -> ca.SX:
+    def h(self, x: Symbols, t: ca.SX) -> list[ca.SX]:
         try:
-            return parse_barrier(self._text, {**x, "t": t})
+            return sides(parse_barrier(self._text, {**x, "t": t}), x.vector)
         except SttError as error:
             raise ConfigError(f"barriers.{self.name}.h: {error}") from None
