@@ -71,6 +71,7 @@ def above_zero(*expressions):
 PENDULUM = written("theta omega", "torque", "omega", "9.81*sin(theta) + torque")
 STOPS = above_zero("0.6 + theta", "0.6 - theta")
 SWING = Noise([0.01, 0.05])
+PLANAR = Noise([0.01, 0.01, 0.03, 0.03])
 ROBOTS = {
     "pendulum": (PENDULUM, STOPS, Actuator(-15, 15), SWING, (0, 0)),
     "weak pendulum": (PENDULUM, STOPS, Actuator(-7, 7), SWING, (0, 0)),
@@ -145,6 +146,36 @@ ROBOTS = {
     "moving tube": (IntegratorChain(2), above_zero("9 - (x - sin(t))^2"), Actuator(-3, 3), SWING, (0, 0)),
     "level h": (IntegratorChain(2), above_zero("tanh(5*(1 - x))"), Actuator(-2, 2), SWING, (-8, 0)),
     "periodic h": (IntegratorChain(3), above_zero("cos(1.5*x)"), Actuator(-2, 2), Noise(0.01), (-0.8, 0, 0)),
+    "corner": (IntegratorChain(2, "xy"), above_zero("min(3 - x, 4 - y)"), Actuator(-2, 2), PLANAR, (0,) * 4),
+    "h with a domain": (IntegratorChain(2), above_zero("log(-10 - x)"), Actuator(-2, 2), SWING, (-20, 0)),
+    "pendulum past the horizontal": (
+        PENDULUM,
+        above_zero("2.8 - abs(theta)"),
+        Actuator(-11, 11),
+        SWING,
+        (0, 0),
+    ),
+    "hills": (
+        written("x v", "u", "v", "u + 1.2*sin(x/3)"),
+        above_zero("30 - x"),
+        Actuator(-2, 2),
+        SWING,
+        (0, 0),
+    ),
+    "ice": (
+        written("x v", "u", "v", "u*(1 - 0.7*exp(-(x - 16)^2/8))"),
+        above_zero("20 - x"),
+        Actuator(-2, 2),
+        SWING,
+        (0, 0),
+    ),
+    "two-link arm": (
+        IntegratorChain(2, "ab"),
+        [*above_zero("sin(a) + sin(a + b) + 0.5"), BoxBarrier("joints", "ab", -2.8, 2.8)],
+        Actuator(-5, 5),
+        PLANAR,
+        (1, 0.5, 0, 0),
+    ),
     "order 6": (IntegratorChain(6), above_zero("x", "3 - x"), Actuator(-30, 30), Noise(), (1, 0, 0, 0, 0, 0)),
 }
 
@@ -158,6 +189,13 @@ def test_other_models_stay_safe_and_get_close(name):
     assert 0 <= Trial(safety, Scenario(start, 15, full, **truth)).run(0).h.min() < 0.15
     for seed, hold in enumerate((0.5, 2.5)):
         assert Trial(safety, Scenario(start, 15, hold=hold, **truth)).run(seed).h.min() >= 0
+
+
+def test_braking_is_planned_for_the_state_in_which_a_stop_ends():
+    """A room at its limit has a hot element, and cools far more slowly than one with an element at 0."""
+    heater = written("room hot", "power", "0.2*(hot - room) - 0.02*(room - 20)", "power + (room - hot)/2")
+    safety = SafetyFilter(heater, above_zero("80 - room"), Actuator(0, 30), noise=Noise([0.3, 0.5]))
+    assert 0 <= Trial(safety, Scenario((20, 20), 30, (30,))).run(0).h.min() < 0.15
 
 
 @pytest.mark.parametrize("gains", [(1.2, 0.8), (0.8, 1.2)])

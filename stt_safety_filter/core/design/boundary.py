@@ -14,6 +14,7 @@ PROBES = 16
 TIMES = np.append(0.0, np.random.default_rng(0).uniform(0, 30, PROBES - 1))
 """The time of each probe, in seconds: a moving barrier is not at its worst at the start."""
 _NEWTON_STEPS = 40
+_SCALES = [sign * 10.0**power for power in (0, -2, 1, 2, 3, 4) for sign in (-1, 1)]
 
 
 class Boundary:
@@ -60,11 +61,22 @@ class Boundary:
     def spread_over_boundary(self, random: np.random.Generator) -> Array:
         """Find the boundary near the origin, then scatter by that distance, which sets the scale."""
         shape = (len(self.owners), PROBES, self._angles.size)
-        near = self._project(0.3 * random.normal(size=shape) * self._reads)
+        start = 0.3 * random.normal(size=shape) * self._reads
+        near = self._project(self._first_defined(start, *(start * scale for scale in _SCALES)))
         reach = np.linalg.norm(near, axis=2, keepdims=True)
-        points = self._project(near + 0.5 * reach * random.normal(size=shape) * self._reads)
+        scattered = near + 0.5 * reach * random.normal(size=shape) * self._reads
+        points = self._project(self._first_defined(scattered, near))
         headings = random.uniform(-np.pi, np.pi, shape) * (self._angles & ~self._reads)
         return np.asarray(points + headings)
+
+    def _first_defined(self, points: Array, *others: Array) -> Array:
+        """Replace each point outside the domain of h, as of a log or a root, by the first other inside it."""
+        for other in others:
+            undefined = np.isnan(self._at(points)[0])
+            if not undefined.any():
+                break
+            points = np.where((undefined & ~np.isnan(self._at(other)[0]))[..., None], other, points)
+        return points
 
     def _project(self, start: Array) -> Array:
         """Run Newton's method towards h = 0. A probe that gets nowhere stays where it began."""

@@ -95,6 +95,12 @@ def _braking(design: Design, group: GroupDesign) -> tuple[str, str]:
             "absent",
             "safety on all of the boundary; on part of it the actuator cannot push back.",
         )
+    if degree > 1 and probes.convex and probes.concave and not group.group.sensed:
+        return (
+            "estimated",
+            "braking within the limits, only while a stop is shorter than a wave of h, which bends both "
+            "ways; keep it so with position or speed limits.",
+        )
     still = not probes.drift.any() and not group.group.sensed and np.all((facts.low <= 0) & (facts.high >= 0))
     bare = group.axes is not None and group.axes.cluster.bare
     if degree == 1 and facts.max_rate is None and still and bare:

@@ -12,17 +12,22 @@ from ..dynamics import Dynamics
 from ..lie import Derivatives
 
 _LEAST_SHARE = 0.2
+_WAYPOINTS = (np.arange(1, 8) / 8).tolist()
 TINY = 1e-12
 
 
 class Authority:
     """What the actuators can do to h⁽ⁿ⁾: the lesser of that here and that at the boundary.
 
-    The two are compared per unit of distance, since the slope of h may differ between them.
+    The two are compared per unit of distance, since the slope of h may differ between them. With `between`
+    the way there counts too, as a hill on it must.
     """
 
-    def __init__(self, dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes) -> None:
-        self._facts = facts
+    def __init__(
+        self, dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes, between: bool = False
+    ) -> None:
+        self._facts, self._x = facts, dynamics.x.vector
+        self._way = _ways_to_boundary(dynamics, rows) if between else []
         self._gain, self._drift = facts.braking_share * rows.gain, BRAKING_SHARE * rows.drift
         slopes = np.linalg.norm(probes.slopes[0], axis=2)
         sloped = slopes > 0
@@ -39,6 +44,8 @@ class Authority:
         low, high = self._facts.low, self._facts.high
         middle = ca.mtimes(self._gain, (high + low) / 2) + self._drift
         here = side * middle + ca.mtimes(ca.fabs(self._gain), (high - low) / 2)
+        if self._way:
+            here = ca.fmin(here, self._slope * self._least_on_the_way(ca.densify(here) / self._slope))
         return self._lesser(here, push(self._facts, side * self._gain_there), side * self._drift_there)
 
     def both_ways(self) -> ca.SX:
@@ -63,6 +70,14 @@ class Authority:
     def best_rate(self, max_rate: Array) -> ca.SX:
         return self._slope * float((np.abs(self._gain_there) @ max_rate).max()) + TINY
 
+    def _least_on_the_way(self, values: ca.SX) -> ca.SX:
+        """Return the least of each row's value at points between here and its boundary."""
+        least = []
+        for value, way in zip(ca.vertsplit(values), self._way, strict=True):
+            there = (ca.substitute(value, self._x, self._x + share * way) for share in _WAYPOINTS)
+            least.append(ca.mmin(ca.vertcat(*there)))
+        return ca.vertcat(*least)
+
     def _lesser(self, here: ca.SX, there: Array, drift_there: Array | float) -> ca.SX:
         here, typical = ca.densify(here), float(np.median(np.maximum(there, there + drift_there)))
         if typical <= 0:
@@ -71,6 +86,16 @@ class Authority:
         # Where the actuator is outweighed no horizon is right; the floor keeps it finite.
         floor = weakest if weakest > 0.1 * _LEAST_SHARE * typical else _LEAST_SHARE * typical
         return ca.fmax(ca.fmin(here, self._slope * weakest), self._slope * min(floor, _LEAST_SHARE * typical))
+
+
+def _ways_to_boundary(dynamics: Dynamics, rows: Derivatives) -> list[ca.SX]:
+    """Return Newton's step to h = 0 for each row; none if the forces do not vary unevenly along it."""
+    x = dynamics.x.vector
+    read = sorted(set(ca.jacobian_sparsity(rows.lower[0], x).get_triplet()[1]))
+    if not any(ca.which_depends(dynamics.rate_of_change, x[read], 2, True)):
+        return []
+    slopes = [ca.gradient(h, x) for h in ca.vertsplit(rows.lower[0])]
+    return [-rows.lower[0][k] * slope / (ca.sumsqr(slope) + TINY) for k, slope in enumerate(slopes)]
 
 
 def push(facts: Facts, gain: Array) -> Array:

@@ -56,7 +56,7 @@ def _of_cluster(dynamics: Dynamics, facts: Facts, cluster: Cluster, previous: ca
 
 def _of_rows(dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes, previous: ca.SX) -> ca.SX:
     """Take each row's own derivatives, and the authority that the drift leaves."""
-    authority, max_rate = Authority(dynamics, facts, rows, probes), facts.max_rate
+    authority, max_rate = Authority(dynamics, facts, rows, probes, between=True), facts.max_rate
     if rows.degree == 1:
         by_limits = _outrunning_drift(dynamics, facts, rows) ** 2
     elif rows.degree == 2:
