@@ -30,9 +30,9 @@ TF_TYPE = "tf2_msgs/msg/TFMessage"
 _TF_QUEUE = 100
 
 
-def barrier_sources(settings: Settings, state: StateSource) -> list[Source]:
+def barrier_sources(settings: Settings, state: StateSource) -> list["BarrierSource"]:
     """One source for each barrier that reads a topic."""
-    sources: list[Source] = []
+    sources: list[BarrierSource] = []
     for name, barrier in settings.barriers.items():
         if isinstance(barrier, RangeSensorSettings):
             sources.append(RangeSource(name, barrier, state))
@@ -77,19 +77,21 @@ class BarrierSource(Source):
         try:
             data = self.decode(self._message, safety_filter)
             safety_filter.update(self.name, data, t=self._measured_at(self._message))
-        except (ValueError, TypeError, AttributeError) as error:
-            self.error = str(error)
-            self.rejected += 1
+        except Exception as error:  # Whatever the cause, the barrier must not go on with its old data.
+            self.reject(error)
 
     def problem(self, now: float) -> str:
         return super().problem(now) or (f"{self.name} waits for the state" if self._pending else "")
 
     def forget(self) -> None:
+        super().forget()
+        self._message, self._pending = None, False
+
+    def restart(self) -> None:
+        """Drop what was placed by a state that got lost. A message that only waited for it is still good."""
         self._afresh = True
-        # When the state comes back, a message that was only waiting for it is still good.
-        if not self._pending or self._state.arrival == -math.inf:
-            super().forget()
-            self._message, self._pending = None, False
+        if not self._pending:
+            self.forget()
 
     def adopt(self, previous: Any) -> None:
         super().adopt(previous)

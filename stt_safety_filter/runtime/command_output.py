@@ -50,7 +50,8 @@ class CommandOutput:
         """Set the command, and in a stamped type the given time and the frame of the input."""
         source, values = self._source, tick.command.tolist()
         if self._heading is not None:
-            untouched = tick.nominal is not None and values == tick.nominal.tolist()
+            # A stop may be sent between ticks, when the source holds a command that was never filtered.
+            untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()
             values = source.values.tolist() if untouched else self._heading.to_body(values)
         self.codec.write(message, values)
         if tick.follows_nominal:

@@ -31,11 +31,6 @@ def roll_pitch_yaw(quaternion: Quaternion) -> Vector:
     )
 
 
-def yaw_of(orientation: Any) -> float:
-    """The heading of a Quaternion message, in radians anticlockwise from +x."""
-    return roll_pitch_yaw(unit_quaternion(orientation))[2]
-
-
 def rotate(quaternion: Quaternion, vector: Vector) -> Vector:
     """A body-frame vector in the world frame."""
     w, x, y, z = quaternion

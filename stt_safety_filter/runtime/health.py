@@ -62,7 +62,10 @@ class Health:
         return Level.WARN if monitor else Level.OK, f"active{monitor}"
 
     def slow_sources(self, runtime: Runtime, now: float) -> list[str]:
-        """Sources that run well below their declared rate, on which the margins rest."""
+        """Sources that run well below their declared rate, on which the margins rest.
+
+        A tick uses one sample, so no source needs to be faster than the filter.
+        """
         slow = []
         for source in runtime.sources:
             since, count = self._counted_from.get(source.name, (math.inf, 0))
@@ -73,7 +76,7 @@ class Health:
             if now - since >= max(_RATE_WINDOW, _FEWEST_SAMPLES / source.rate):
                 self._rates[source.name] = (source.accepted - count) / (now - since)
                 self._counted_from[source.name] = now, source.accepted
-            if self._rates.get(source.name, math.inf) < _SLOW * source.rate:
+            if self._rates.get(source.name, math.inf) < _SLOW * min(source.rate, runtime.settings.rate):
                 slow.append(
                     f"{source.name} arrives well below its declared {source.rate:g} Hz, on which the margin"
                     " rests; set its rate key to the real rate"

@@ -100,7 +100,7 @@ class Inputs:
             # The robot may be anywhere now, and barrier data was placed by the old estimate.
             self._filter.forget()
             for barrier in self.barriers:
-                barrier.forget()
+                barrier.restart()
             self._state_lost, self._restart = False, True
         return cause
 

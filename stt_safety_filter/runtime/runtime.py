@@ -1,6 +1,7 @@
 """The filter with its inputs and its state machine: what the node and replay both run."""
 
 import math
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class Runtime:
     ) -> None:
         self.settings = settings
         self.filter = safety_filter or build_filter(settings)
+        if self.filter.tuning.solver == "osqp":
+            import_module("osqp")  # Or the first tick at a barrier would stall while it loads.
         self.inputs = inputs = Inputs(settings, self.filter, epoch)
         self.sources, self.subscriptions = inputs.sources, inputs.subscriptions
         names = list(self.filter.model.inputs)

@@ -74,8 +74,12 @@ class Source:
                 self.arrival, self.error = now, ""
                 self.accepted += 1
         except Exception as error:  # Whatever a message holds, it may stop the robot but not the node.
-            self.error = str(error) if isinstance(error, SttError) else f"{type(error).__name__}: {error}"
-            self.rejected += 1
+            self.reject(error)
+
+    def reject(self, error: Exception) -> None:
+        """Count a message as unusable, for the reason in `error`."""
+        self.error = str(error) if isinstance(error, SttError) else f"{type(error).__name__}: {error}"
+        self.rejected += 1
 
     def age(self, now: float) -> float:
         """Seconds since the last good message; infinite before the first."""

@@ -298,3 +298,22 @@ def test_a_scan_that_comes_with_the_first_odometry_is_used():
     base.runtime = Runtime(base.settings)
     assert base.hear(scan([0.5])).status == "fault"
     assert base.tick().h[0] == pytest.approx(0.3)
+
+
+def test_a_scan_that_waited_through_a_stall_longer_than_its_timeout_is_dropped():
+    base = Base(CENTRED | {"timeout": 0.3})
+    base.hear(scan([0.5]))
+    base.now += 0.4  # The state's timeout is longer.
+    base.runtime.receive("scan", scan([INF]), base.now)
+    base.runtime.inputs.distrust(0.4)
+    assert "lidar missing" in base.tick().cause
+
+
+def test_a_defect_in_decoding_a_scan_is_a_fault_until_the_next_good_one(monkeypatch):
+    base = Base()
+    base.hear(scan([INF]))
+    with monkeypatch.context() as patch:
+        patch.setattr("stt_safety_filter.runtime.barrier_sources.read_scan", lambda *_: 1 / 0)
+        base.hear(scan([0.1]))
+    assert base.tick().cause == "lidar unusable: ZeroDivisionError: division by zero"
+    assert base.hear(scan([INF])).status == "passed"

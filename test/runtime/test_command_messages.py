@@ -115,3 +115,12 @@ def test_field_paths_write_any_type():
 def test_a_command_that_cannot_be_written_is_refused_at_start(axes, command, words):
     with pytest.raises(ConfigError, match=words):
         make_runtime(chain(1, axes, command=command))
+
+
+def test_a_stop_between_ticks_never_carries_a_newer_body_frame_command():
+    sections = {"state": {"type": "nav_msgs/msg/Odometry"}, "command": TWIST | {"frame": "body"}}
+    runtime = make_runtime(chain(1, XYZ, **sections))
+    output = through(runtime, odometry([0.0], 1.0), twist(), twist())
+    runtime.receive("command_nominal", twist([9.0]), 0.0)
+    runtime.fill(output, runtime.last._replace(command=runtime.stopping.rest, follows_nominal=False), 0)
+    assert output == twist()

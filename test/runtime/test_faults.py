@@ -1,6 +1,9 @@
 """Each way in which an input can go wrong has a defined, safe result."""
 
 import math
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -171,3 +174,24 @@ def test_an_exception_in_a_tick_stops_the_robot_and_is_survived(monkeypatch, bro
     resumed = speeds(drive.run(0.6))
     assert np.diff([0.0, *resumed]).max() <= 0.005 + 1e-9
     assert resumed[-1] == 0.5
+
+
+FIRST_CONTACT = """
+import sys
+from runtime_helpers import chain, make_runtime, numbers
+
+runtime = make_runtime(chain(2, ["x", "y"], filter={"solver": sys.argv[1]}))
+loaded, statuses = set(sys.modules), set()
+for step, speed in enumerate([0.0] * 100 + [50.0] * 100):
+    runtime.receive("state", numbers(49.9, 0.0, speed, 0.0), step / 200)
+    runtime.receive("command_nominal", numbers(1.0, 1.0), step / 200)
+    statuses.add(runtime.tick(step / 200).result.status.value)
+print("infeasible" in statuses, sorted(set(sys.modules) - loaded))
+"""
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+def test_no_tick_waits_for_an_import(solver):
+    command = [sys.executable, "-c", FIRST_CONTACT, solver]
+    done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert done.stdout == "True []\n", done.stderr

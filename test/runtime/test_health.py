@@ -51,3 +51,11 @@ def test_a_state_well_below_its_declared_rate_is_reported(declared, reported):
         slow = health.slow_sources(drive.runtime, drive.now)
     assert len(slow) == reported
     assert health.values(drive.runtime, drive.now)["state rate (Hz)"] == "20.0"
+
+
+def test_a_state_faster_than_the_filter_is_not_called_slow():
+    drive = Drive({"state.rate": 1000.0})  # The node takes one sample a tick.
+    health = Health(drive.runtime.settings)
+    for _ in range(4):
+        drive.run(1.0)
+        assert health.slow_sources(drive.runtime, drive.now) == []
