@@ -21,7 +21,10 @@ _STATUS_QUEUE = 100
 
 
 class ControlLoop:
-    """Ticks until `destroy`. While `hold` names a cause, it stops the robot and then falls silent."""
+    """Ticks until `destroy`. While `hold` names a cause, it stops the robot and then falls silent.
+
+    The subscriptions in the node's `standing` are used as they are, and outlive the loop.
+    """
 
     def __init__(self, node: Any, runtime: Runtime, clock: WallTime, chores: Chores, hold: str) -> None:
         self.runtime, self.hold = runtime, hold
@@ -38,7 +41,9 @@ class ControlLoop:
         self.publisher = node.create_publisher(self._output_class, runtime.output_topic, output_qos)
         status_qos = qos_profile("reliable", _STATUS_QUEUE)
         self._status_publisher = node.create_publisher(type(self._status), "~/status", status_qos)
-        self.subscriptions = {wanted: self._subscribe(wanted) for wanted in runtime.subscriptions}
+        self.subscriptions = {
+            wanted: node.standing.get(wanted) or self._subscribe(wanted) for wanted in runtime.subscriptions
+        }
         # Waking the process for each sample costs as much as filtering it, so a tick takes the state itself.
         # Simulated time may stand still, and there a sample's arrival must be noted when it happens.
         states = (
@@ -128,8 +133,8 @@ class ControlLoop:
     def destroy(self) -> None:
         """Remove everything that was added to the node."""
         self._node.destroy_timer(self._timer)
-        for subscription in self.subscriptions.values():
-            self._node.destroy_subscription(subscription)
+        for wanted in self.subscriptions.keys() - self._node.standing.keys():
+            self._node.destroy_subscription(self.subscriptions[wanted])
         self._node.destroy_publisher(self.publisher)
         self._node.destroy_publisher(self._status_publisher)
 

@@ -16,8 +16,8 @@ _QUEUE = 1000
 class DemoPlanner(ScenarioNode):
     """Records for `duration` seconds from the plant's first move, writes the `record` file, and finishes."""
 
-    def __init__(self) -> None:
-        super().__init__("stt_demo_planner", ("duration", "record"))
+    def __init__(self, overrides: list[str]) -> None:
+        super().__init__("stt_demo_planner", overrides, ("duration", "record"))
         self._began: float | None = None
         self._states: list[list[float]] = []
         self._commands: list[list[float]] = []

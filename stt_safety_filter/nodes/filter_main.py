@@ -6,14 +6,14 @@ from typing import Any
 from stt_safety_filter.nodes.process import run_node
 
 
-def _make_node() -> Any:
+def _make_node(overrides: list[str]) -> Any:
     from stt_safety_filter.nodes.filter_node import FilterNode  # After the check that ROS is there.
 
-    return FilterNode()
+    return FilterNode(overrides)
 
 
 def main(args: list[str] | None = None) -> int:
-    """Run the filter until SIGINT or SIGTERM."""
+    """Run the filter until a signal ends it."""
     return run_node("stt_filter_node", _make_node, args)
 
 

@@ -10,7 +10,7 @@ from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from stt_safety_filter.core.errors import ConfigError, SttError
@@ -26,6 +26,7 @@ from stt_safety_filter.nodes.parameters import (
 )
 from stt_safety_filter.nodes.ros_types import qos_profile
 from stt_safety_filter.runtime import Runtime
+from stt_safety_filter.runtime.emergency_stop import EmergencyStop
 from stt_safety_filter.runtime.health import Level
 from stt_safety_filter.runtime.outline import Outliner
 from stt_safety_filter.settings import Settings, awaited_description, with_description, with_overrides
@@ -40,12 +41,15 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
     finished = False
     _loop: ControlLoop | None = None
 
-    def __init__(self) -> None:
-        super().__init__("stt_filter_node")
+    def __init__(self, overrides: list[str]) -> None:
+        super().__init__("stt_filter_node", cli_args=overrides)
         given = given_parameters(self)
         self.settings = read_settings(self, given)
         declare_settings(self, self.settings, str(given.get("config", "")))
-        self._hold, self._configured, self._emergency_stop_asked = "inactive", False, False
+        self._hold, self._configured = "inactive", False
+        self._emergency_stop = EmergencyStop(
+            self.settings.emergency_stop.topic, self.settings.emergency_stop.qos
+        )
         self._time = time_of(self)
         self._housekeeping = Housekeeping(self, self._time)
         self._log, self._diagnostics = self._housekeeping.log, self._housekeeping.diagnostics
@@ -53,6 +57,13 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         if not awaited_description(self.settings):
             self._install(self._build(self.settings))
         sys.setswitchinterval(_THREAD_SLICE)
+        # Heard in every lifecycle state: a stop from before the filter is ready must hold once it is.
+        self.standing = {
+            wanted: self.create_subscription(
+                Bool, wanted.topic, self._hear_emergency_stop, qos_profile(wanted.qos, wanted.depth)
+            )
+            for wanted in self._emergency_stop.subscriptions
+        }
         self.create_service(Trigger, "~/emergency_stop", self._set_emergency_stop)
         self.create_service(Trigger, "~/reset", self._reset_emergency_stop)
         self.add_on_set_parameters_callback(self._change_parameters)
@@ -121,6 +132,9 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
             if runtime.subscriptions != self._runtime.subscriptions:
                 raise ConfigError("this change needs other topics; restart the node with it")
             runtime.adopt(self._runtime)
+        else:
+            runtime.inputs.emergency_stop.adopt(self._emergency_stop)
+        self._emergency_stop = runtime.inputs.emergency_stop
         self.settings, self._runtime, self._housekeeping.markers.outliner = (
             runtime.settings,
             runtime,
@@ -133,7 +147,6 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         if self._runtime is None:
             self._diagnostics.idle_summary = Level.WARN, f"waiting for {awaited_description(self.settings)}"
         elif self._configured:
-            self._runtime.inputs.emergency_stop.latched |= self._emergency_stop_asked
             self._loop = ControlLoop(self, self._runtime, self._time, self._housekeeping.chores, self._hold)
             self._diagnostics.loop = self._loop
 
@@ -161,19 +174,22 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         gc.freeze()
         self._connect()
 
+    def _hear_emergency_stop(self, message: Any) -> None:
+        reader = self._runtime or self._emergency_stop
+        reader.receive(self.settings.emergency_stop.topic, message, self._time.now())
+
     def _set_emergency_stop(self, _: Any, response: Any) -> Any:
-        if self._runtime is None:
-            self._emergency_stop_asked = True
-        else:
-            self._runtime.inputs.emergency_stop.latched = True
+        self._emergency_stop.latched = True
         response.success, response.message = True, "stopping; call reset to clear"
         return response
 
     def _reset_emergency_stop(self, _: Any, response: Any) -> Any:
         try:
-            if self._runtime is not None:
+            if self._runtime is None:
+                self._emergency_stop.reset(self._time.now())
+            else:
                 self._runtime.reset_emergency_stop(self._time.now())
-            self._emergency_stop_asked, response.success = False, True
+            response.success = True
         except SttError as error:
             response.message = str(error)
         return response

@@ -12,7 +12,7 @@ from typing import Any
 from stt_safety_filter.core.errors import SttError
 
 _DOMAINS = range(1, 102)  # Higher ones collide with Linux's ephemeral ports.
-_WAYS_OFF_THE_MACHINE = (
+WAYS_OFF_THE_MACHINE = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
     "FASTRTPS_DEFAULT_PROFILES_FILE",
@@ -26,19 +26,25 @@ def require_ros() -> None:
     if importlib.util.find_spec("rclpy") is None:
         raise SttError(
             "this needs ROS 2, and rclpy was not found. Source your installation (source /opt/ros/jazzy/"
-            "setup.bash), or where there is none install the wheels: pip install 'stt_safety_filter[ros]'"
+            "setup.bash). Where there is none, install its wheels in a clone of this project:"
+            " pip install '.[ros]'"
         )
+
+
+def local_discovery() -> dict[str, str]:
+    """The variables that keep DDS on this machine, once `WAYS_OFF_THE_MACHINE` are unset."""
+    variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if os.environ.get("ROS_DISTRO") == "humble":  # It has no discovery range.
+        variables["ROS_LOCALHOST_ONLY"] = "1"
+    return variables
 
 
 def isolated_environment() -> dict[str, str]:
     """This process's environment, with DDS kept on this machine and in a domain other than the user's."""
-    environment = {name: value for name, value in os.environ.items() if name not in _WAYS_OFF_THE_MACHINE}
+    environment = {name: value for name, value in os.environ.items() if name not in WAYS_OFF_THE_MACHINE}
     free = [domain for domain in _DOMAINS if str(domain) != environment.get("ROS_DOMAIN_ID")]
     environment["ROS_DOMAIN_ID"] = str(random.SystemRandom().choice(free))
-    environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if environment.get("ROS_DISTRO") == "humble":  # It has no discovery range.
-        environment["ROS_LOCALHOST_ONLY"] = "1"
-    return environment
+    return environment | local_discovery()
 
 
 def node_command(module: str, parameters: Mapping[str, object], *ros_args: str) -> list[str]:

@@ -6,14 +6,14 @@ from typing import Any
 from stt_safety_filter.nodes.process import run_node
 
 
-def _make_node() -> Any:
+def _make_node(overrides: list[str]) -> Any:
     from stt_safety_filter.nodes.plant_node import PlantNode  # After the check that ROS is there.
 
-    return PlantNode()
+    return PlantNode(overrides)
 
 
 def main(args: list[str] | None = None) -> int:
-    """Run the simulated robot until SIGINT or SIGTERM."""
+    """Run the simulated robot until a signal ends it."""
     return run_node("stt_plant_node", _make_node, args)
 
 

@@ -21,8 +21,8 @@ _SETTLE = 0.5  # DDS tells the two ends of a connection about it at different ti
 class PlantNode(ScenarioNode):
     """Holds its start until the filter is connected, then follows the latest safe command in real time."""
 
-    def __init__(self) -> None:
-        super().__init__("stt_plant_node")
+    def __init__(self, overrides: list[str]) -> None:
+        super().__init__("stt_plant_node", overrides)
         settings, plant = self.settings, self.settings.plant
         self._plant = Plant(
             self.model,

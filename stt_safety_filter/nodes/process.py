@@ -5,6 +5,7 @@ import importlib
 import signal
 import sys
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from stt_safety_filter.core.errors import ConfigError, SttError
@@ -13,9 +14,10 @@ from stt_safety_filter.nodes.isolation import require_ros
 _SIGNAL_CHECK_PERIOD = 0.25
 
 
-def run_node(name: str, make_node: Callable[[], Any], args: list[str] | None = None) -> int:
-    """Spin a node until SIGINT or SIGTERM. Return 0, or 2 if it refuses to start.
+def run_node(name: str, make_node: Callable[[list[str]], Any], args: list[str] | None = None) -> int:
+    """Spin a node until SIGINT, SIGTERM or SIGHUP. Return 0, or 2 if it refuses to start.
 
+    `make_node` takes the arguments that the node must have as its `cli_args`.
     The node has `settings` and `finished`. `interrupt()` is called on the signal, `survive(error)` after an
     exception in a callback, and `close()` at the end.
     """
@@ -30,14 +32,20 @@ def run_node(name: str, make_node: Callable[[], Any], args: list[str] | None = N
     # rclpy's own handlers would shut the context down before a stop could be published.
     signal.signal(signal.SIGINT, on_signal)
     signal.signal(signal.SIGTERM, on_signal)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As under nohup.
+        signal.signal(signal.SIGHUP, on_signal)
+    args = sys.argv if args is None else args
     try:
         require_ros()
         import rclpy
+        from rclpy.exceptions import ParameterException
 
         _init(rclpy, args)
         try:
-            nodes.append(make_node())
+            nodes.append(make_node(_single_overrides(args)))
             _spin(nodes[0], lambda: bool(signals) or nodes[0].finished)
+        except ParameterException as error:  # Of those that rclpy declares itself, such as use_sim_time.
+            raise ConfigError(str(error)) from None
         finally:
             for node in nodes:
                 node.close()
@@ -59,14 +67,11 @@ def make_executor(kind: str) -> Any:
     return importlib.import_module("rclpy.executors").SingleThreadedExecutor()
 
 
-def _init(rclpy: Any, args: list[str] | None) -> None:
+def _init(rclpy: Any, args: list[str]) -> None:
     from rclpy.signals import SignalHandlerOptions
 
     try:
-        rclpy.init(
-            args=_files_first(sys.argv if args is None else args),
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
+        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise ConfigError(
             f"ROS 2 cannot read the arguments: {error}\nIn a parameter file, quote every string (ROS reads y"
@@ -74,12 +79,15 @@ def _init(rclpy: Any, args: list[str] | None) -> None:
         ) from None
 
 
-def _files_first(args: list[str]) -> list[str]:
-    """ROS lets the later of two values win, but a single -p must win over a file wherever it stands."""
-    files = [index for index, word in enumerate(args[:-1]) if word == "--params-file"]
-    moved = [index + offset for index in files for offset in (0, 1)]
-    others = [word for index, word in enumerate(args) if index not in moved]
-    return ["--ros-args", *(args[index] for index in moved), "--", *others] if moved else args
+def _single_overrides(args: list[str]) -> list[str]:
+    """Each -p once more. A file can win over the process's arguments, but not over the node's own."""
+    overrides, for_ros = ["--ros-args"], False
+    for word, value in pairwise(args):
+        if word in ("--ros-args", "--"):
+            for_ros = word == "--ros-args"
+        elif for_ros and word in ("-p", "--param"):
+            overrides += [word, value]
+    return overrides
 
 
 def _spin(node: Any, done: Callable[[], bool]) -> None:

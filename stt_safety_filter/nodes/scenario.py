@@ -21,8 +21,8 @@ class ScenarioNode(Node):  # type: ignore[misc]
 
     finished = False
 
-    def __init__(self, name: str, own_parameters: tuple[str, ...] = ()) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, overrides: list[str], own_parameters: tuple[str, ...] = ()) -> None:
+        super().__init__(name, cli_args=overrides)
         given = given_parameters(self)
         self.own = {key: given.pop(key) for key in own_parameters}
         if not any(key == "config" or key.startswith("model.") for key in given):

@@ -28,10 +28,24 @@ def ros():
 def test_a_signal_while_moving_ends_in_a_stop(ros, number, executor):
     base = Base(ros, {"node.executor": executor}).reaches(0.5)
     base.process.popen.send_signal(number)
-    base.reaches(0.0)
-    ros.wait(lambda: base.process.popen.poll() is not None)
+    ros.wait(lambda: base.speeds()[-1] == 0.0 and base.process.popen.poll() is not None)
     assert (base.process.exit_code(), base.speeds()[-1]) == (0, 0.0)
     assert "Traceback" not in base.process.log
+
+
+@pytest.mark.parametrize("nohup", [False, True])
+def test_a_lost_terminal_ends_in_a_stop_except_under_nohup(ros, nohup):
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_IGN if nohup else signal.SIG_DFL)
+    try:
+        base = Base(ros)
+    finally:
+        signal.signal(signal.SIGHUP, inherited)
+    base.reaches(0.5).process.popen.send_signal(signal.SIGHUP)
+    if nohup:
+        base.planner.message = forward(-0.25)
+        base.reaches(-0.25)
+    else:
+        ros.wait(lambda: base.speeds()[-1] == 0.0 and base.process.popen.poll() == 0)
 
 
 def test_a_state_that_stops_is_named_and_stops_the_robot(ros):
@@ -119,6 +133,15 @@ def test_topics_follow_the_namespace_and_an_override_wins_over_the_file(ros, con
     assert max(message.data[0] for message in output) == 0.25
 
 
+def test_an_override_wins_over_the_nodes_own_section_after_a_wildcard(ros, config_dir, tmp_path):
+    own = (config_dir / "paper.yaml").read_text().replace("/**:", f"{ros.namespace}/stt_filter_node:")
+    (tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {use_sim_time: false}}\n" + own)
+    ros.start(None, {"mode": "monitor", "actuator.max": 0.25}, "--params-file", str(tmp_path / "robot.yaml"))
+    output = ros.listen("command", Float64MultiArray)
+    ros.stream("command_nominal", Float64MultiArray, Float64MultiArray(data=[1.0]))
+    assert ros.next(output, lambda message: message.data[0] > 0).data[0] == 0.25
+
+
 def test_a_bad_start_is_refused_with_its_cause(ros, config_dir, tmp_path):
     paper = (config_dir / "paper.yaml").read_text()
 
@@ -130,6 +153,7 @@ def test_a_bad_start_is_refused_with_its_cause(ros, config_dir, tmp_path):
         "no barrier is configured": lambda: parameter_file("a.yaml", paper.replace("/**:", "/another_node:")),
         "quote every string": lambda: parameter_file("b.yaml", paper.replace('["x"]', "[x, y]")),
         "missing.yaml": lambda: ros.start(tmp_path / "missing.yaml"),
+        "use_sim_time": lambda: ros.start(None, BASE | {"use_sim_time": 1}),
         "both an input and the output": lambda: ros.start(None, BASE, "-r", "cmd_vel_safe:=cmd_vel"),
         "cannot set linear.q": lambda: ros.start(None, BASE | {"command.fields": ["linear.q", "angular.z"]}),
         "install and source the ROS package no_msgs": lambda: ros.start(

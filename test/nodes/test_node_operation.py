@@ -147,3 +147,17 @@ def test_without_autostart_it_waits_for_a_manager_and_a_shutdown_stops_the_robot
         base.reaches(0.5)
         assert transition(ros, Transition.TRANSITION_ACTIVE_SHUTDOWN)
         ros.wait(lambda: base.speeds()[-1] == 0.0)
+
+
+def test_an_emergency_stop_while_unconfigured_holds_after_activation():
+    with Graph() as ros:
+        base = Base(ros, {"node.autostart": False})
+        button = ros.stream("emergency_stop", Bool, Bool(data=True))
+        ros.wait(lambda: "still true" in ros.call("stt_filter_node/reset", Trigger).message)
+        button.message = Bool(data=False)
+        assert transition(ros, Transition.TRANSITION_CONFIGURE)
+        assert transition(ros, Transition.TRANSITION_ACTIVATE)
+        ros.diagnosed("emergency stop")
+        assert set(base.reaches(0.0).speeds()) == {0.0}
+        ros.wait(lambda: ros.call("stt_filter_node/reset", Trigger).success)
+        base.reaches(0.5)

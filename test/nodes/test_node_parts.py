@@ -21,7 +21,7 @@ def test_without_ros_the_demo_and_the_node_say_what_to_install(monkeypatch, caps
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     assert (main(["demo", "--out", str(tmp_path / "out")]), filter_main.main([])) == (2, 2)
-    assert capsys.readouterr().err.count("pip install") == 2
+    assert capsys.readouterr().err.count("in a clone of this project: pip install '.[ros]'") == 2
     assert not (tmp_path / "out").exists()
 
 
@@ -103,3 +103,8 @@ def test_an_array_read_from_its_bytes_is_the_one_sent(labels, numbers):
     message = Float64MultiArray(data=numbers)
     message.layout.dim = [MultiArrayDimension(label=label) for label in labels]
     assert list(read_array(serialize_message(message)).data) == numbers
+
+
+def test_humble_is_kept_on_this_machine_in_its_own_way(monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    assert isolated_environment()["ROS_LOCALHOST_ONLY"] == "1"
