@@ -1,17 +1,15 @@
 """The filter keeping a simulated triple integrator from a wall, on the default topics."""
 
-import os
-
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
-from launch.conditions import IfCondition
+from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, UnsetEnvironmentVariable
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
+from stt_safety_filter.nodes.isolation import WAYS_OFF_THE_MACHINE, local_discovery
+
 PACKAGE = "stt_safety_filter"
-ON_HUMBLE = str(os.environ.get("ROS_DISTRO") == "humble")  # It has no discovery range.
 
 
 def generate_launch_description():
@@ -25,9 +23,8 @@ def generate_launch_description():
             ),
             # A demo must never command a real robot on the user's network.
             SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain_id")),
-            SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
-            SetEnvironmentVariable("ROS_STATIC_PEERS", ""),
-            SetEnvironmentVariable("ROS_LOCALHOST_ONLY", "1", condition=IfCondition(ON_HUMBLE)),
+            *(SetEnvironmentVariable(name, value) for name, value in local_discovery().items()),
+            *(UnsetEnvironmentVariable(name) for name in WAYS_OFF_THE_MACHINE),
             Node(package=PACKAGE, executable="stt_filter_node", parameters=parameters, output="screen"),
             Node(package=PACKAGE, executable="stt_plant_node", parameters=parameters, output="screen"),
         ]

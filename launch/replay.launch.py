@@ -1,10 +1,18 @@
 """A recording played through the live filter node, on the recording's clock."""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, SetEnvironmentVariable, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    SetEnvironmentVariable,
+    Shutdown,
+    UnsetEnvironmentVariable,
+)
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from stt_safety_filter.nodes.isolation import WAYS_OFF_THE_MACHINE, local_discovery
 
 
 def generate_launch_description():
@@ -25,14 +33,15 @@ def generate_launch_description():
             ),
             # Recorded commands must never reach a real robot on the user's network.
             SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain_id")),
-            SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
-            SetEnvironmentVariable("ROS_STATIC_PEERS", ""),
+            *(SetEnvironmentVariable(name, value) for name, value in local_discovery().items()),
+            *(UnsetEnvironmentVariable(name) for name in WAYS_OFF_THE_MACHINE),
             Node(
                 package="stt_safety_filter",
                 executable="stt_filter_node",
                 namespace=LaunchConfiguration("namespace"),
                 parameters=[parameters],
                 output="screen",
+                on_exit=Shutdown(reason="the filter has ended"),
             ),
             ExecuteProcess(
                 cmd=[*play, "--rate", LaunchConfiguration("rate"), "--disable-keyboard-controls"],
