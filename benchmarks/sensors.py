@@ -1,4 +1,7 @@
-"""What range sensors cost: a tick with a 1,080-beam laser, and the real node's timer under large clouds."""
+"""What range sensors cost: a tick with a 1,080-beam laser, and the real node's timer under large clouds.
+
+Exits with 1 if a tick costs 1 ms or more, or if the large cloud costs the node more ticks than a small one.
+"""
 
 import argparse
 import math
@@ -72,7 +75,7 @@ def cloud_fields(count, field):
 
 def report_ticks(ticks):
     scan = scan_in_room(np.random.default_rng(0))
-    cloud = messages.Message(**cloud_fields(100_000, messages.Message))
+    cloud, met = messages.Message(**cloud_fields(100_000, messages.Message)), True
     for name, keys, message, every in (
         ("1,080 beams at 40 Hz, round", {"rate": 40.0}, scan, 5),
         ("1,080 beams at 40 Hz, steering", {"rate": 40.0, "lookahead": 0.8}, scan, 5),
@@ -85,6 +88,8 @@ def report_ticks(ticks):
             f"{name}: {costs.mean():.3f} ms a tick ({costs.mean() / (1e3 * PERIOD):.1%} of the period); "
             f"a tick with new data takes {median:.2f} ms (99th percentile {high:.2f})"
         )
+        met &= costs.mean() < 1
+    return met
 
 
 def report_node(seconds):
@@ -106,6 +111,7 @@ def report_node(seconds):
         ros.stream("odom", Odometry, Odometry(), rate=30.0)
         ros.stream("cmd_vel", Twist, command, rate=20.0)
         clouds = ros.stream("scan", PointCloud2, None, rate=10.0)
+        missed = []
         for count in (100, 100_000):
             clouds.message = PointCloud2(**cloud_fields(count, PointField))
             ros.next(commands, lambda sent: sent.twist.linear.x > 0)
@@ -115,12 +121,14 @@ def report_node(seconds):
                 [sent.header.stamp.sec * 10**9 + sent.header.stamp.nanosec for sent in commands]
             )
             periods = np.diff(stamps) / 1e9
+            missed.append(max(round(periods.sum() / PERIOD) - len(periods), 0))
             print(
                 f"node, {count:,} points at 10 Hz: {1 / periods.mean():.1f} Hz; period 99th percentile "
                 f"{1e3 * np.percentile(periods, 99):.2f} ms, longest {1e3 * periods.max():.2f} ms; "
-                f"{max(round(periods.sum() / PERIOD) - len(periods), 0)} ticks missed and "
+                f"{missed[-1]} ticks missed and "
                 f"{sum(sent.twist.linear.x == 0 for sent in commands)} stopped, of {len(periods)}"
             )
+    return missed[1] <= missed[0]
 
 
 def main():
@@ -128,10 +136,9 @@ def main():
     parser.add_argument("--seconds", type=int, default=30, help="for each case")
     parser.add_argument("--no-ros", action="store_true", help="leave out the real node")
     args = parser.parse_args()
-    report_ticks(round(args.seconds / PERIOD))
-    if not args.no_ros:
-        report_node(args.seconds)
+    met = report_ticks(round(args.seconds / PERIOD)) & (args.no_ros or report_node(args.seconds))
+    return 0 if met else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -4,7 +4,6 @@ Exits with 1 if a target is missed.
 """
 
 import argparse
-import statistics
 import subprocess
 import sys
 import time
@@ -84,35 +83,40 @@ def compare(names, seconds, paced_ticks):
         for count, period in ((len(ticks), 0.0), (paced_ticks, PERIOD)):
             safety.reset()
             ours, theirs = (np.percentile(t, [50, 99]) for t in race(runners, count, period))
-            ratios.setdefault(name, theirs[0] / ours[0])
+            ratios.setdefault(name, []).append(theirs[0] / ours[0])
             row += [*(f"{a:.1f} / {b:.0f}" for a, b in (ours, theirs)), f"{theirs[0] / ours[0]:.2f}"]
         timing.append(row)
         ours, theirs = start_up("speed_ours", name), start_up("speed_peer", name)
         resources.append([name, *(f"{s:.2f} s, {mb:.0f} MB" for s, mb in (ours, theirs)), f"{worst:.0e}"])
-        met &= ratios[name] >= 1.5 and worst <= 1e-6 and ours[0] < 1 and ours[1] < 120
-    mean = statistics.geometric_mean(
-        [ratio for name, ratio in ratios.items() if not CASES[name].separate] or [1]
-    )
+        met &= min(ratios[name]) >= 1.5 and worst <= 1e-6 and ours[0] < 1 and ours[1] < 120
+    distinct = [pair for name, pair in ratios.items() if not CASES[name].separate] or [[1, 1]]
+    means = np.exp(np.log(distinct).mean(axis=0))
     print("Median / 99th percentile in µs, back to back and then paced at 200 Hz\n")
     print(format_table(["Case", "Modified", *["ours", "cbfpy", "ratio"] * 2], timing))
-    print(f"\nGeometric mean of the ratios back to back: {mean:.2f}\n\nImport to first command\n")
+    print(f"\nGeometric mean of the ratios: {means[0]:.2f} back to back, {means[1]:.2f} paced")
+    print("\nImport to first command\n")
     print(format_table(["Case", "ours", "cbfpy", "worst row"], resources))
-    return met and mean >= 2.5
+    return met and means.min() >= 2.5
+
+
+def set_up_time(case):
+    began = time.perf_counter()
+    build(case)
+    return time.perf_counter() - began
 
 
 def growth(seconds):
-    """Report how the time of a tick and of the set-up grow from 100 circles to 1,000."""
+    """Report how the time of a tick and of the set-up grow from 100 circles to 1,000. The two take turns."""
     rows, met = [], True
     for separate in (False, True):
-        figures = []
-        for count in (100, 1000):
-            case, began = circles(count, separate), time.perf_counter()
+        cases, runners = [circles(count, separate) for count in (100, 1000)], []
+        for case in cases:
             safety = build(case)
-            set_up = time.perf_counter() - began
-            ticks = closed_loop(case, safety, seconds)[0]
+            runners.append((safety.step, closed_loop(case, safety, seconds)[0]))
             safety.reset()
-            figures.append((np.median(race([(safety.step, ticks)], len(ticks))[0]), set_up))
-        ratios = np.divide(figures[1], figures[0])
+        tick = np.median(race(runners, len(runners[0][1])), axis=1)
+        set_up = np.median([[set_up_time(case) for case in cases] for _ in range(5)], axis=0)
+        ratios = np.array([tick[1] / tick[0], set_up[1] / set_up[0]])
         rows.append(["separate" if separate else "one barrier", *(f"{ratio:.1f}" for ratio in ratios)])
         met &= bool(ratios.max() <= 10)
     print("\nFrom 100 circles to 1,000\n")

@@ -23,9 +23,8 @@ class Config(CBFConfig):
     def __init__(self, case):
         self.case = case
         limits = np.full(case.axes, case.limit)
-        with contextlib.redirect_stdout(
-            None
-        ):  # It remarks on its default tolerance, which is the faster one.
+        # It remarks on its default tolerance, which is the faster one.
+        with contextlib.redirect_stdout(None):
             super().__init__(case.order * case.axes, case.axes, -limits, limits, backend="elastiqp")
 
     def f(self, z):
