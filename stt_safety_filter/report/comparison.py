@@ -73,6 +73,9 @@ def plot_comparison(
         of_runs.step(lowest, [100 * (k + 1) / len(lowest) for k in range(len(lowest))], color=colour)
         of_runs.axvline(0, color=COLOURS["boundary"], linewidth=0.8)
         of_runs.set_xlabel("lowest h of a run")
+    for of_command in axes[1, 1:]:
+        of_command.sharey(axes[1, 0])
+    axes[1, 0].autoscale(axis="y")
     for first, label in zip(axes[:, 0], ("true h", plain(inputs[0]), "runs (%)"), strict=True):
         first.set_ylabel(label)
     axes[1, -1].legend(loc="upper right")
