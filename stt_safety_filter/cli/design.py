@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.report.design import design_data, design_text, plot_response
+from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import build_filter, dump_yaml, load_settings, with_overrides
 
 
@@ -22,6 +24,14 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.write} exists; choose another name, or pass --force to replace it")
     settings = load_settings(args.config)
     safety = build_filter(settings)
+    # The topics too, so that what passes here also starts in the node and in replay.
+    for source in Runtime(settings, safety_filter=safety).sources:
+        if source.rate and source.timeout < 1 / source.rate:
+            print(
+                f"warning: {source.name} times out after {source.timeout:.3g} s but comes only every "
+                f"{1 / source.rate:.3g} s, so the robot would stop between samples",
+                file=sys.stderr,
+            )
     data = design_data(safety)
     print(json.dumps(data, indent=2) if args.json else design_text(safety, data))
     if args.plot:

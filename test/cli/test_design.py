@@ -124,3 +124,18 @@ def test_values_in_the_wrong_units_are_refused(dynamics, actuator, message):
 def test_a_plot_needs_a_known_format(capsys, config_dir, tmp_path):
     assert main(["design", str(config_dir / "paper.yaml"), "--plot", str(tmp_path / "kernel.foo")]) == 2
     assert "png" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "message"),
+    [
+        ("output_topic: commands", "output_topic: commands_nominal", 2, "output_topic"),
+        ("rate: 100.0", "rate: 5.0", 0, "stop between samples"),
+        ("min: [-1.0, -1.0]", "min: [-1.0, 0.5]", 0, "leaves 0 out"),
+    ],
+)
+def test_design_names_what_would_go_wrong_on_the_robot(capsys, config_dir, tmp_path, old, new, code, message):
+    config = tmp_path / "arm.yaml"
+    config.write_text((config_dir / "arm.yaml").read_text().replace(old, new))
+    assert main(["design", str(config)]) == code
+    assert message in "".join(capsys.readouterr())

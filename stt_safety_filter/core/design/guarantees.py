@@ -33,6 +33,10 @@ def guarantees(design: Design) -> Guarantees:
         _guarded(design, found)
     else:
         _published(design, found)
+    if np.any((facts.low > 0) | (facts.high < 0)):
+        found.absent.append(
+            "A zero command on a fault: the range from actuator.min to actuator.max leaves 0 out."
+        )
     if facts.std.any():
         found.estimated.append(
             "The risk: from the linearised loop, for white Gaussian noise of the stated size."
