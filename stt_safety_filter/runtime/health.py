@@ -69,10 +69,12 @@ class Health:
         slow = []
         for source in runtime.sources:
             since, count = self._counted_from.get(source.name, (math.inf, 0))
-            if source.rate is None or since > now or source.problem(now):
-                self._counted_from[source.name] = now, source.accepted
+            if source.rate is None or source.problem(now):
+                self._counted_from.pop(source.name, None)  # An outage is a fault, not a low rate.
                 self._rates.pop(source.name, None)
                 continue
+            if since > now:
+                self._counted_from[source.name] = now, source.accepted
             if now - since >= max(_RATE_WINDOW, _FEWEST_SAMPLES / source.rate):
                 self._rates[source.name] = (source.accepted - count) / (now - since)
                 self._counted_from[source.name] = now, source.accepted

@@ -128,6 +128,20 @@ class Runtime:
         self.inputs.adopt(previous.inputs)
         self.machine.adopt(previous.machine)
         self.last, self._clock = previous.last, previous._clock
+        if previous._monitor and not self._monitor and self._ramp_is_astray():
+            self.filter.reset()
+            self.inputs.lose_state()
+
+    def _ramp_is_astray(self) -> bool:
+        """Whether the filter's own ramp stands at a speed above, or against, the one that a monitor sent."""
+        if (
+            self.last is None
+            or not self.filter.model.velocity_commanded
+            or self.filter.actuator.max_rate is None
+        ):
+            return False
+        own = self.last.result.command
+        return bool((own * (own - self.last.command) > 0).any())
 
     def _applied(self, last: Tick) -> Array:
         if self._open_loop:

@@ -59,3 +59,13 @@ def test_a_state_faster_than_the_filter_is_not_called_slow():
     for _ in range(4):
         drive.run(1.0)
         assert health.slow_sources(drive.runtime, drive.now) == []
+
+
+def test_the_time_before_a_source_begins_does_not_count_against_its_rate():
+    drive = Drive()
+    health = Health(drive.runtime.settings)
+    assert health.slow_sources(drive.runtime, drive.now) == []
+    drive.now += 0.9
+    for _ in range(30):
+        drive.run(0.1)
+        assert health.slow_sources(drive.runtime, drive.now) == []
