@@ -42,7 +42,7 @@ def run_demo(out_dir: Path) -> str:
         history.plot(t, unfiltered_gaps[:, column], "--", color=f"C{index}", label=f"{name}, unfiltered")
     history.axhline(0, color="black", linewidth=0.8)
     history.set(xlabel="time (s)", ylabel="gap (m)", title="The nearest link's distance")
-    history.legend(loc="lower left")
+    history.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=4, frameon=False, fontsize="small")
     path = Path(out_dir) / "arm.png"
     save(figure, path)
 

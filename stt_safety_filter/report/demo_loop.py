@@ -42,6 +42,8 @@ def run_demo(out_dir: Path, config: Path | None, seconds: float) -> str:
         ],
     ]
     heading = f"Planner, filter and plant ran for {seconds:g} s as three ROS 2 processes ({config.name})."
+    if h[0] < 0:
+        heading += f"\nThe plant started outside the safe set, at h = {h[0]:.3f}; set plant.start."
     return "\n".join([heading, format_table(["measured", "value"], rows), f"Plot: {plot}"])
 
 

@@ -58,3 +58,10 @@ def test_the_plant_speaks_the_configured_messages(config_dir):
         ).pose.pose
     assert pose.position.y / pose.position.x == pytest.approx(1.5574, abs=1e-3)
     assert pose.orientation.z == pytest.approx(0.4794, abs=1e-4)
+
+
+def test_the_demo_says_when_the_plant_starts_outside(tmp_path, capsys):
+    config = tmp_path / "outside.yaml"
+    config.write_text(WIDE_MARGIN.replace("[5.0,", "[-50.0,"))
+    assert main(["demo", "--config", str(config), "--seconds", "2", "--out", str(tmp_path)]) == 0
+    assert "started outside the safe set" in capsys.readouterr().out
