@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import struct
 from types import SimpleNamespace
 
 import numpy as np
@@ -108,3 +109,15 @@ def test_an_array_read_from_its_bytes_is_the_one_sent(labels, numbers):
 def test_humble_is_kept_on_this_machine_in_its_own_way(monkeypatch):
     monkeypatch.setenv("ROS_DISTRO", "humble")
     assert isolated_environment()["ROS_LOCALHOST_ONLY"] == "1"
+
+
+def test_an_array_in_big_endian_bytes_is_read_and_a_cut_one_refused():
+    pytest.importorskip("rclpy")
+    from stt_safety_filter.nodes.array_bytes import read_array
+
+    assert list(read_array(bytes(4) + struct.pack(">3I4x2d", 0, 0, 2, 1.5, -2.0)).data) == [1.5, -2.0]
+    whole = b"\x00\x01\x00\x00" + struct.pack("<3I4x2d", 0, 0, 2, 1.5, -2.0)
+    assert list(read_array(whole).data) == [1.5, -2.0]
+    for size in range(4, len(whole)):
+        with pytest.raises(RuntimeError):
+            read_array(whole[:size])
