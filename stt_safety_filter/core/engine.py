@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Engine:
         self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / facts.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.side = self.work.sides[0]
+        if facts.tuning.solver == "osqp":
+            import_module("osqp")  # Or the first tick at a barrier would stall while it loads.
         self._direct = facts.tuning.solver == "daqp" and facts.low.size > 1
         exact = math.isinf(rows.dynamics.longest_step) and not (facts.guarded and facts.lead)
         self.longest_step = 1e6 if exact else rows.dynamics.longest_tick(facts.period)
@@ -60,9 +63,9 @@ class Engine:
         self.tracking = False
         self.sensed.forget_states()
 
-    def adopt(self, other: Engine) -> None:
+    def adopt(self, other: Engine, command: Array) -> None:
         self.t, self.tracking = other.t, other.tracking
-        self.side.command[:] = np.clip(other.side.command, self._facts.low, self._facts.high)
+        self.side.command[:] = np.clip(command, self._facts.low, self._facts.high)
         self.side.estimate[:] = other.side.estimate
         self.sensed.adopt(other.sensed)
         if self._program.layout == other._program.layout:

@@ -139,12 +139,19 @@ class SafetyFilter:
         """Drop what is remembered of the state. The last command stays, so that a ramp goes on from it."""
         self._engine.forget()
 
-    def adopt(self, previous: SafetyFilter) -> None:
-        """Go on from where `previous`, a filter of the same model with other settings, has got to."""
+    def adopt(self, previous: SafetyFilter, *, command: Vector | None = None) -> None:
+        """Go on from where `previous`, a filter of the same model with other settings, has got to.
+
+        The rate limit counts from `command`, by default the last one that `previous` gave.
+        """
         if (previous.model.states, previous.model.inputs) != (self.model.states, self.model.inputs):
             raise InputError("a filter can take over only from one with the same states and inputs")
+        last = previous._engine.side.command if command is None else command
+        last = as_vector(last, self.model.inputs, "last command")
+        if not is_finite(last):
+            raise InputError("the last command is not finite")
         self._ticks = previous._ticks
-        self._engine.adopt(previous._engine)
+        self._engine.adopt(previous._engine, last)
 
     @property
     def estimate(self) -> Array | None:

@@ -1,7 +1,6 @@
 """The filter with its inputs and its state machine: what the node and replay both run."""
 
 import math
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -40,8 +39,6 @@ class Runtime:
     ) -> None:
         self.settings = settings
         self.filter = safety_filter or build_filter(settings)
-        if self.filter.tuning.solver == "osqp":
-            import_module("osqp")  # Or the first tick at a barrier would stall while it loads.
         self.inputs = inputs = Inputs(settings, self.filter, epoch)
         self.sources, self.subscriptions = inputs.sources, inputs.subscriptions
         names = list(self.filter.model.inputs)
@@ -124,24 +121,12 @@ class Runtime:
 
     def adopt(self, previous: "Runtime") -> None:
         """Carry on from a runtime with the same model and topics, after a change of parameters."""
-        self.filter.adopt(previous.filter)
+        # A monitor never sent the filter's own command, so the rate limit must not count from that.
+        last = previous.last if previous._monitor and not self._monitor else None
+        self.filter.adopt(previous.filter, command=None if last is None else last.command)
         self.inputs.adopt(previous.inputs)
         self.machine.adopt(previous.machine)
         self.last, self._clock = previous.last, previous._clock
-        if previous._monitor and not self._monitor and self._ramp_is_astray():
-            self.filter.reset()
-            self.inputs.lose_state()
-
-    def _ramp_is_astray(self) -> bool:
-        """Whether the filter's own ramp stands at a speed above, or against, the one that a monitor sent."""
-        if (
-            self.last is None
-            or not self.filter.model.velocity_commanded
-            or self.filter.actuator.max_rate is None
-        ):
-            return False
-        own = self.last.result.command
-        return bool((own * (own - self.last.command) > 0).any())
 
     def _applied(self, last: Tick) -> Array:
         if self._open_loop:

@@ -116,11 +116,10 @@ def test_a_hold_stops_the_robot_and_then_stays_silent():
     assert (speeds(sent)[0], speeds(sent)[-3:], len(sent) < 120) == (pytest.approx(0.495), [0, 0, 0], True)
 
 
-@pytest.mark.parametrize(("latest", "first"), [(0.5, 0.5), (0.0, 0.0), (-0.5, -0.005)])
-def test_leaving_monitor_mode_sends_no_motion_that_nobody_asked_for(latest, first):
+@pytest.mark.parametrize("latest", [0.5, 0.0, -0.5])
+def test_leaving_monitor_mode_goes_on_from_the_command_that_was_sent(latest):
     drive = Drive({"mode": "monitor"}).cruising()
     drive.speed = latest
     drive.run(0.02)
     change(drive, {"mode": "filter"})
-    sent = speeds(drive.run(0.6))
-    assert (sent[0], sent[-1]) == pytest.approx((first, latest))
+    assert set(speeds(drive.run(0.6))) == {latest}
