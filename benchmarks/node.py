@@ -17,6 +17,10 @@ from stt_safety_filter.report.table import format_table
 from stt_safety_filter.settings import build_model, load_settings, shipped_config
 
 RATE = 200.0
+# What a wake-up costs depends on what ran just before it. A sensor at exactly the nodes' rate would hold one
+# such phase for a whole run, so this one drifts, and each round starts the two timers at a new offset.
+SENSOR_RATE = 0.987 * RATE
+ROUNDS = 10
 NOMINAL_EVERY = 10  # The planner runs at 20 Hz.
 WARM_UP = 3.0
 CPU_TARGET, PERIOD_TARGET = 1.3, 0.3
@@ -40,18 +44,19 @@ def start_both(rig: Rig, parameters: dict[str, object], executor: str) -> tuple[
     return processes, [rig.listen("command"), rig.listen("bare_command")]
 
 
-def cost(executor: str, seconds: float) -> list[list[float]]:
-    """CPU (% of a core), rate (Hz) and periods (ms), while the filter holds a plant at its wall."""
+def one_round(executor: str, seconds: float) -> list[tuple[float, np.ndarray]]:
+    """Each node's CPU (% of a core) and periods (ms), while the filter holds a plant at its wall."""
     config = shipped_config("triple_integrator.yaml")
     settings = load_settings(config)
-    plant = Plant(build_model(settings), [1.0, 0.0, 0.0], rate=RATE, noise_std=settings.noise.state_std)
+    model, noise = build_model(settings), settings.noise.state_std
+    plant = Plant(model, [1.0, 0.0, 0.0], rate=SENSOR_RATE, noise_std=noise)
     with Rig() as rig:
         processes, outputs = start_both(rig, {"config": config}, executor)
         command = [0.0]
         for duration in (WARM_UP, seconds):
             times: list[list[float]] = [[], []]
             began, cpu = time.monotonic(), [process.cpu_seconds() for process in processes]
-            for count in paced(RATE, duration):
+            for count in paced(SENSOR_RATE, duration):
                 received = [take(output) for output in outputs]
                 for kept, messages in zip(times, received, strict=True):
                     kept += [published for published, _ in messages]
@@ -62,11 +67,14 @@ def cost(executor: str, seconds: float) -> list[list[float]]:
                     rig.send("command_nominal", [-3.2])
         elapsed = time.monotonic() - began
         used = [process.cpu_seconds() - before for process, before in zip(processes, cpu, strict=True)]
-    periods = [1e3 * np.diff(kept) for kept in times]
-    return [
-        [100 * spent / elapsed, 1e3 / gaps.mean(), np.percentile(gaps, 99), gaps.max()]
-        for spent, gaps in zip(used, periods, strict=True)
-    ]
+    return [(100 * spent / elapsed, 1e3 * np.diff(kept)) for spent, kept in zip(used, times, strict=True)]
+
+
+def cost(rounds: list[tuple[float, np.ndarray]]) -> list[float]:
+    """One node's CPU (% of a core), rate (Hz), and 99th-percentile and longest period (ms)."""
+    cpu, periods = zip(*rounds, strict=True)
+    gaps = np.concatenate(periods)
+    return [np.mean(cpu), 1e3 / gaps.mean(), np.percentile(gaps, 99), gaps.max()]
 
 
 def latency(executor: str, seconds: float) -> list[list[float]]:
@@ -75,8 +83,7 @@ def latency(executor: str, seconds: float) -> list[list[float]]:
     with Rig() as rig:
         _, outputs = start_both(rig, WALL, executor)
         crossed = 0.0
-        # Not quite the nodes' rate, so that the crossings fall on every phase of their timers.
-        for count in paced(RATE * 0.987, WARM_UP + seconds):
+        for count in paced(SENSOR_RATE, WARM_UP + seconds):
             phase = count % 20
             crossed = time.time() if phase == 10 else crossed
             rig.send("state", [100.0 if phase < 10 else -1.0])
@@ -91,10 +98,12 @@ def latency(executor: str, seconds: float) -> list[list[float]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=40.0, help="length of each measurement")
+    parser.add_argument("--seconds", type=float, default=100.0, help="of all rounds together")
     parser.add_argument("--executor", choices=["auto", "events", "single_threaded"], default="auto")
     args = parser.parse_args()
-    costs, latencies = cost(args.executor, args.seconds), latency(args.executor, args.seconds / 2)
+    rounds = [one_round(args.executor, args.seconds / ROUNDS) for _ in range(ROUNDS)]
+    costs = [cost(list(own)) for own in zip(*rounds, strict=True)]
+    latencies = latency(args.executor, args.seconds / 5)
     header = ["node", "CPU %", "Hz", "period p99 ms", "max ms", "latency median ms", "p99 ms"]
     rows = [
         [name, *(f"{value:.2f}" for value in spent + delay)]
@@ -105,6 +114,7 @@ def main() -> int:
     lateness = costs[0][2] - costs[1][2]
     print(format_table(header, rows))
     print(f"CPU a command: {ratio:.2f} times the bare node's (target {CPU_TARGET})")
+    print("CPU by round:", *(f"{ours[0] / bare[0]:.2f}" for ours, bare in rounds))
     print(f"99th-percentile period: {lateness:+.2f} ms beside the bare node's (target {PERIOD_TARGET})")
     return int(ratio > CPU_TARGET or lateness > PERIOD_TARGET)
 
