@@ -4,6 +4,7 @@ Exits with 1 if a target is missed.
 """
 
 import argparse
+import compileall
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ import speed_peer
 from speed_cases import CASES, circles
 from speed_ours import build
 
+import stt_safety_filter
 from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.sim.scenario import Scenario
@@ -130,6 +132,8 @@ def main():
     parser.add_argument("--seconds", type=float, default=30.0, help="of closed loop for each case")
     parser.add_argument("--paced-ticks", type=int, default=1000)
     args = parser.parse_args()
+    # pip compiled cbfpy's bytecode when it installed it, but does not do so for an editable install.
+    compileall.compile_dir(stt_safety_filter.__path__[0], quiet=1)
     met = compare(args.cases, args.seconds, args.paced_ticks) & growth(args.seconds / 3)
     print("\nEvery target is met." if met else "\nA target is missed.")
     return 0 if met else 1
