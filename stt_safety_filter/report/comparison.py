@@ -73,6 +73,7 @@ def plot_comparison(
         of_runs.step(lowest, [100 * (k + 1) / len(lowest) for k in range(len(lowest))], color=colour)
         of_runs.axvline(0, color=COLOURS["boundary"], linewidth=0.8)
         of_runs.set_xlabel("lowest h of a run")
+        of_runs.locator_params(axis="x", nbins=4)  # more labels overlap when h is in millimetres
     for of_command in axes[1, 1:]:
         of_command.sharey(axes[1, 0])
     axes[1, 0].autoscale(axis="y")
