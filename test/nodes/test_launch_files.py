@@ -20,7 +20,10 @@ if "stt_safety_filter" not in get_packages_with_prefixes() or not shutil.which("
 
 
 def launch(ros, *arguments):
-    ros.processes.append(Process(["ros2", "launch", "--noninteractive", "stt_safety_filter", *arguments]))
+    # A background job inherits an ignored SIGINT. Launch would then have to be killed, and orphan its nodes.
+    interruptible = ["env", "--default-signal=INT"]
+    command = ["ros2", "launch", "--noninteractive", "stt_safety_filter", *arguments]
+    ros.processes.append(Process(interruptible + command))
 
 
 def test_the_demo_needs_no_configuration():
