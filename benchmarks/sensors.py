@@ -1,6 +1,7 @@
 """What range sensors cost: a tick with a 1,080-beam laser, and the real node's timer under large clouds.
 
-Exits with 1 if a tick costs 1 ms or more, or if the large cloud costs the node more ticks than a small one.
+Exits with 1 if the mean tick costs 1 ms or more, or if the node loses more ticks to the large cloud than to
+a small one.
 """
 
 import argparse
