@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "robots"))
 from mujoco_drone import fly
 
 from stt_safety_filter.settings import load_settings, with_overrides
-from stt_safety_filter.settings.locate import shipped_config
+from stt_safety_filter.settings.io.locate import shipped_config
 
 
 def one_flight(config, seed):

@@ -9,12 +9,12 @@ import time
 from pathlib import Path
 
 import numpy as np
-from node_rig import Rig, paced, take
+from rigs.node_rig import Rig, paced, take
 
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.nodes.isolation import node_command
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.settings import build_model, load_settings, shipped_config
+from stt_safety_filter.sim.plant import Plant
 
 RATE = 200.0
 # What a wake-up costs depends on what ran just before it. A sensor at exactly the nodes' rate would hold one
@@ -38,8 +38,8 @@ WALL = {
 
 def start_both(rig: Rig, parameters: dict[str, object], executor: str) -> tuple[list, list]:
     processes = [
-        rig.start(node_command("filter_main", parameters | {"node.executor": executor})),
-        rig.start([sys.executable, str(Path(__file__).with_name("bare_node.py")), executor]),
+        rig.start(node_command("nodes.filter_main", parameters | {"node.executor": executor})),
+        rig.start([sys.executable, str(Path(__file__).parent / "rigs" / "bare_node.py"), executor]),
     ]
     return processes, [rig.listen("command"), rig.listen("bare_command")]
 

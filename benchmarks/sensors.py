@@ -16,7 +16,7 @@ import numpy as np
 
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import load_settings, with_overrides
-from stt_safety_filter.settings.locate import shipped_config
+from stt_safety_filter.settings.io.locate import shipped_config
 from stt_safety_filter.sim import messages
 
 CONFIG = shipped_config("base.yaml")

@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from node_rig import Rig, paced, take
+from rigs.node_rig import Rig, paced, take
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
@@ -30,7 +30,7 @@ def main() -> int:
     settled = min(60.0, seconds / 2)
     parameters = {"config": shipped_config("triple_integrator.yaml"), "node.executor": args.executor}
     with Rig() as rig:
-        node = rig.start(node_command("filter_main", parameters))
+        node = rig.start(node_command("nodes.filter_main", parameters))
         output = rig.listen("command")
         displays = [
             rig.listen("stt_filter_node/status", JointState),

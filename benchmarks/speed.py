@@ -11,13 +11,13 @@ import time
 from pathlib import Path
 
 import numpy as np
-import speed_peer
-from speed_cases import CASES, circles
-from speed_ours import build
+from rigs import speed_peer
+from rigs.speed_cases import CASES, circles
+from rigs.speed_ours import build
 
 import stt_safety_filter
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.report.table import format_table
+from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.scenario import Scenario
 
 BLOCK = 100
@@ -25,7 +25,7 @@ PERIOD = 0.005
 # Peak memory comes from the kernel's own record: getrusage would count the parent's too.
 START_UP = """
 import time; began = time.perf_counter()
-import speed_cases, {module}
+from rigs import speed_cases, {module}
 {module}.first_command(speed_cases.CASES[{name!r}])
 seconds = time.perf_counter() - began
 print(seconds, *(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line))

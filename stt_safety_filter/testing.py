@@ -8,11 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from .replay.checks import Checks
-from .replay.run import PAGE, Options, replay
-from .replay.topics import Naming
-from .report.replay_page.page import render
-from .settings import load_settings
+from stt_safety_filter.replay.analysis.checks import Checks
+from stt_safety_filter.replay.run import PAGE, Options, replay
+from stt_safety_filter.replay.topics import Naming
+from stt_safety_filter.report.replay_page.page import render
+from stt_safety_filter.settings import load_settings
 
 __all__ = ["check_replay"]
 

@@ -83,7 +83,7 @@ class Graph:
         remaps = [f"__ns:={self.namespace}{'/' + below if below else ''}"]
         remaps += [f"/{name}:={self.namespace}/{name}" for name in ("clock", "diagnostics", "tf_static")]
         flags = [word for remap in remaps for word in ("-r", remap)]
-        self.processes.append(Process(node_command(module, parameters, *flags, *ros_args)))
+        self.processes.append(Process(node_command(f"nodes.{module}", parameters, *flags, *ros_args)))
         return self.processes[-1]
 
     def listen(self, topic, kind, qos="reliable"):

@@ -28,10 +28,10 @@ def run(args: argparse.Namespace) -> int:
         seconds = _DURATION if args.seconds is None else args.seconds
         if not 0.5 <= seconds <= _LONGEST:
             raise InputError(f"--seconds must be from 0.5 to {_LONGEST:g}, got {seconds:g}")
-        print(import_module("stt_safety_filter.report.demo_loop").run_demo(args.out, args.config, seconds))
+        print(import_module("stt_safety_filter.demo.loop").run_demo(args.out, args.config, seconds))
         return 0
     if args.config is not None or args.seconds is not None:
         raise InputError(f"--config and --seconds belong to the ROS 2 demo; leave them or {args.robot} out")
     args.out.mkdir(parents=True, exist_ok=True)
-    print(import_module(f"stt_safety_filter.report.demo_{args.robot}").run_demo(args.out))
+    print(import_module(f"stt_safety_filter.demo.{args.robot}").run_demo(args.out))
     return 0

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import yaml
 
-from ..core.errors import InputError, SttError
-from ..replay.bags.recording import Recording
-from ..replay.folder import staged
-from ..replay.starter.survey import Survey, survey
-from ..runtime.runtime import Runtime
-from ..settings import settings_from_mapping
-from .replay import add_recording_arguments
+from stt_safety_filter.cli.replay import add_recording_arguments
+from stt_safety_filter.core.errors import InputError, SttError
+from stt_safety_filter.replay.bags.recording import Recording
+from stt_safety_filter.replay.outputs.folder import staged
+from stt_safety_filter.replay.starter.survey import Survey, survey
+from stt_safety_filter.runtime.runtime import Runtime
+from stt_safety_filter.settings import settings_from_mapping
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

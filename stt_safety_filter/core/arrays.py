@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import ConfigError, InputError
+from stt_safety_filter.core.errors import ConfigError, InputError
 
 Array = NDArray[np.float64]
 Mask = Sequence[bool] | NDArray[np.bool_]

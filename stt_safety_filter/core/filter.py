@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Mask, Values, Vector, as_vector, is_finite
-from .barriers.base import Barrier, DataBarrier
-from .design.facts import Facts
-from .design.procedure import derive
-from .dynamics import Dynamics
-from .engine import Engine, Sensing
-from .errors import InputError
-from .hardware import Actuator, Noise
-from .lie import BarrierRows
-from .models.base import Model
-from .program import MODIFIED
-from .result import Result, Status
-from .stopping import Stopper
-from .tuning import Tuning
+from stt_safety_filter.core.arrays import Array, Mask, Values, Vector, as_vector, is_finite
+from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.design.facts import Facts
+from stt_safety_filter.core.design.procedure import derive
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.hardware import Actuator, Noise
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.result import Result, Status
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.symbolic.lie import BarrierRows
+from stt_safety_filter.core.tick.engine import Engine, Sensing
+from stt_safety_filter.core.tick.program import MODIFIED
+from stt_safety_filter.core.tick.stopping import Stopper
+from stt_safety_filter.core.tuning import Tuning
 
 _make = tuple.__new__  # Result(...) itself would take a tenth of a small filter's tick.
 _PASSED, _MODIFIED, _FAULT = Status.PASSED, Status.MODIFIED, Status.FAULT

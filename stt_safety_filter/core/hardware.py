@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import LARGEST, Array, Values, require_positive, spread
-from .errors import ConfigError
+from stt_safety_filter.core.arrays import LARGEST, Array, Values, require_positive, spread
+from stt_safety_filter.core.errors import ConfigError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import Enum
 from typing import NamedTuple
 
-from .arrays import Array
+from stt_safety_filter.core.arrays import Array
 
 
 class Status(str, Enum):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arrays import Values, require_positive
-from .errors import ConfigError
+from stt_safety_filter.core.arrays import Values, require_positive
+from stt_safety_filter.core.errors import ConfigError
 
 METHODS = ("stt_guarded", "stt", "hocbf")
 KERNELS = ("real", "bessel")

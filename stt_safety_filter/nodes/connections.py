@@ -8,8 +8,8 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.nodes.ros_types import message_class
 from stt_safety_filter.runtime import Runtime
-from stt_safety_filter.runtime.source import Subscription
-from stt_safety_filter.runtime.wiring import type_mismatch
+from stt_safety_filter.runtime.inputs.source import Subscription
+from stt_safety_filter.runtime.messages.wiring import type_mismatch
 
 
 def check_messages(node: Any, runtime: Runtime) -> Any:

@@ -7,15 +7,15 @@ from collections.abc import Callable
 from typing import Any
 
 from stt_safety_filter.nodes.array_bytes import read_array
-from stt_safety_filter.nodes.chores import Chores
 from stt_safety_filter.nodes.clock import WallTime
 from stt_safety_filter.nodes.connections import check_messages
+from stt_safety_filter.nodes.monitoring.background import Chores
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
 from stt_safety_filter.runtime import Runtime, Tick
-from stt_safety_filter.runtime.health import Health
-from stt_safety_filter.runtime.source import Subscription
-from stt_safety_filter.runtime.status import STATUS_TYPE, status_names, status_values
-from stt_safety_filter.runtime.wiring import ARRAY_TYPE
+from stt_safety_filter.runtime.inputs.source import Subscription
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
+from stt_safety_filter.runtime.monitoring.health import Health
+from stt_safety_filter.runtime.monitoring.status import STATUS_TYPE, status_names, status_values
 
 _STATUS_QUEUE = 100
 

@@ -17,7 +17,7 @@ from stt_safety_filter.core.errors import ConfigError, SttError
 from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.control_loop import ControlLoop
-from stt_safety_filter.nodes.housekeeping import Housekeeping
+from stt_safety_filter.nodes.monitoring.housekeeping import Housekeeping
 from stt_safety_filter.nodes.parameters import (
     declare_settings,
     given_parameters,
@@ -26,9 +26,9 @@ from stt_safety_filter.nodes.parameters import (
 )
 from stt_safety_filter.nodes.ros_types import qos_profile
 from stt_safety_filter.runtime import Runtime
-from stt_safety_filter.runtime.emergency_stop import EmergencyStop
-from stt_safety_filter.runtime.health import Level
-from stt_safety_filter.runtime.outline import Outliner
+from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
+from stt_safety_filter.runtime.monitoring.health import Level
+from stt_safety_filter.runtime.monitoring.outline import Outliner
 from stt_safety_filter.settings import Settings, awaited_description, with_description, with_overrides
 
 _STOP_PATIENCE = 4.0  # ros2 launch escalates 5 s after SIGINT.

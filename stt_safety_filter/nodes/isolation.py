@@ -48,9 +48,9 @@ def isolated_environment() -> dict[str, str]:
 
 
 def node_command(module: str, parameters: Mapping[str, object], *ros_args: str) -> list[str]:
-    """The command line for a module of this package, with ROS parameters."""
+    """The command line for a module of the project, such as nodes.filter_main, with ROS parameters."""
     assignments = [word for name, value in parameters.items() for word in ("-p", f"{name}:={_yaml(value)}")]
-    return [sys.executable, "-m", f"{__package__}.{module}", "--ros-args", *assignments, *ros_args]
+    return [sys.executable, "-m", f"stt_safety_filter.{module}", "--ros-args", *assignments, *ros_args]
 
 
 def stop_process(process: "subprocess.Popen[Any]", patience: float = 10.0) -> int:

@@ -7,7 +7,7 @@ from stt_safety_filter.nodes.process import run_node
 
 
 def _make_node(overrides: list[str]) -> Any:
-    from stt_safety_filter.nodes.plant_node import PlantNode  # After the check that ROS is there.
+    from stt_safety_filter.nodes.plant.node import PlantNode  # After the check that ROS is there.
 
     return PlantNode(overrides)
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..runtime.runtime import Runtime
-from .bags.recording import Recording, Topic
-from .output_bag import APPLIED_TOPIC, STATUS_TOPIC
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.recording import Recording, Topic
+from stt_safety_filter.replay.outputs.output_bag import APPLIED_TOPIC, STATUS_TOPIC
+from stt_safety_filter.runtime.runtime import Runtime
 
 
 def live_output(recording: Recording, name: str, message_type: str) -> Topic | None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..core.errors import InputError
-from .bags.recording import Message, Recording
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.recording import Message, Recording
 
 SECOND = 10**9
 LONGEST_SILENCE = 60 * SECOND

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.models.unicycle import Unicycle
-from ..core.plant import Plant
-from .bags.types import TypeLibrary
-from .bags.writer import BagWriter, write_bag
-from .clock import SECOND
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.models.unicycle import Unicycle
+from stt_safety_filter.replay.bags.types import TypeLibrary
+from stt_safety_filter.replay.bags.writer import BagWriter, write_bag
+from stt_safety_filter.replay.clock import SECOND
+from stt_safety_filter.sim.plant import Plant
 
 START = 1_700_000_000 * SECOND
 RATE = 200  # Hz, of the simulation; each topic's rate divides it

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..runtime.barrier_sources import TF_TYPE
-from ..runtime.transforms import StaticTransforms, frame_name
-from ..settings import Settings
-from ..settings.sensors import RangeSensorSettings
-from .bags.recording import Recording
-from .clock import SECOND
-from .topics import Naming
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.recording import Recording
+from stt_safety_filter.replay.clock import SECOND
+from stt_safety_filter.replay.topics import Naming
+from stt_safety_filter.runtime.inputs.range_source import TF_TYPE
+from stt_safety_filter.runtime.messages.transforms import StaticTransforms, frame_name
+from stt_safety_filter.settings import Settings
+from stt_safety_filter.settings.kinds.range import RangeSensorSettings
 
 PATIENCE = 60 * SECOND  # A mount on /tf is repeated, so it shows well within this.
 

@@ -8,26 +8,26 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..runtime.machine import Phase
-from ..runtime.runtime import Runtime
-from ..runtime.source import Subscription
-from ..runtime.tick import Tick
-from ..settings import Settings, awaited_description, with_description
-from . import commands_csv
-from .applied import Applied, live_output
-from .bags.recording import Message, Recording
-from .bags.writer import write_bag
-from .clock import SECOND
-from .comparison import Comparison
-from .mounts import route_mounts
-from .output_bag import OutputBag
-from .scene import Scene
-from .tally import Events, Lowest, Variation
-from .timeline import Step, Timeline
-from .topics import Naming, find_topics
-from .trace import Trace
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.analysis.comparison import Comparison
+from stt_safety_filter.replay.analysis.scene import Scene
+from stt_safety_filter.replay.analysis.tally import Events, Lowest, Variation
+from stt_safety_filter.replay.analysis.trace import Trace
+from stt_safety_filter.replay.applied import Applied, live_output
+from stt_safety_filter.replay.bags.recording import Message, Recording
+from stt_safety_filter.replay.bags.writer import write_bag
+from stt_safety_filter.replay.clock import SECOND
+from stt_safety_filter.replay.mounts import route_mounts
+from stt_safety_filter.replay.outputs import commands_csv
+from stt_safety_filter.replay.outputs.output_bag import OutputBag
+from stt_safety_filter.replay.timeline import Step, Timeline
+from stt_safety_filter.replay.topics import Naming, find_topics
+from stt_safety_filter.runtime.inputs.source import Subscription
+from stt_safety_filter.runtime.machine import Phase
+from stt_safety_filter.runtime.runtime import Runtime
+from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.settings import Settings, awaited_description, with_description
 
 BLOCK_TICKS, BLOCK_BYTES = 256, 2**22
 

@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.errors import InputError
-from ..settings import Settings
-from . import commands_csv, summary
-from .bags.recording import Recording
-from .checks import Checks
-from .folder import staged
-from .player import Player
-from .summary import Report
-from .topics import Naming
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.analysis.checks import Checks
+from stt_safety_filter.replay.bags.recording import Recording
+from stt_safety_filter.replay.outputs import commands_csv, summary
+from stt_safety_filter.replay.outputs.folder import staged
+from stt_safety_filter.replay.outputs.summary import Report
+from stt_safety_filter.replay.player import Player
+from stt_safety_filter.replay.topics import Naming
+from stt_safety_filter.settings import Settings
 
 PAGE = "report.html"
 OUTPUTS = ("bag", commands_csv.NAME, PAGE, summary.NAME)

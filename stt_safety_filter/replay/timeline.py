@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Iterator
 
 from tqdm import tqdm
 
-from .bags.recording import Message, Recording
-from .clock import LONGEST_SILENCE, SECOND, Pace, SimulatedClock
+from stt_safety_filter.replay.bags.recording import Message, Recording
+from stt_safety_filter.replay.clock import LONGEST_SILENCE, SECOND, Pace, SimulatedClock
 
 Step = tuple[int, list[Message]]
 """The time of a tick, and the messages that have arrived since the tick before."""

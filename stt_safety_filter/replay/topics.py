@@ -6,10 +6,10 @@ import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..core.errors import InputError
-from ..runtime.source import Subscription
-from ..runtime.wiring import type_mismatch
-from .bags.recording import Recording, Topic
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.recording import Recording, Topic
+from stt_safety_filter.runtime.inputs.source import Subscription
+from stt_safety_filter.runtime.messages.wiring import type_mismatch
 
 
 @dataclass(frozen=True)

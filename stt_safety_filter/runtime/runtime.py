@@ -8,11 +8,11 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.result import Result, Status
-from stt_safety_filter.runtime.command_output import CommandOutput
-from stt_safety_filter.runtime.heading import Heading
-from stt_safety_filter.runtime.inputs import Inputs
+from stt_safety_filter.runtime.inputs.inputs import Inputs
+from stt_safety_filter.runtime.inputs.state_sources import require_numbers
 from stt_safety_filter.runtime.machine import Phase, StateMachine
-from stt_safety_filter.runtime.state_sources import require_numbers
+from stt_safety_filter.runtime.messages.command_output import CommandOutput
+from stt_safety_filter.runtime.messages.heading import Heading
 from stt_safety_filter.runtime.stopping import Stopping
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings import SafetyFilter, Settings, build_filter

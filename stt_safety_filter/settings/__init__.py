@@ -2,9 +2,9 @@
 
 from stt_safety_filter.settings.build import SafetyFilter, build_filter, build_model
 from stt_safety_filter.settings.description import awaited_description, with_description
-from stt_safety_filter.settings.files import dump_yaml, load_settings
-from stt_safety_filter.settings.locate import shipped_config
-from stt_safety_filter.settings.parameters import (
+from stt_safety_filter.settings.io.files import dump_yaml, load_settings
+from stt_safety_filter.settings.io.locate import shipped_config
+from stt_safety_filter.settings.io.parameters import (
     describe_parameters,
     settings_from_mapping,
     settings_from_parameters,

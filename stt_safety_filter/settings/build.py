@@ -12,12 +12,12 @@ from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import spread
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.hardware import Actuator, Noise
-from stt_safety_filter.core.lie import MAX_ROWS
 from stt_safety_filter.core.models.base import Model
-from stt_safety_filter.settings.arm import with_joint_limits
-from stt_safety_filter.settings.files import load_settings
+from stt_safety_filter.core.symbolic.lie import MAX_ROWS
+from stt_safety_filter.settings.io.files import load_settings
+from stt_safety_filter.settings.kinds.arm import with_joint_limits
 from stt_safety_filter.settings.root import Settings
-from stt_safety_filter.settings.sections import prefixed
+from stt_safety_filter.settings.schema.sections import prefixed
 
 MAX_STATES = 200
 

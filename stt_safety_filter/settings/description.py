@@ -1,7 +1,7 @@
 """A robot description that arrives on a topic, after the settings are read and before the filter is built."""
 
-from stt_safety_filter.settings.chain import ChainSettings
-from stt_safety_filter.settings.parameters import with_overrides
+from stt_safety_filter.settings.io.parameters import with_overrides
+from stt_safety_filter.settings.kinds.chain import ChainSettings
 from stt_safety_filter.settings.root import Settings
 
 

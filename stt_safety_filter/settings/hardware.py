@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stt_safety_filter.settings.schema import Floats, check_order, key
+from stt_safety_filter.settings.schema.keys import Floats, check_order, key
 
 
 @dataclass(frozen=True, kw_only=True)

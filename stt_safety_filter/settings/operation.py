@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from stt_safety_filter.settings.forms import topic_name
-from stt_safety_filter.settings.schema import key
+from stt_safety_filter.settings.schema.forms import topic_name
+from stt_safety_filter.settings.schema.keys import key
 from stt_safety_filter.settings.topics import Qos
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stt_safety_filter.settings.schema import Floats, key
+from stt_safety_filter.settings.schema.keys import Floats, key
 
 
 @dataclass(frozen=True, kw_only=True)

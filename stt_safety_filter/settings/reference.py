@@ -5,15 +5,17 @@ import typing
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
-from stt_safety_filter.core import expression
 from stt_safety_filter.core.arm import urdf
-from stt_safety_filter.core.lie import MAX_ROWS
-from stt_safety_filter.settings import build, chain, document
-from stt_safety_filter.settings.files import yaml_value
+from stt_safety_filter.core.symbolic import expression
+from stt_safety_filter.core.symbolic.lie import MAX_ROWS
+from stt_safety_filter.settings import build
+from stt_safety_filter.settings.io import document
+from stt_safety_filter.settings.io.files import yaml_value
+from stt_safety_filter.settings.kinds import chain
 from stt_safety_filter.settings.root import Settings
-from stt_safety_filter.settings.schema import REQUIRED, Key, keys_of
-from stt_safety_filter.settings.sections import MAX_NAMED_SECTIONS
-from stt_safety_filter.settings.values import MAX_LIST_LENGTH
+from stt_safety_filter.settings.schema.keys import REQUIRED, Key, keys_of
+from stt_safety_filter.settings.schema.sections import MAX_NAMED_SECTIONS
+from stt_safety_filter.settings.schema.values import MAX_LIST_LENGTH
 
 _TYPE_NAMES = {float: "number", int: "whole number", bool: "true or false", str: "text"}
 

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from stt_safety_filter.settings import arm, chain, models, omnidirectional, sensors, shapes
-from stt_safety_filter.settings.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
+from stt_safety_filter.settings.kinds import arm, chain, models, omnidirectional, sensors, shapes
+from stt_safety_filter.settings.kinds.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
+from stt_safety_filter.settings.kinds.range import LaserScanSettings, PointCloudSettings
 from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
 from stt_safety_filter.settings.plant import PlantSettings
-from stt_safety_filter.settings.schema import REQUIRED, key
+from stt_safety_filter.settings.schema.keys import REQUIRED, key
 from stt_safety_filter.settings.topics import CommandSettings, StateSettings
 from stt_safety_filter.settings.tuning import FilterSettings
 
@@ -27,8 +28,8 @@ BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
     "sphere": shapes.SphereSettings,
     "polygon": shapes.PolygonSettings,
     "speed_limit": shapes.SpeedLimitSettings,
-    "laser_scan": sensors.LaserScanSettings,
-    "point_cloud": sensors.PointCloudSettings,
+    "laser_scan": LaserScanSettings,
+    "point_cloud": PointCloudSettings,
     "moving_obstacle": sensors.MovingObstacleSettings,
     "joint_limits": arm.JointLimitsSettings,
     "joint_speeds": arm.JointSpeedsSettings,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from stt_safety_filter.settings.forms import message_type, topic_name, variable_name
-from stt_safety_filter.settings.schema import Floats, Texts, key
+from stt_safety_filter.settings.schema.forms import message_type, topic_name, variable_name
+from stt_safety_filter.settings.schema.keys import Floats, Texts, key
 
 Qos = Literal["best_effort", "reliable", "latched"]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from stt_safety_filter.core.tuning import MAX_KERNEL_ORDER, Tuning
-from stt_safety_filter.settings.schema import Floats, key
+from stt_safety_filter.settings.schema.keys import Floats, key
 
 
 @dataclass(frozen=True, kw_only=True)

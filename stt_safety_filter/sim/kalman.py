@@ -8,10 +8,10 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.compiled import bind
-from stt_safety_filter.core.dynamics import Dynamics
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.result import Result
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
 _LEAST_STD = 1e-9  # Keeps the innovation's covariance invertible where a state has no noise.
 

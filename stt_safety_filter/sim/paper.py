@@ -10,16 +10,16 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.expression import ExpressionBarrier
-from stt_safety_filter.core.compiled import bind
 from stt_safety_filter.core.design.loop import coefficients
-from stt_safety_filter.core.dynamics import Dynamics
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.hardware import Actuator, Noise
-from stt_safety_filter.core.lie import BarrierRows
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.models.expression import ExpressionModel
 from stt_safety_filter.core.result import Result, Status
-from stt_safety_filter.core.symbols import weighted_sum
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.symbolic.lie import BarrierRows
+from stt_safety_filter.core.symbolic.symbols import weighted_sum
 from stt_safety_filter.core.tuning import Tuning
 from stt_safety_filter.sim.monte_carlo import Summary, run_many
 from stt_safety_filter.sim.scenario import Scenario

@@ -9,10 +9,10 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.settings import Settings, build_filter, with_overrides
 from stt_safety_filter.sim.kalman import KalmanBarrier
 from stt_safety_filter.sim.monte_carlo import MAX_RUNS, Recipe, Summary, run_many
+from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.trial import Trace, Trial
 

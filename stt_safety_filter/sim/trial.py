@@ -8,8 +8,8 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.core.result import Result, Status
+from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.scenario import Scenario
 
 

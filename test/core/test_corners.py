@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from stt_safety_filter import ExpressionBarrier
-from stt_safety_filter.core.expression import parse_barrier
-from stt_safety_filter.core.symbols import Symbols
+from stt_safety_filter.core.symbolic.expression import parse_barrier
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 @pytest.mark.parametrize(

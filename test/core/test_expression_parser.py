@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.core.expression import FUNCTIONS, parse_barrier, parse_expression
+from stt_safety_filter.core.symbolic.expression import FUNCTIONS, parse_barrier, parse_expression
 
 SYMBOLS = {"x": ca.SX.sym("x"), "y": ca.SX.sym("y")}
 

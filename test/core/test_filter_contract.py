@@ -16,7 +16,7 @@ from stt_safety_filter import (
     Tuning,
     Unicycle,
 )
-from stt_safety_filter.core.plant import Plant
+from stt_safety_filter.sim.plant import Plant
 
 METHODS = ["hocbf", "stt", "stt_guarded"]
 

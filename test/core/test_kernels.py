@@ -6,7 +6,7 @@ from scipy import linalg, signal
 from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, SafetyFilter, Tuning
 from stt_safety_filter.core.design.loop import survival_horizon
 from stt_safety_filter.core.design.noise import exponential
-from stt_safety_filter.core.kernel import Kernel
+from stt_safety_filter.core.methods.kernel import Kernel
 
 PERIOD = 0.005
 

@@ -4,10 +4,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from stt_safety_filter import ConfigError, ExpressionBarrier, ExpressionModel, IntegratorChain, Unicycle
-from stt_safety_filter.core.compiled import bind
-from stt_safety_filter.core.dynamics import Dynamics
-from stt_safety_filter.core.lie import BarrierRows
-from stt_safety_filter.core.plant import Plant
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.symbolic.lie import BarrierRows
+from stt_safety_filter.sim.plant import Plant
 
 PENDULUM = ExpressionModel(["theta", "omega"], ["u"], ["omega", "9.81*sin(theta) + cos(t)*u"])
 FLEXIBLE = ExpressionModel(

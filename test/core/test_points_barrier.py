@@ -5,18 +5,18 @@ import math
 import numpy as np
 import pytest
 
-from stt_safety_filter.core.barriers.footprint import Footprint
 from stt_safety_filter.core.barriers.geometry import cheapest_in_each, sector_of
-from stt_safety_filter.core.barriers.points import PointsBarrier
-from stt_safety_filter.core.barriers.steering import free_turn
-from stt_safety_filter.core.barriers.surface import Surface, Sweep, smoothed_std
+from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.barriers.range.steering import free_turn
+from stt_safety_filter.core.barriers.range.surface import Surface, Sweep, smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.hardware import Actuator
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.models.unicycle import Unicycle
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.core.tuning import Tuning
+from stt_safety_filter.sim.plant import Plant
 
 ORIGIN = np.zeros(3)
 BEARINGS = np.radians(np.arange(360.0) - 179.9)

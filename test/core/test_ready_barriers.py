@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from stt_safety_filter.core.barriers.footprint import Footprint
 from stt_safety_filter.core.barriers.moving import MovingObstacle
+from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.shapes import HalfSpace, Polygon, Sphere
 from stt_safety_filter.core.barriers.speed import CommandSpeedLimit, StateSpeedLimit
 from stt_safety_filter.core.errors import ConfigError, InputError
@@ -14,9 +14,9 @@ from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.models.omnidirectional import Omnidirectional
-from stt_safety_filter.core.plant import Plant
-from stt_safety_filter.core.symbols import Symbols, column
+from stt_safety_filter.core.symbolic.symbols import Symbols, column
 from stt_safety_filter.core.tuning import Tuning
+from stt_safety_filter.sim.plant import Plant
 
 SQUARE = [0, 0, 4, 0, 4, 4, 0, 4]
 HORSESHOE = [0, 0, 6, 0, 6, 5, 4, 5, 4, 2, 2, 2, 2, 5, 0, 5]

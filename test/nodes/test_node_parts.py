@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 from stt_safety_filter.cli.main import main
-from stt_safety_filter.nodes import filter_main, log
-from stt_safety_filter.nodes.chores import Chores
+from stt_safety_filter.nodes import filter_main
 from stt_safety_filter.nodes.isolation import isolated_environment
-from stt_safety_filter.nodes.plant_messages import write_state
-from stt_safety_filter.runtime.outline import zero_contour
-from stt_safety_filter.runtime.state_messages import known_states, state_reader
+from stt_safety_filter.nodes.monitoring import log
+from stt_safety_filter.nodes.monitoring.background import Chores
+from stt_safety_filter.nodes.plant.messages import write_state
+from stt_safety_filter.runtime.messages.state_messages import known_states, state_reader
+from stt_safety_filter.runtime.monitoring.outline import zero_contour
 from stt_safety_filter.settings.topics import StateSettings
 
 

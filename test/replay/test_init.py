@@ -8,9 +8,9 @@ from stt_safety_filter.cli.main import main
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.models.omnidirectional import Omnidirectional
 from stt_safety_filter.core.models.unicycle import Unicycle
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.replay.example import Example, write_example
 from stt_safety_filter.settings import load_settings
+from stt_safety_filter.sim.plant import Plant
 
 RATE = 200
 

@@ -9,8 +9,8 @@ import pytest
 from bag_helpers import CONFIGS, TYPES, odometry, read_table, replay, twist, write_ros2
 
 from stt_safety_filter.core.models.unicycle import Unicycle
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.settings import dump_yaml, load_settings
+from stt_safety_filter.sim.plant import Plant
 
 pytest.importorskip("rclpy")
 

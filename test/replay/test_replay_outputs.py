@@ -16,10 +16,10 @@ from bag_helpers import (
 from rosbags.highlevel import AnyReader
 
 from stt_safety_filter.core.errors import SttError
-from stt_safety_filter.replay import summary
-from stt_safety_filter.replay.commands_csv import _text
+from stt_safety_filter.replay.analysis.trace import Trace
 from stt_safety_filter.replay.example import Example, write_example
-from stt_safety_filter.replay.trace import Trace
+from stt_safety_filter.replay.outputs import summary
+from stt_safety_filter.replay.outputs.commands_csv import _text
 from stt_safety_filter.testing import check_replay
 
 FENCE = "turtlebot_fence.yaml"

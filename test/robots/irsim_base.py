@@ -13,7 +13,7 @@ import yaml
 
 from stt_safety_filter.runtime.runtime import Runtime
 from stt_safety_filter.settings import load_settings, with_overrides
-from stt_safety_filter.settings.locate import shipped_config
+from stt_safety_filter.settings.io.locate import shipped_config
 from stt_safety_filter.sim import messages
 
 RATE = 200

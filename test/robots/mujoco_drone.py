@@ -8,7 +8,7 @@ import mujoco
 import numpy as np
 import shapely
 
-from stt_safety_filter.runtime.geometry import turn
+from stt_safety_filter.runtime.messages.geometry import turn
 from stt_safety_filter.runtime.runtime import Runtime
 from stt_safety_filter.sim import messages
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.runtime.messages.transforms import StaticTransforms, pose_matrix
 from stt_safety_filter.runtime.runtime import Runtime
-from stt_safety_filter.runtime.transforms import StaticTransforms, pose_matrix
 from stt_safety_filter.settings import load_settings, with_overrides
-from stt_safety_filter.settings.locate import shipped_config
+from stt_safety_filter.settings.io.locate import shipped_config
 from stt_safety_filter.sim import messages
 from stt_safety_filter.sim.messages import Message
 
@@ -313,7 +313,7 @@ def test_a_defect_in_decoding_a_scan_is_a_fault_until_the_next_good_one(monkeypa
     base = Base()
     base.hear(scan([INF]))
     with monkeypatch.context() as patch:
-        patch.setattr("stt_safety_filter.runtime.barrier_sources.read_scan", lambda *_: 1 / 0)
+        patch.setattr("stt_safety_filter.runtime.inputs.range_source.read_scan", lambda *_: 1 / 0)
         base.hear(scan([0.1]))
     assert base.tick().cause == "lidar unusable: ZeroDivisionError: division by zero"
     assert base.hear(scan([INF])).status == "passed"

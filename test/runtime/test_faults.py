@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from runtime_helpers import Drive, chain, make_runtime, numbers, speeds
 
-from stt_safety_filter.core.plant import Plant
 from stt_safety_filter.runtime import Phase
 from stt_safety_filter.sim.messages import odometry, twist
+from stt_safety_filter.sim.plant import Plant
 
 METHODS = ["stt_guarded", "stt", "hocbf"]
 

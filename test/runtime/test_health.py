@@ -3,7 +3,7 @@
 import pytest
 from runtime_helpers import Drive
 
-from stt_safety_filter.runtime.health import Health, Level
+from stt_safety_filter.runtime.monitoring.health import Health, Level
 
 
 def watch(drive, health, seconds, period=0.005):

@@ -7,7 +7,7 @@ from runtime_helpers import BASE, Drive, make_runtime, speeds
 
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.runtime import Phase, Runtime
-from stt_safety_filter.runtime.status import status_names, status_values
+from stt_safety_filter.runtime.monitoring.status import status_names, status_values
 from stt_safety_filter.settings import with_overrides
 
 

@@ -14,7 +14,7 @@ from stt_safety_filter import (
     SafetyFilter,
     Unicycle,
 )
-from stt_safety_filter.core.plant import Plant
+from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.trial import Trial
 

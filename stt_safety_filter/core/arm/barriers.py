@@ -16,8 +16,8 @@ from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.geometry import length, position
 from stt_safety_filter.core.barriers.shapes import SPACE
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.core.symbols import Symbols, column
-from stt_safety_filter.core.wording import quote, suggest
+from stt_safety_filter.core.symbolic.symbols import Symbols, column
+from stt_safety_filter.core.text import quote, suggest
 
 MAX_PAIRS = 10_000
 

@@ -11,7 +11,7 @@ from stt_safety_filter.core.arm.surfaces import ReadFile
 from stt_safety_filter.core.arm.urdf import Description, Joint
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.chain import IntegratorChain
-from stt_safety_filter.core.wording import quote, suggest
+from stt_safety_filter.core.text import quote, suggest
 
 _ONE_AXIS = ("revolute", "continuous", "prismatic")
 

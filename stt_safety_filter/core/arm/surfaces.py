@@ -10,7 +10,7 @@ import numpy as np
 from stt_safety_filter.core.arm.urdf import number, numbers
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.core.wording import quote
+from stt_safety_filter.core.text import quote
 
 ReadFile = Callable[[str], bytes]
 

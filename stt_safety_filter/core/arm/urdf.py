@@ -10,7 +10,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.core.wording import quote, suggest
+from stt_safety_filter.core.text import quote, suggest
 
 MAX_URDF_BYTES = 4 << 20
 MAX_JOINTS = 500

@@ -9,9 +9,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array, require_positive
-from ..errors import InputError
-from ..symbols import Symbols
+from stt_safety_filter.core.arrays import Array, require_positive
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Barrier(ABC):

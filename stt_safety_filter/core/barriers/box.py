@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from ..arrays import Values, spread
-from ..errors import ConfigError
-from ..symbols import Symbols
-from .base import Barrier
+from stt_safety_filter.core.arrays import Values, spread
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class BoxBarrier(Barrier):

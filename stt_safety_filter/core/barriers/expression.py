@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from ..corners import sides
-from ..errors import ConfigError, SttError
-from ..expression import parse_barrier
-from ..symbols import Symbols
-from .base import Barrier
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.errors import ConfigError, SttError
+from stt_safety_filter.core.symbolic.corners import sides
+from stt_safety_filter.core.symbolic.expression import parse_barrier
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class ExpressionBarrier(Barrier):

@@ -9,9 +9,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
-from ..errors import ConfigError
-from ..symbols import Symbols
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 TINY = 1e-18
 """Added under a square root, so that its gradient is finite where the distance is zero."""

@@ -9,12 +9,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array, require_positive
-from ..errors import InputError
-from ..symbols import Symbols
-from .base import DataBarrier
-from .geometry import length, position
-from .surface import GATE, blend_weight, smoothed_std
+from stt_safety_filter.core.arrays import Array, require_positive
+from stt_safety_filter.core.barriers.base import DataBarrier
+from stt_safety_filter.core.barriers.geometry import length, position
+from stt_safety_filter.core.barriers.range.surface import GATE, blend_weight, smoothed_std
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class MovingObstacle(DataBarrier):

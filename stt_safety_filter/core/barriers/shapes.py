@@ -10,11 +10,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..arrays import require_positive
-from ..errors import ConfigError
-from ..symbols import Symbols
-from .base import Barrier
-from .geometry import TINY, length, position, read_polygon, turns
+from stt_safety_filter.core.arrays import require_positive
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.geometry import TINY, length, position, read_polygon, turns
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 SPACE = ("x", "y", "z")
 ON_EDGE = 1e-12

@@ -9,10 +9,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array, require_positive
-from ..symbols import Symbols
-from .base import Barrier, InputLimit
-from .geometry import position
+from stt_safety_filter.core.arrays import Array, require_positive
+from stt_safety_filter.core.barriers.base import Barrier, InputLimit
+from stt_safety_filter.core.barriers.geometry import position
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 FACET = math.radians(15.0)
 

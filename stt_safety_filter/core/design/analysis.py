@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernel import Spectrum
-from .loop import coefficients, delay_margin, delay_margin_of, survival_horizon
-from .result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.design.loop import coefficients, delay_margin, delay_margin_of, survival_horizon
+from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.methods.kernel import Spectrum
 
 
 @dataclass(frozen=True)

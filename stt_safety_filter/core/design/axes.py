@@ -12,9 +12,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..dynamics import Dynamics
-from ..lie import Derivatives, RowGroup
-from .probes import Probes
+from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.symbolic.lie import Derivatives, RowGroup
 
 
 class Cluster(NamedTuple):

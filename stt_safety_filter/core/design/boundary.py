@@ -5,9 +5,9 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Bound
-from ..lie import BarrierRows, RowGroup
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.symbolic.compiled import Bound
+from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
 PROBES = 16
 """Points for each patch, a patch being up to this many rows of one barrier in one group."""

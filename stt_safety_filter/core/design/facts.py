@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, require_positive
-from ..errors import ConfigError
-from ..hardware import Actuator, Noise
-from ..models.base import Model
-from ..tuning import Tuning
+from stt_safety_filter.core.arrays import Array, require_positive
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.hardware import Actuator, Noise
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.tuning import Tuning
 
 MAX_DELAY_TICKS = 1000
 BRAKING_SHARE = 0.85

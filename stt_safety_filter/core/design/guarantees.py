@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..wording import listed
-from .result import Design, GroupDesign
+from stt_safety_filter.core.design.result import Design, GroupDesign
+from stt_safety_filter.core.text import listed
 
 
 @dataclass

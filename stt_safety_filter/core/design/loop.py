@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..kernel import Kernel, Spectrum
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.methods.kernel import Kernel, Spectrum
 
 
 def coefficients(poles: Sequence[float]) -> Array:

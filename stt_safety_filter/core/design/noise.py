@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..kernel import Kernel, Spectrum
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.methods.kernel import Kernel, Spectrum
 
 HOUR = 3600.0
 RISK_FACTOR = 2.5

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Bound, bind
-from ..lie import BarrierRows, Indices, RowGroup
-from .boundary import TIMES, Boundary
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.boundary import TIMES, Boundary
+from stt_safety_filter.core.symbolic.compiled import Bound, bind
+from stt_safety_filter.core.symbolic.lie import BarrierRows, Indices, RowGroup
 
 
 class Linearisation(NamedTuple):

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import ConfigError
-from ..kernel import Kernel
-from ..lie import BarrierRows, RowGroup
-from .axes import find_axes
-from .facts import Facts
-from .loop import characteristic, coefficients
-from .noise import StateError, Wander
-from .probes import Probes, probe
-from .result import BarrierDesign, Design, GroupDesign
-from .speeds import Speeds
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.axes import find_axes
+from stt_safety_filter.core.design.facts import Facts
+from stt_safety_filter.core.design.loop import characteristic, coefficients
+from stt_safety_filter.core.design.noise import StateError, Wander
+from stt_safety_filter.core.design.probes import Probes, probe
+from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.design.speeds import Speeds
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.methods.kernel import Kernel
+from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
 _DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, and the margin hardly cares.
 

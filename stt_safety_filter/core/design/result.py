@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..arrays import Array
-from ..kernel import Kernel
-from ..lie import RowGroup
-from .axes import Axes
-from .facts import Facts
-from .noise import HOUR, Wander
-from .probes import Probes
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.axes import Axes
+from stt_safety_filter.core.design.facts import Facts
+from stt_safety_filter.core.design.noise import HOUR, Wander
+from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.methods.kernel import Kernel
+from stt_safety_filter.core.symbolic.lie import RowGroup
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import ConfigError
-from ..kernel import Kernel
-from ..lie import RowGroup
-from ..tuning import MAX_KERNEL_ORDER
-from .axes import Axes
-from .facts import Facts
-from .loop import coefficients, delay_margin, threshold
-from .noise import StateError
-from .probes import Probes
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.axes import Axes
+from stt_safety_filter.core.design.facts import Facts
+from stt_safety_filter.core.design.loop import coefficients, delay_margin, threshold
+from stt_safety_filter.core.design.noise import StateError
+from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.methods.kernel import Kernel
+from stt_safety_filter.core.symbolic.lie import RowGroup
+from stt_safety_filter.core.tuning import MAX_KERNEL_ORDER
 
 KERNEL_RATIO = 4.0
 """Kernel bandwidth over barrier pole. Lower is smoother, but slower to notice a wrong model.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..dynamics import Dynamics
-from ..lie import Indices
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.symbolic.lie import Indices
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ..design.loop import coefficients
-from ..design.result import Design
-from ..dynamics import Dynamics
-from ..kernel import Kernel
-from ..symbols import weighted_sum
-from .base import Built, Given, Memory, Rows
+from stt_safety_filter.core.design.loop import coefficients
+from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.methods.base import Built, Given, Memory, Rows
+from stt_safety_filter.core.methods.kernel import Kernel
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.symbolic.symbols import weighted_sum
 
 
 def build_published(dynamics: Dynamics, design: Design, given: Given, memory: Memory) -> Built:

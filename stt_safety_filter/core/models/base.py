@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from ..errors import ConfigError
-from ..symbols import Symbols
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Model(ABC):

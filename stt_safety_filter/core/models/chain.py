@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from ..errors import ConfigError
-from ..symbols import Symbols
-from .base import Model
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 MAX_ORDER = 8
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
-from ..errors import ConfigError, SttError
-from ..expression import parse_expression
-from ..symbols import Symbols
-from .base import Model
+from stt_safety_filter.core.errors import ConfigError, SttError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.symbolic.expression import parse_expression
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class ExpressionModel(Model):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import casadi as ca
 
-from ..symbols import Symbols
-from .base import Model
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Unicycle(Model):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import daqp
 import numpy as np
 
-from ..arrays import Array
-from .problem import TOLERANCE, Problem
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 
 UNBOUNDED = 1e30
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import daqp
 import numpy as np
 
-from ..arrays import Array
-from .backends import with_daqp
-from .problem import TOLERANCE, Problem
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.qp.backends import with_daqp
+from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 
 _MOST_STEPS = 50
 _DAMPING = 1e-8  # Keeps a Newton step defined along inputs that no violated row touches.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from stt_safety_filter.core.arrays import Array
 
 TOLERANCE = 1e-9
 """How far a command may lie outside a row of unit norm and still meet it."""

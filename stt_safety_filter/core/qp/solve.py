@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from .backends import closed_form, with_daqp, with_osqp
-from .least_violation import least_violation
-from .problem import TOLERANCE, Backend, Problem
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.qp.backends import closed_form, with_daqp, with_osqp
+from stt_safety_filter.core.qp.least_violation import least_violation
+from stt_safety_filter.core.qp.problem import TOLERANCE, Backend, Problem
 
 _NO_AUTHORITY = 1e-12  # A row with a smaller norm is one that no input can help.
 _FAR = 1e6  # In spans of the limits. Beyond it a number only costs the solver its precision.

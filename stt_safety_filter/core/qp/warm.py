@@ -6,10 +6,10 @@ import casadi as ca
 import daqp
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Bound
-from .backends import UNBOUNDED
-from .problem import TOLERANCE, Problem
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.qp.backends import UNBOUNDED
+from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
+from stt_safety_filter.core.symbolic.compiled import Bound
 
 
 class WarmSolver:

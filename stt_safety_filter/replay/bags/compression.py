@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lz4.frame  # type: ignore[import-untyped]
 
-from .storage import DAMAGE, MAX_CHUNK_BYTES, zstd
+from stt_safety_filter.replay.bags.storage import DAMAGE, MAX_CHUNK_BYTES, zstd
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 

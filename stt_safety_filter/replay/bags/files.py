@@ -8,10 +8,10 @@ from tempfile import mkdtemp
 
 import yaml
 
-from ...core.errors import InputError
-from . import mcap, ros1, sqlite
-from .compression import ZSTD_MAGIC, decompress_file
-from .storage import Storage
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags import mcap, ros1, sqlite
+from stt_safety_filter.replay.bags.compression import ZSTD_MAGIC, decompress_file
+from stt_safety_filter.replay.bags.storage import Storage
 
 SUFFIXES = (".mcap", ".db3", ".bag", ".bag.active", ".mcap.zstd", ".db3.zstd")
 MAX_METADATA_BYTES = 2**24

@@ -9,8 +9,8 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
-from .compression import decompress
-from .storage import (
+from stt_safety_filter.replay.bags.compression import decompress
+from stt_safety_filter.replay.bags.storage import (
     DAMAGE,
     MAX_CHUNK_BYTES,
     Channel,

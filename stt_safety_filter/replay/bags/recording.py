@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from rosbags.serde import SerdeError
 
-from ...core.errors import InputError
-from .compression import ZSTD_MAGIC, decompress
-from .files import check_metadata, open_storage, storage_files
-from .storage import DAMAGE, Channel, Storage, merge_by_time
-from .types import MessageType, TypeLibrary, UnknownTypeError, full_type_name
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.compression import ZSTD_MAGIC, decompress
+from stt_safety_filter.replay.bags.files import check_metadata, open_storage, storage_files
+from stt_safety_filter.replay.bags.storage import DAMAGE, Channel, Storage, merge_by_time
+from stt_safety_filter.replay.bags.types import MessageType, TypeLibrary, UnknownTypeError, full_type_name
 
 LATEST = (2**31 - 1) * 10**9  # A ROS stamp holds no later time, so one beyond it is damage.
 

@@ -11,8 +11,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
-from .compression import decompress
-from .storage import (
+from stt_safety_filter.replay.bags.compression import decompress
+from stt_safety_filter.replay.bags.storage import (
     DAMAGE,
     MAX_CHUNK_BYTES,
     Channel,

@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import mkdtemp
 
-from .sqlite_pages import layout, surviving_messages
-from .storage import Channel, Entry, Storage
+from stt_safety_filter.replay.bags.sqlite_pages import layout, surviving_messages
+from stt_safety_filter.replay.bags.storage import Channel, Entry, Storage
 
 MAGIC = b"SQLite format 3\x00"
 ERRORS = (sqlite3.Error, UnicodeDecodeError)  # SQLite quotes damaged bytes in its messages

@@ -15,8 +15,8 @@ from rosbags.interfaces.typing import Typesdict
 from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from ...core.errors import InputError
-from .storage import Channel
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.storage import Channel
 
 HEADER = "std_msgs/msg/Header"
 MAX_DEFINITION_BYTES = 2**20

@@ -10,7 +10,7 @@ from pathlib import Path
 from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from .types import MessageType
+from stt_safety_filter.replay.bags.types import MessageType
 
 Write = Callable[[int, bytes], None]
 """Writes one serialised message at a time in ns."""

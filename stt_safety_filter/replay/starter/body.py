@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from stt_safety_filter.core.arrays import Array
 
 VIEWS, FEWEST_VIEWS = 40, 8
 LEAST_TURN = 2.0  # rad; over less, the range to a near wall changes little more than noise does

@@ -6,14 +6,14 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...core.errors import InputError
-from ...core.wording import suggest
-from ...runtime.command_messages import VECTOR_TYPES
-from ...runtime.wiring import ARRAY_TYPE, JOINT_TYPE
-from ..applied import live_output
-from ..bags.recording import Recording, Topic
-from ..output_bag import STATUS_TOPIC
-from ..topics import undecodable
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.text import suggest
+from stt_safety_filter.replay.applied import live_output
+from stt_safety_filter.replay.bags.recording import Recording, Topic
+from stt_safety_filter.replay.outputs.output_bag import STATUS_TOPIC
+from stt_safety_filter.replay.topics import undecodable
+from stt_safety_filter.runtime.messages.command_messages import VECTOR_TYPES
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 
 ODOMETRY, TWIST = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist"
 POSE_TYPES = (ODOMETRY, "geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")

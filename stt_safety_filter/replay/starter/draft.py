@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.wording import listed
-from ...settings.files import yaml_value
-from .choice import output_name
-from .hardware import Hardware
-from .laser import Laser
-from .robot import Robot
-from .samples import Signal, Timing
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.text import listed
+from stt_safety_filter.replay.starter.choice import output_name
+from stt_safety_filter.replay.starter.hardware import Hardware
+from stt_safety_filter.replay.starter.laser import Laser
+from stt_safety_filter.replay.starter.robot import Robot
+from stt_safety_filter.replay.starter.samples import Signal, Timing
+from stt_safety_filter.settings.io.files import yaml_value
 
 COMMENT_COLUMN = 40
 COMMENT_MARK = "\0"  # Stands before a key's comment until the line has its indentation.

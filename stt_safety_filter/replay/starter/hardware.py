@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from .noise import white_noise
-from .response import DELAYS, Observed, Response, fit_response
-from .robot import Robot
-from .samples import Signal
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.replay.starter.noise import white_noise
+from stt_safety_filter.replay.starter.response import DELAYS, Observed, Response, fit_response
+from stt_safety_filter.replay.starter.robot import Robot
+from stt_safety_filter.replay.starter.samples import Signal
 
 
 class Hardware(NamedTuple):

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..bags.recording import Recording, Topic
-from ..clock import SECOND
-from ..mounts import Mount, child_frame, find_mount
-from ..timeline import Timeline
-from .body import Body, find_body, view_times
-from .noise import robust_std
-from .samples import Signal, Timing
+from stt_safety_filter.replay.bags.recording import Recording, Topic
+from stt_safety_filter.replay.clock import SECOND
+from stt_safety_filter.replay.mounts import Mount, child_frame, find_mount
+from stt_safety_filter.replay.starter.body import Body, find_body, view_times
+from stt_safety_filter.replay.starter.noise import robust_std
+from stt_safety_filter.replay.starter.samples import Signal, Timing
+from stt_safety_filter.replay.timeline import Timeline
 
 SCANS = 300
 NEAR = 3.0  # m; noise grows with range, and only near returns bind

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.arrays import Array
+from stt_safety_filter.core.arrays import Array
 
 STENCIL = 4
 MEDIAN_TO_STD = 1.4826

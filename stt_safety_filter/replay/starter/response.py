@@ -19,7 +19,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import minimize, minimize_scalar
 from scipy.signal import lfilter
 
-from ...core.arrays import Array
+from stt_safety_filter.core.arrays import Array
 
 GRID = 0.001
 WINDOW_SECONDS, WINDOW_SAMPLES = 2.0, 12

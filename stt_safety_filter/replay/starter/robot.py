@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...core.errors import InputError
-from ...core.models.chain import MAX_ORDER, IntegratorChain
-from ...runtime.wiring import JOINT_TYPE
-from .choice import POSE_TYPES
-from .samples import Signal
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.models.chain import MAX_ORDER, IntegratorChain
+from stt_safety_filter.replay.starter.choice import POSE_TYPES
+from stt_safety_filter.replay.starter.samples import Signal
+from stt_safety_filter.runtime.messages.wiring import JOINT_TYPE
 
 TRACKING = 0.05  # of its range: how far a joint lies from the position that it is told to take
 

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
-from ...runtime.command_messages import CommandCodec
-from ...runtime.state_messages import state_reader
-from ...runtime.wiring import ARRAY_TYPE, JOINT_TYPE
-from ...settings.topics import StateSettings
-from ..bags.recording import Message, Recording, Topic
-from ..clock import SECOND, stamp_of
-from .choice import MOTION_TYPES, ODOMETRY
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.bags.recording import Message, Recording, Topic
+from stt_safety_filter.replay.clock import SECOND, stamp_of
+from stt_safety_filter.replay.starter.choice import MOTION_TYPES, ODOMETRY
+from stt_safety_filter.runtime.messages.command_messages import CommandCodec
+from stt_safety_filter.runtime.messages.state_messages import state_reader
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
+from stt_safety_filter.settings.topics import StateSettings
 
 STRETCH_SECONDS = 120.0
 STRETCH_SAMPLES = 12_000

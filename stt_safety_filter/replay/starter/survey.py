@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..bags.recording import Recording
-from ..timeline import Timeline
-from .choice import choose
-from .draft import draft
-from .hardware import measure_hardware
-from .laser import measure_laser
-from .robot import identify
-from .samples import Signal, gather
+from stt_safety_filter.replay.bags.recording import Recording
+from stt_safety_filter.replay.starter.choice import choose
+from stt_safety_filter.replay.starter.draft import draft
+from stt_safety_filter.replay.starter.hardware import measure_hardware
+from stt_safety_filter.replay.starter.laser import measure_laser
+from stt_safety_filter.replay.starter.robot import identify
+from stt_safety_filter.replay.starter.samples import Signal, gather
+from stt_safety_filter.replay.timeline import Timeline
 
 
 class Survey(NamedTuple):

@@ -8,13 +8,13 @@ import json
 from importlib.resources import files
 from pathlib import PurePath
 
-from ...replay.player import Player
-from ...replay.summary import Report
-from ...settings import dump_yaml
-from . import sections
-from .markup import Html, tag
-from .plane import plane
-from .signals import signals
+from stt_safety_filter.replay.outputs.summary import Report
+from stt_safety_filter.replay.player import Player
+from stt_safety_filter.report.replay_page import sections
+from stt_safety_filter.report.replay_page.markup import Html, tag
+from stt_safety_filter.report.replay_page.plane import plane
+from stt_safety_filter.report.replay_page.signals import signals
+from stt_safety_filter.settings import dump_yaml
 
 SCRIPTS = ("canvas.js", "chart.js", "map.js", "page.js")
 HINT = (

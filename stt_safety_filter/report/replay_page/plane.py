@@ -7,13 +7,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.barriers.base import DataBarrier, InputLimit
-from ...core.compiled import bind
-from ...core.filter import SafetyFilter
-from ...core.symbols import Symbols, column
-from ...replay.player import Player
-from .signals import pack
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.base import DataBarrier, InputLimit
+from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.symbols import Symbols, column
+from stt_safety_filter.replay.player import Player
+from stt_safety_filter.report.replay_page.signals import pack
 
 GRID, COARSE_GRID = 160, 20
 PADDINGS = (0.25, 1.0, 3.0)  # of the path's size: the view widens until it shows a boundary

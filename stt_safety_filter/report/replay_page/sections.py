@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.tuning import METHODS
-from ...replay.summary import Report
-from .markup import Html, join, number, percent, row, table, tag
+from stt_safety_filter.core.tuning import METHODS
+from stt_safety_filter.replay.outputs.summary import Report
+from stt_safety_filter.report.replay_page.markup import Html, join, number, percent, row, table, tag
 
 MOST_LIMITED = 200
 HEADLINES = {

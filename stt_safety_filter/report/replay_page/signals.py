@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...replay.player import Player
-from ...replay.tally import KINDS
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.replay.analysis.tally import KINDS
+from stt_safety_filter.replay.player import Player
 
 MOST_BARRIERS = 6
 

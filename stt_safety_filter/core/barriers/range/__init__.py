@@ -1,0 +1,1 @@
+"""Barriers on what a range sensor sees."""

@@ -1,0 +1,88 @@
+"""The outline of a mobile base, in its own frame: x forward, y left."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.geometry import TINY, cross, read_polygon, sector_of, turns
+from stt_safety_filter.core.errors import ConfigError
+
+
+class Footprint:
+    """A circle of `radius`, or the convex hull of `vertices` grown by `radius`. `key` names it in errors."""
+
+    def __init__(
+        self,
+        radius: float = 0.0,
+        vertices: Sequence[float] | Sequence[Sequence[float]] | None = None,
+        key: str = "barrier",
+    ) -> None:
+        if not 0 <= radius < np.inf or (vertices is None and radius == 0):
+            raise ConfigError(f"{key}: give the robot's size as a positive radius or as a footprint")
+        self.radius = radius
+        self.corners = None if vertices is None else _hull(read_polygon(vertices, f"{key}.footprint"))
+        outline = np.zeros((1, 2)) if self.corners is None else self.corners
+        self.reach = radius + float(np.linalg.norm(outline, axis=1).max())
+        self.half_length, self.half_width = (radius + np.abs(outline).max(axis=0)).tolist()
+        if self.corners is not None:
+            self._edges = _edge_table(self.corners)
+
+    def clearance(self, x: Any, y: Any) -> Any:
+        """Return the distance from the outline to points (x, y), negative inside: arrays or symbols."""
+        maths = ca if isinstance(x, ca.SX) else np
+        if self.corners is None:
+            return maths.sqrt(x * x + y * y + TINY) - self.radius
+        nx, ny, offset, middle, half_length = self._facing_edge(x, y)
+        beyond = nx * x + ny * y - offset
+        past_end = maths.fabs(nx * y - ny * x - middle) - half_length
+        to_corner = maths.sqrt(beyond * beyond + past_end * past_end + TINY)
+        return (past_end > 1e-9) * to_corner + (past_end <= 1e-9) * beyond - self.radius
+
+    def sector_of(self, x: Array, y: Array, sectors: int) -> Any:
+        """Return each point's sector. They divide the bounding box evenly, so are finest at its corners."""
+        x, y = x / self.half_length, y / self.half_width
+        return sector_of(x + y, y - x, sectors)
+
+    def last_inside(self, origin: Array, directions: Array) -> Array:
+        """Return where rays from `origin` are about to leave the outline; `origin` if that is outside it."""
+        inside, outside = np.zeros((len(directions), 1)), np.full((len(directions), 1), 2 * self.reach)
+        if self.clearance(origin[:1], origin[1:])[0] < 0:
+            for _ in range(8):
+                middle = (inside + outside) / 2
+                within = self.clearance(*(origin + middle * directions).T)[:, None] < 0
+                inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
+        return origin + inside * directions
+
+    def _facing_edge(self, x: Any, y: Any) -> Any:
+        """Return the edge that each point lies furthest beyond, which holds its nearest point on the outline.
+
+        Choosing the edge's constants first leaves one edge to differentiate, and not all of them.
+        """
+        if not isinstance(x, ca.SX):
+            nx, ny, offset = self._edges.T[:3, :, None]
+            return self._edges.T.take(np.argmax(nx * x + ny * y - offset, axis=0), axis=1)
+        chosen, furthest = self._edges[0].tolist(), -ca.inf
+        for edge in self._edges.tolist():
+            beyond = edge[0] * x + edge[1] * y - edge[2]
+            further, furthest = beyond > furthest, ca.fmax(beyond, furthest)
+            chosen = [old + further * (new - old) for old, new in zip(chosen, edge, strict=True)]
+        return chosen
+
+
+def _hull(corners: Array) -> Array:
+    while len(corners) > 3 and np.min(turn := turns(corners)) < 1e-9:
+        corners = np.delete(corners, np.argmin(turn), axis=0)
+    return corners
+
+
+def _edge_table(corners: Array) -> Array:
+    """Return for each edge its outward normal, where its middle is across and along, and half its length."""
+    sides = np.roll(corners, -1, axis=0) - corners
+    lengths, middles = np.linalg.norm(sides, axis=1), corners + sides / 2
+    normals = sides[:, ::-1] * [1.0, -1.0] / lengths[:, None]
+    return np.column_stack([normals, np.sum(normals * middles, axis=1), cross(normals, middles), lengths / 2])

@@ -1,0 +1,1 @@
+"""The guarded STT: its estimator, the allowances for the actuator, and braking."""

@@ -1,0 +1,1 @@
+"""Symbols, the expression parser, dynamics, Lie derivatives and compiled functions."""

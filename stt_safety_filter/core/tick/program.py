@@ -1,0 +1,123 @@
+"""One tick as a single compiled function: memory, rows, input checks, and the easy cases of the QP."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import reduce
+
+import casadi as ca
+import numpy as np
+
+from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.methods.base import Given, Memory, Rows
+from stt_safety_filter.core.methods.guarded.method import build_guarded
+from stt_safety_filter.core.methods.published import build_published
+from stt_safety_filter.core.qp.problem import TOLERANCE
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.lie import BarrierRows
+
+PASSED, MODIFIED, SATURATED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0, 4.0
+"""The program's verdicts on its own command."""
+_STEEPEST = 1e12  # A row that wants a larger command than this has no authority to speak of.
+
+
+class Program:
+    """`tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data) to
+    (command and h, memory, estimate, verdict, and the QP: rows, bounds, low, high).
+
+    `clock` is (t, elapsed, time since the last command that `elapsed` leaves out). `applied` ends with a
+    flag; while that is 0, the previous command stands in for it.
+    """
+
+    def __init__(self, barriers: BarrierRows, design: Design) -> None:
+        dynamics, facts = barriers.dynamics, design.facts
+        states, inputs = len(dynamics.x), len(dynamics.u)
+        measurement, fresh = ca.SX.sym("measurement", states), ca.SX.sym("fresh", states)
+        nominal, previous = ca.SX.sym("nominal", inputs), ca.SX.sym("previous", inputs)
+        clock, applied = ca.SX.sym("clock", 3), ca.SX.sym("applied", inputs + 1)
+        sent = applied[:-1] + (1 - applied[-1]) * previous
+        longest = dynamics.longest_tick(facts.period)
+        given = Given(
+            measurement, fresh, nominal, sent, previous, clock[0], clock[1], longest, clock[1] + clock[2]
+        )
+
+        memory = Memory()
+        if facts.guarded:
+            estimate, rows = build_guarded(dynamics, design, given, memory)
+        else:
+            estimate, rows = build_published(dynamics, design, given, memory)
+        cells, first, following = memory.columns()
+        self.layout = memory.layout
+        self.owners = rows.owners
+        """The barrier of each of the QP's rows."""
+
+        seen = fresh * measurement + (1 - fresh) * estimate
+        h = ca.substitute(
+            barriers.h, [dynamics.x.vector, dynamics.t, dynamics.u.vector], [seen, given.t, nominal]
+        )
+        numbers = ca.vertcat(estimate, nominal, sent, dynamics.derivative(estimate, sent, given.t))
+        usable = ca.logic_and(ca.fabs(ca.sum1(numbers)) < np.inf, ca.sum1(ca.vertcat(*h)) > -np.inf)
+
+        low, high = ca.SX(facts.low), ca.SX(facts.high)
+        if facts.max_rate is not None:
+            reach = ca.DM(facts.max_rate) * given.since_command
+            low, high = ca.fmax(low, previous - reach), ca.fmin(high, previous + reach)
+        command, solved, saturated = _easy_cases(rows, nominal, low, high)
+        changed = ca.mmax(command != nominal)
+        if facts.tuning.solver == "osqp" and inputs > 1:
+            solved = solved * (1 - changed)
+        verdict = ca.mmax(
+            ca.vertcat(changed, SATURATED * saturated, NEEDS_SOLVER * (1 - solved), UNUSABLE * (1 - usable))
+        )
+
+        outputs = [
+            ca.vertcat(command, *(ca.mmin(column) if column.numel() > 1 else column for column in h)),
+            following,
+            estimate,
+            verdict,
+            rows.gain.T,
+            rows.bound,
+            low,
+            high,
+        ]
+        self.tick = ca.Function(
+            "tick",
+            [measurement, nominal, clock, fresh, applied, previous, cells, barriers.data],
+            [ca.densify(output) for output in outputs],
+        )
+        self.first_memory = bind([measurement, applied, previous], [first])
+
+
+def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Clip the nominal command to every row that has one input, and then to the limits.
+
+    Return that command, whether it is the QP's answer, and whether a row wanted more than a limit allows.
+    """
+    floors: dict[int, list[ca.SX]] = defaultdict(list)
+    ceilings: dict[int, list[ca.SX]] = defaultdict(list)
+    counts = np.bincount(rows.gain.row(), minlength=rows.bound.numel())
+    bounds, checks = ca.vertsplit(rows.bound), [ca.SX(1.0)]
+    for row, column, gain in zip(*rows.gain.sparsity().get_triplet(), rows.gain.nonzeros(), strict=True):
+        if counts[row] != 1:
+            continue
+        gain, bound = ca.SX(gain), bounds[row]
+        # These checks also catch NaN, which fmax and fmin pass over.
+        if gain.is_constant():
+            (floors if float(gain) > 0 else ceilings)[column].append(bound / gain)
+            checks.append(bound < np.inf)
+        else:
+            floors[column].append(ca.if_else(gain > 0, bound / gain, -np.inf))
+            ceilings[column].append(ca.if_else(gain < 0, bound / gain, np.inf))
+            checks.append(bound <= _STEEPEST * ca.fabs(gain))
+
+    entries, beyond = ca.vertsplit(nominal), [ca.SX(0.0)]
+    for column in sorted({*floors, *ceilings}):
+        floor = reduce(ca.fmax, floors[column] or [ca.SX(-np.inf)])
+        ceiling = reduce(ca.fmin, ceilings[column] or [ca.SX(np.inf)])
+        entries[column] = ca.fmin(ca.fmax(entries[column], floor), ceiling)
+        checks.append(floor <= ceiling)
+        beyond += [floor > high[column] + TOLERANCE, ceiling < low[column] - TOLERANCE]
+    command = ca.fmin(ca.fmax(ca.vertcat(*entries), low), high)
+    others = np.flatnonzero(counts != 1).tolist()
+    checks.append(ca.densify(ca.mtimes(rows.gain, command))[others, 0] >= rows.bound[others, 0])
+    return command, ca.mmin(ca.vertcat(*checks)), ca.mmax(ca.vertcat(*beyond))

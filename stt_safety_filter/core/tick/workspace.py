@@ -1,0 +1,52 @@
+"""The arrays in which a compiled program runs, laid out so that a tick copies almost nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.qp.warm import WarmSolver
+from stt_safety_filter.core.symbolic.compiled import Bound
+from stt_safety_filter.core.tick.program import Program
+
+
+class Side:
+    """What one tick leaves for the next. Two sides take turns, so a refused tick is undone by not turning."""
+
+    other: Side
+    compute: Callable[[], None]
+    """Fills this side from the other one and the workspace's inputs."""
+
+    def __init__(self, tick: ca.Function, inputs: int) -> None:
+        self.report, self.memory, self.estimate = (np.zeros(tick.nnz_out(index)) for index in (0, 1, 2))
+        """`report` is the command, then each barrier's h."""
+        self.command = self.report[:inputs]
+
+
+class Workspace:
+    """Inputs to write before a tick, the QP that it leaves, and the two sides."""
+
+    def __init__(self, program: Program, data: Array) -> None:
+        tick = program.tick
+        arguments = [np.zeros(tick.nnz_in(index)) for index in range(5)]
+        self.measurement, self.nominal, clock, self.fresh, self.applied = arguments
+        self.fresh[:] = 1.0
+        verdict = np.zeros(1)
+        # Single numbers go through memory views, which cost a third of what NumPy's indexing does.
+        self.clock: Any = clock.data
+        self.verdict: Any = verdict.data
+        self.solver = WarmSolver(self.nominal, program.owners.size)
+        problem = self.problem = self.solver.problem
+        """The last tick's QP. The next tick overwrites it."""
+
+        self.sides = Side(tick, self.nominal.size), Side(tick, self.nominal.size)
+        self._bound = []
+        for side, other in (self.sides, self.sides[::-1]):
+            reads = [*arguments, other.command, other.memory, data]
+            writes = [side.report, side.memory, side.estimate, verdict, problem.rows.ravel(), *problem[2:]]
+            self._bound.append(Bound(tick, reads, writes))
+            side.other, side.compute = other, self._bound[-1].run

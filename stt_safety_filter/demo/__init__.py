@@ -1,0 +1,1 @@
+"""The demos: their worlds, nodes, processes and drawings."""

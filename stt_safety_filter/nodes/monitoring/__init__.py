@@ -1,0 +1,1 @@
+"""What the filter node does between ticks: log, diagnostics and markers."""

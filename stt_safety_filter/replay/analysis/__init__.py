@@ -1,0 +1,1 @@
+"""The figures and verdicts of a replay, gathered as it runs."""

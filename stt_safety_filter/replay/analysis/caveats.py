@@ -1,0 +1,38 @@
+"""Whatever could make a replay's verdict mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from stt_safety_filter.replay.player import Player
+from stt_safety_filter.settings.kinds.range import RangeSensorSettings
+
+LONG_WAIT = 2.0  # s; a recorder takes up to about this long to find every topic
+
+
+def cautions(player: Player) -> list[str]:
+    """The `warnings` entry of report.json."""
+    return [
+        *player.timeline.warnings,
+        *player.warnings,
+        *player.runtime.take_warnings(),
+        *_long_wait(player),
+        *_never_met(player),
+    ]
+
+
+def _long_wait(player: Player) -> Iterator[str]:
+    waiting = player.events.waiting
+    seconds = waiting.total() / player.settings.rate
+    if seconds > LONG_WAIT:
+        yield f"Nothing was filtered for the first {seconds:.1f} s: {waiting.most_common(1)[0][0]}."
+
+
+def _never_met(player: Player) -> Iterator[str]:
+    lowest = player.lowest
+    for name, h, met in zip(player.runtime.filter.barrier_names, lowest.h, lowest.ever_met, strict=True):
+        if h < 0 and not met:
+            advice = "Check its sign and its frame: h is positive where it is safe."
+            if isinstance(player.settings.barriers.get(name), RangeSensorSettings):
+                advice = f"If the sensor sees the robot itself, set barriers.{name}.min_range."
+            yield f"h of '{name}' was below 0 throughout. {advice}"

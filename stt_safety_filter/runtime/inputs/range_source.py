@@ -1,0 +1,67 @@
+"""The source of a range sensor's barrier."""
+
+from typing import Any
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.text import quote, suggest
+from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource, frame_of
+from stt_safety_filter.runtime.inputs.source import Subscription
+from stt_safety_filter.runtime.inputs.state_sources import StateSource
+from stt_safety_filter.runtime.messages.clouds import read_cloud
+from stt_safety_filter.runtime.messages.scans import read_scan
+from stt_safety_filter.runtime.messages.transforms import StaticTransforms, frame_name, pose_matrix
+from stt_safety_filter.settings.kinds.range import PointCloudSettings, RangeSensorSettings
+
+TF_TYPE = "tf2_msgs/msg/TFMessage"
+_TF_QUEUE = 100
+
+
+class RangeSource(BarrierSource):
+    """A laser or a point cloud, and the static transforms that say where it is mounted."""
+
+    def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource) -> None:
+        kind = "PointCloud2" if isinstance(settings, PointCloudSettings) else "LaserScan"
+        hint = f"or set barriers.{name}.mount"
+        tf = Subscription(
+            settings.tf_topic, TF_TYPE, qos="latched", depth=_TF_QUEUE, required=False, hint=hint
+        )
+        super().__init__(name, settings, f"sensor_msgs/msg/{kind}", state, [] if settings.mount else [tf])
+        self._settings = settings
+        self._footprint = Footprint(settings.radius or 0.0, settings.footprint or None)
+        self._mount = pose_matrix(settings.mount) if settings.mount else None
+        self._transforms = StaticTransforms()
+
+    def read(self, topic: str, message: Any, now: float) -> bool:
+        if topic == self._settings.topic:
+            return super().read(topic, message, now)
+        self._transforms.add(message)
+        if self.error and self._message is not None:
+            self._pending = True  # Its mount may be known now.
+        return False
+
+    def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
+        mount = self._find_mount(frame_of(message)) if self._mount is None else self._mount
+        if isinstance(self._settings, PointCloudSettings):
+            return read_cloud(message, mount, self._settings)
+        return read_scan(message, mount, self._footprint, self._settings.min_range)
+
+    def adopt(self, previous: Any) -> None:
+        super().adopt(previous)
+        self._transforms = previous._transforms
+
+    def _find_mount(self, sensor: str) -> Array:
+        child = getattr(self._state.message, "child_frame_id", "")
+        base = frame_name(self._settings.base_frame or child or "base_link")
+        mount = self._transforms.find(base, sensor)
+        if mount is None:
+            frames = self._transforms.frames()
+            unknown = next((frame for frame in (sensor, base) if frame not in frames), None)
+            hint = f" ({quote(unknown)} is unknown; {suggest(unknown, frames)})" if frames and unknown else ""
+            raise InputError(
+                f"no transform from {quote(base)} to {quote(sensor)} on {self._settings.tf_topic}{hint}; "
+                f"publish it, or set barriers.{self.name}.mount"
+            )
+        return mount

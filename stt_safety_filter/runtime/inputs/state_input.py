@@ -1,0 +1,105 @@
+"""The state vector, put together from one or several topics."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.runtime.inputs.state_sources import JointSource, SampleSource, StateSource
+from stt_safety_filter.runtime.messages.fields import FieldPath
+from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, known_states, state_reader
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
+from stt_safety_filter.settings import Settings
+from stt_safety_filter.settings.topics import StateSettings
+
+
+class StateInput:
+    """Gives every state of the model to exactly one topic, and collects what is new in each tick."""
+
+    def __init__(self, settings: Settings, states: list[str]) -> None:
+        topics = {"state": settings.state}
+        topics.update({f"extra_states.{name}": extra for name, extra in settings.extra_states.items()})
+        shares = _share_out(topics, states)
+        self.sources = [_source(key, topics[key], shares[key], settings.rate) for key in topics]
+        self._places = [[states.index(name) for name in source.names] for source in self.sources]
+        self._size = len(states)
+        self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
+        self._whole = self.sources[0] if self.sources[0].names == states else None
+
+    def take(self, restart: bool) -> tuple[list[float] | None, list[bool] | None]:
+        """The state if any of it is new, and a mask of the new entries unless all are.
+
+        On a `restart` the filter has no memory, so the latest value of every entry counts as new.
+        """
+        whole = self._whole
+        if whole is not None and (restart or len(whole.new) == self._size):
+            whole.new.clear()
+            return whole.values, None
+        if not restart and not any(source.new for source in self.sources):
+            return None, None
+        state, fresh = [0.0] * self._size, [False] * self._size
+        for source, places in zip(self.sources, self._places, strict=True):
+            for entry, place in enumerate(places):
+                state[place], fresh[place] = source.values[entry], entry in source.new
+            source.new.clear()
+        if any(map(math.isnan, state)):  # A topic or a joint has not been heard yet.
+            return None, None
+        return state, None if restart or all(fresh) else fresh
+
+
+def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str, list[str]]:
+    """Listed states go to the topic that lists them, and the others to the first topic that knows them."""
+    owners: dict[str, str] = {}
+    for key, topic in topics.items():
+        for name in topic.states:
+            if name not in states:
+                raise ConfigError(
+                    f"{key}.states: the model has no state {name!r}; it has {', '.join(states)}"
+                )
+            if name in owners:
+                raise ConfigError(f"{key}.states: {name!r} already comes from {owners[name]}; list it once")
+            owners[name] = key
+    shares = {}
+    for key, topic in topics.items():
+        offered = _offered(key, topic, states)
+        shares[key] = list(topic.states) or [name for name in offered if owners.setdefault(name, key) == key]
+        if unknown := [name for name in shares[key] if name not in offered]:
+            raise ConfigError(f"{key}.states: {topic.type} does not hold {unknown[0]!r}; set {key}.fields")
+    if missing := [name for name in states if name not in owners]:
+        main = topics["state"].type
+        holds = f" {main} holds {', '.join(known_states(main))}." if main in MESSAGE_PARTS else ""
+        raise ConfigError(
+            f"No topic gives the state {', '.join(missing)}.{holds}"
+            " Add a topic under extra_states, or name each state's field in state.fields."
+        )
+    if idle := [key for key, share in shares.items() if not share]:
+        raise ConfigError(f"{idle[0]} gives no state that another topic does not; set {idle[0]}.states")
+    return shares
+
+
+def _offered(key: str, topic: StateSettings, states: list[str]) -> list[str]:
+    if topic.fields or topic.type == ARRAY_TYPE:
+        return states
+    if topic.type == JOINT_TYPE:
+        return [name for name in states if not name.endswith("_ddot")]
+    if topic.type in MESSAGE_PARTS:
+        return [name for name in states if name in known_states(topic.type)]
+    choices = ", ".join([ARRAY_TYPE, JOINT_TYPE, *MESSAGE_PARTS])
+    raise ConfigError(f"{key}.type: {topic.type!r} needs {key}.fields; these types need none: {choices}")
+
+
+def _source(key: str, topic: StateSettings, names: list[str], rate: float) -> StateSource:
+    if topic.type == JOINT_TYPE and not topic.fields:
+        return JointSource(key, topic, names, rate)
+    return SampleSource(key, topic, names, rate, _reader(key, topic, names))
+
+
+def _reader(key: str, topic: StateSettings, names: list[str]) -> Callable[[Any], list[float]]:
+    if topic.fields:
+        if len(topic.fields) != len(names):
+            raise ConfigError(f"{key}.fields: {len(topic.fields)} paths for the states {', '.join(names)}")
+        paths = [FieldPath(text, f"{key}.fields") for text in topic.fields]
+        return lambda message: [path.read(message) for path in paths]
+    if topic.type == ARRAY_TYPE:
+        return lambda message: list(message.data)
+    return state_reader(topic, names)

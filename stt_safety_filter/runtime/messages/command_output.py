@@ -1,0 +1,73 @@
+"""The message that goes to the robot."""
+
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.runtime.inputs.command_source import CommandSource
+from stt_safety_filter.runtime.messages.command_messages import CommandCodec
+from stt_safety_filter.runtime.messages.fields import FieldPath
+from stt_safety_filter.runtime.messages.heading import Heading
+from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.settings.topics import CommandSettings
+
+_NANOSECONDS = 1_000_000_000
+
+
+class CommandOutput:
+    """Writes a tick into a message with default values, so a field that is not named stays zero."""
+
+    def __init__(
+        self, settings: CommandSettings, inputs: list[str], source: CommandSource, heading: Heading | None
+    ) -> None:
+        message_type = settings.output_type or settings.type
+        self.type_key = key = "command.output_type" if settings.output_type else "command.type"
+        self.codec = CommandCodec(message_type, inputs, settings.fields, settings.passthrough, key)
+        self._constants = [self.codec.constant(text) for text in settings.constants]
+        self._source, self._heading = source, heading
+        if settings.input_topic == settings.output_topic:
+            raise ConfigError(
+                f"command.output_topic: {settings.output_topic!r} is also the input topic, so the filter"
+                " would obey itself; give the planner's commands a topic of their own"
+            )
+
+    def check(self, blank_input: Any, blank_output: Any) -> None:
+        """Try every field on messages with default values, so that a wrong path is refused at start."""
+        try:
+            for path in self.codec.paths:
+                if not path.path.endswith("]") and not isinstance(path.value(blank_output), float):
+                    raise TypeError("it is not a floating-point field")
+                path.write(blank_output, 0.0)
+            for path, number in self._constants:
+                _write_constant(blank_output, path, number)
+            for path, source in zip(self.codec.passthrough, self._source.codec.passthrough, strict=False):
+                path.assign(blank_output, source.value(blank_input))
+        except (AttributeError, IndexError, TypeError, ValueError, OverflowError, AssertionError) as error:
+            raise ConfigError(f"{path.key}: cannot set {path.text} in {self.codec.type}: {error}") from None
+
+    def fill(self, message: Any, tick: Tick, stamp_ns: int) -> None:
+        """Set the command, and in a stamped type the given time and the frame of the input."""
+        source, values = self._source, tick.command.tolist()
+        if self._heading is not None:
+            # A stop may be sent between ticks, when the source holds a command that was never filtered.
+            untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()
+            values = source.values.tolist() if untouched else self._heading.to_body(values)
+        self.codec.write(message, values)
+        if tick.follows_nominal:
+            for path, extra in zip(self.codec.passthrough, source.extras, strict=False):
+                path.assign(message, extra)
+        for path, number in self._constants:
+            _write_constant(message, path, number)
+        if hasattr(message, "header"):
+            header = message.header
+            header.stamp.sec, header.stamp.nanosec = divmod(stamp_ns, _NANOSECONDS)
+            header.frame_id = source.frame
+
+
+def _write_constant(message: Any, path: FieldPath, number: float) -> None:
+    """Masks and flags are integers and booleans, and ROS aborts on a float in their place."""
+    kind: Any = type(path.value(message))
+    if not issubclass(kind, int | float | np.number):
+        raise TypeError("it is not a number")
+    path.write(message, kind(number))

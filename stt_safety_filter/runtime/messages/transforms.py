@@ -1,0 +1,88 @@
+"""Rigid transforms as 4×4 matrices, and the tree of them that /tf_static describes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.runtime.messages.geometry import Quaternion, rotate, unit_quaternion
+
+MAX_FRAMES = 10_000
+_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+
+def frame_name(text: str) -> str:
+    """ROS 1 allowed a leading slash, which means nothing."""
+    return text.lstrip("/")
+
+
+def pose_matrix(pose: Sequence[float]) -> Array:
+    """The transform of x, y, yaw or of x, y, z, roll, pitch, yaw, with the angles as in a URDF."""
+    x, y, z, roll, pitch, yaw = pose if len(pose) == 6 else (pose[0], pose[1], 0.0, 0.0, 0.0, pose[2])
+    matrix = _matrix((x, y, z), (1.0, 0.0, 0.0, 0.0))
+    for angle, axis in ((yaw, _AXES[2]), (pitch, _AXES[1]), (roll, _AXES[0])):
+        i, j, k = (math.sin(angle / 2) * part for part in axis)
+        matrix = matrix @ _matrix((0.0, 0.0, 0.0), (math.cos(angle / 2), i, j, k))
+    return matrix
+
+
+def _matrix(translation: Sequence[float], quaternion: Quaternion) -> Array:
+    matrix = np.eye(4)
+    matrix[:3] = np.transpose([*(rotate(quaternion, axis) for axis in _AXES), translation])
+    return matrix
+
+
+class StaticTransforms:
+    """Each frame's pose in its parent. The latest transform for a frame wins."""
+
+    def __init__(self) -> None:
+        self._links: dict[str, tuple[str, Any]] = {}
+        self._found: dict[tuple[str, str], Array] = {}
+
+    def add(self, message: Any) -> None:
+        """Take in a TFMessage. A broken transform is an error only for a sensor that hangs on it."""
+        self._found.clear()
+        for link in message.transforms:
+            child = frame_name(link.child_frame_id)
+            if child in self._links or len(self._links) < MAX_FRAMES:
+                self._links[child] = frame_name(link.header.frame_id), link.transform
+
+    def find(self, base: str, sensor: str) -> Array | None:
+        """The transform that takes points from the frame `sensor` to `base`, if the two are connected."""
+        if (base, sensor) not in self._found:
+            above_base, above_sensor = self._ancestors(base), self._ancestors(sensor)
+            shared = next((frame for frame in above_sensor if frame in above_base), None)
+            if shared is None:
+                return None
+            to_base = np.linalg.inv(self._compose(above_base[: above_base.index(shared)]))
+            self._found[base, sensor] = to_base @ self._compose(above_sensor[: above_sensor.index(shared)])
+        return self._found[base, sensor]
+
+    def frames(self) -> list[str]:
+        """Every frame named so far."""
+        return sorted({*self._links, *(parent for parent, _ in self._links.values())})
+
+    def _ancestors(self, frame: str) -> list[str]:
+        chain = {frame: None}
+        while frame in self._links:
+            frame = self._links[frame][0]
+            if frame in chain:
+                raise InputError(f"the static transforms form a loop through the frame {frame!r}")
+            chain[frame] = None
+        return list(chain)
+
+    def _compose(self, chain: list[str]) -> Array:
+        matrix = np.eye(4)
+        for frame in chain:
+            transform = self._links[frame][1]
+            shift = transform.translation
+            try:
+                matrix = _matrix((shift.x, shift.y, shift.z), unit_quaternion(transform.rotation)) @ matrix
+            except InputError as error:
+                raise InputError(f"the static transform of {frame!r} is broken: {error}") from None
+            if not np.all(np.isfinite(matrix)):
+                raise InputError(f"the static transform of {frame!r} is not finite")
+        return matrix

@@ -1,0 +1,1 @@
+"""Settings from and to files and ROS parameters."""

@@ -1,0 +1,112 @@
+"""Barriers that need a robot description."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from stt_safety_filter.core.arm.barriers import LinksClearOf, SelfCollision
+from stt_safety_filter.core.arm.model import Arm
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.box import BoxBarrier
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.settings.kinds.barriers import BarrierSettings
+from stt_safety_filter.settings.kinds.shapes import HalfSpaceSettings, SphereSettings
+from stt_safety_filter.settings.schema.forms import variable_name
+from stt_safety_filter.settings.schema.keys import Texts, key
+
+_LINKS = "The links that count; by default all."
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointLimitsSettings(BarrierSettings):
+    """The description's position limits. An arm always has them; name them only to set poles or a margin."""
+
+    def build(self, name: str, model: Model) -> Barrier:
+        arm = _arm(model, name)
+        for joint in arm.joints:
+            if joint.lower >= joint.upper:
+                raise ConfigError(
+                    f"joint {joint.name!r} has the limits {joint.lower:g} and {joint.upper:g} in the "
+                    "description; give it a lower below its upper, or make it continuous"
+                )
+        lower, upper = zip(*((joint.lower, joint.upper) for joint in arm.joints), strict=True)
+        return BoxBarrier(name, arm.axes, lower, upper, **self.tuning)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointSpeedsSettings(BarrierSettings):
+    """The description's velocity limits, for an arm of order 2 or more, which always has them."""
+
+    def build(self, name: str, model: Model) -> Barrier:
+        arm = _arm(model, name)
+        if arm.order == 1:
+            raise ConfigError(
+                f"barriers.{name}: at order 1 the velocity limits are the actuator's; remove it"
+            )
+        speeds = [joint.velocity for joint in arm.joints]
+        states = [f"{axis}_dot" for axis in arm.axes]
+        return BoxBarrier(name, states, [-speed for speed in speeds], speeds, **self.tuning)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkHalfSpaceSettings(HalfSpaceSettings):
+    """Keeps an arm's links on one side of a plane, such as a table, in the frame of its base link."""
+
+    links: Texts = key((), _LINKS, form=variable_name)
+
+    def build(self, name: str, model: Model) -> Barrier:
+        return LinksClearOf(super().build(name, model), _arm(model, name), self.links)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSphereBarrierSettings(SphereSettings):
+    """Keeps an arm's links out of a sphere, or in it. With two coordinates it is an upright cylinder."""
+
+    links: Texts = key((), _LINKS, form=variable_name)
+
+    def build(self, name: str, model: Model) -> Barrier:
+        return LinksClearOf(super().build(name, model), _arm(model, name), self.links)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelfCollisionSettings(BarrierSettings):
+    """Keeps an arm's links from each other."""
+
+    links: Texts = key((), _LINKS, form=variable_name)
+    ignore: Texts = key((), "Links that may touch, in pairs: a1, b1, a2, b2, ...", form=variable_name)
+    clearance: float = key(0.0, "Kept between the links' spheres.", unit="m", at_least=0)
+
+    def __post_init__(self) -> None:
+        if len(self.ignore) % 2:
+            raise ConfigError(f"ignore: takes links in pairs, and {self.ignore[-1]!r} has no partner")
+
+    def build(self, name: str, model: Model) -> Barrier:
+        pairs = list(zip(self.ignore[::2], self.ignore[1::2], strict=True))
+        arm = _arm(model, name)
+        return SelfCollision(name, arm, self.links, ignore=pairs, clearance=self.clearance, **self.tuning)
+
+
+def with_joint_limits(barriers: Mapping[str, BarrierSettings], arm: Arm) -> dict[str, BarrierSettings]:
+    """`barriers`, and after them the description's limits unless they are there already."""
+    implied: dict[str, BarrierSettings] = {}
+    if any(math.isfinite(joint.lower) for joint in arm.joints):
+        implied["joint_limits"] = JointLimitsSettings()
+    if arm.order > 1 and any(math.isfinite(joint.velocity) for joint in arm.joints):
+        implied["joint_speeds"] = JointSpeedsSettings()
+    complete = dict(barriers)
+    for name, limits in implied.items():
+        if any(isinstance(barrier, type(limits)) for barrier in barriers.values()):
+            continue
+        if name in barriers:
+            raise ConfigError(f"barriers.{name}: the description's limits take this name; rename yours")
+        complete[name] = limits
+    return complete
+
+
+def _arm(model: Model, barrier: str) -> Arm:
+    if not isinstance(model, Arm):
+        raise ConfigError(
+            f"barriers.{barrier}: needs a robot description; give model.urdf or model.urdf_topic"
+        )
+    return model

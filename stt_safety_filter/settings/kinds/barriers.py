@@ -1,0 +1,72 @@
+"""The keys that every barrier has, and the two general types."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.box import BoxBarrier
+from stt_safety_filter.core.barriers.expression import ExpressionBarrier
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.settings.schema.forms import variable_name
+from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, Texts, check_order, key
+
+
+@dataclass(frozen=True, kw_only=True)
+class BarrierSettings(ABC):
+    """Each barrier has a name of your choice, and keeps its function h at or above 0."""
+
+    poles: Floats = key(
+        (),
+        "How fast the robot may close in: one for each relative degree. Derived if left out.",
+        unit="rad/s",
+        above=0,
+    )
+    margin: float | None = key(None, "The h at which the robot rests. Derived if left out.", at_least=0)
+
+    @abstractmethod
+    def build(self, name: str, model: Model) -> Barrier: ...
+
+    @property
+    def least_rows(self) -> int:
+        """A lower bound on its rows, so that too many are refused before anything is built."""
+        return 1
+
+    @property
+    def tuning(self) -> dict[str, Any]:
+        """The keyword arguments that every Barrier takes."""
+        return {"poles": self.poles or None, "margin": self.margin}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpressionBarrierSettings(BarrierSettings):
+    """A barrier of your own."""
+
+    h: str = key(REQUIRED, "An expression in the states and `t`, or one inequality such as `x <= 1.5`.")
+
+    def build(self, name: str, model: Model) -> Barrier:
+        return ExpressionBarrier(name, self.h, **self.tuning)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoxSettings(BarrierSettings):
+    """Lower and upper limits on states. `.inf` leaves a side open."""
+
+    states: Texts = key(REQUIRED, "The states to limit.", form=variable_name)
+    min: Floats = key((), "The lowest value of each; by default none.", infinite=True)
+    max: Floats = key((), "The highest value of each; by default none.", infinite=True)
+
+    def __post_init__(self) -> None:
+        if not any(map(math.isfinite, self.min + self.max)):
+            raise ConfigError("min: a box needs a finite min or max, or it limits nothing")
+        check_order(self.min, self.max)
+
+    @property
+    def least_rows(self) -> int:
+        sides = (side * len(self.states) if len(side) == 1 else side for side in (self.min, self.max))
+        return sum(math.isfinite(limit) for side in sides for limit in side)
+
+    def build(self, name: str, model: Model) -> Barrier:
+        return BoxBarrier(name, self.states, self.min or -math.inf, self.max or math.inf, **self.tuning)

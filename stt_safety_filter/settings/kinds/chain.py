@@ -1,0 +1,93 @@
+"""The `integrator_chain` model, which becomes an arm when it has a robot description."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from stt_safety_filter.core.arm.model import Arm
+from stt_safety_filter.core.arm.spheres import LinkSphere
+from stt_safety_filter.core.arm.urdf import MAX_URDF_BYTES, parse_urdf
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.models.chain import MAX_ORDER, IntegratorChain
+from stt_safety_filter.settings.io.document import read_limited
+from stt_safety_filter.settings.io.locate import resolve_file
+from stt_safety_filter.settings.kinds.models import ModelSettings
+from stt_safety_filter.settings.schema.forms import topic_name, variable_name
+from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, Texts, key
+from stt_safety_filter.settings.schema.sections import prefixed
+
+MAX_MESH_BYTES = 32 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSphereSettings:
+    """A sphere on a link. A link with any of these gets none from its collision shapes."""
+
+    link: str = key(REQUIRED, "The link that carries it.", form=variable_name)
+    centre: Floats = key((0.0, 0.0, 0.0), "In the link's frame.", unit="m", lengths=(3,))
+    radius: float = key(REQUIRED, "Of the sphere.", unit="m", above=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainSettings(ModelSettings):
+    """Axes commanded by velocity (order 1), acceleration (2), jerk (3) or higher.
+
+    The states are all positions (`x`), then all velocities (`x_dot`), then `x_ddot` and so on. The inputs
+    are `u_x` and its like. With a robot description the axes are its joints, and its position and velocity
+    limits hold: see [Arm](arm.md).
+    """
+
+    order: int = key(REQUIRED, "Which derivative of position is commanded.", at_least=1, at_most=MAX_ORDER)
+    axes: Texts = key(("x",), "Names of the axes or joints, in the command's order.", form=variable_name)
+    urdf: str | None = key(None, "A robot description: a file, or `package://PACKAGE/FILE`.", path=True)
+    urdf_topic: str | None = key(None, "A topic that gives the description instead.", form=topic_name)
+    robot_description: str | None = key(None, "The description's own text, which wins over both.")
+    base_link: str | None = key(
+        None, "The frame of the barriers on links; by default the description's root.", form=variable_name
+    )
+    spheres: Mapping[str, LinkSphereSettings] = key(dict, "Spheres of your own on the links.")
+
+    def __post_init__(self) -> None:
+        if self.urdf and self.urdf_topic:
+            raise ConfigError("urdf_topic: give either this or urdf, not both")
+        if (self.spheres or self.base_link) and not self.has_description:
+            raise ConfigError("urdf: spheres and base_link need a robot description")
+
+    @property
+    def has_description(self) -> bool:
+        return bool(self.urdf or self.urdf_topic or self.robot_description)
+
+    def build(self) -> Model:
+        if not self.has_description:
+            return IntegratorChain(self.order, self.axes)
+        folder = None
+        if self.robot_description:
+            with prefixed(f"{self.urdf_topic or 'model.robot_description'}: "):
+                description = parse_urdf(self.robot_description)
+        elif self.urdf:
+            with prefixed(f"model.urdf: {self.urdf}: "):
+                file = resolve_file(self.urdf).absolute()
+                description = parse_urdf(read_limited(file, MAX_URDF_BYTES).decode(errors="replace"))
+                folder = file.parent
+        else:
+            raise ConfigError(
+                f"model.urdf_topic: only the node reads {self.urdf_topic}; here, give model.urdf"
+            )
+        spheres = [
+            LinkSphere(each.link, np.array(each.centre), each.radius) for each in self.spheres.values()
+        ]
+        read_mesh = partial(_read_mesh, folder)
+        return Arm(self.order, self.axes, description, read_mesh, base_link=self.base_link, spheres=spheres)
+
+
+def _read_mesh(folder: Path | None, name: str) -> bytes:
+    file = (folder or Path()) / resolve_file(name, near=folder)
+    with prefixed(f"{name}: "):
+        if not os.path.isfile(file):
+            raise ConfigError("no such file")
+        return read_limited(file, MAX_MESH_BYTES)

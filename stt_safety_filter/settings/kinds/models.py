@@ -1,0 +1,39 @@
+"""The `model` section: one class for each `type`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.models.expression import ExpressionModel
+from stt_safety_filter.core.models.unicycle import Unicycle
+from stt_safety_filter.settings.schema.forms import variable_name
+from stt_safety_filter.settings.schema.keys import REQUIRED, Texts, key
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(ABC):
+    """How the robot moves: ẋ = f(x, t) + g(x, t)·u."""
+
+    @abstractmethod
+    def build(self) -> Model: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnicycleSettings(ModelSettings):
+    """A differential-drive base. The states are `x`, `y` and `yaw`; the inputs are `v` and `w`."""
+
+    def build(self) -> Model:
+        return Unicycle()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpressionModelSettings(ModelSettings):
+    """A model of your own, written as expressions. It must be affine in its inputs."""
+
+    states: Texts = key(REQUIRED, "Names of the states.", form=variable_name)
+    inputs: Texts = key(REQUIRED, "Names of the inputs.", form=variable_name)
+    dynamics: Texts = key(REQUIRED, "Each state's derivative, in the states, the inputs and `t`.")
+    stop: Texts = key((), "Each input during a fault, in the states and `t`; by default zero.")
+
+    def build(self) -> Model:
+        return ExpressionModel(self.states, self.inputs, self.dynamics, self.stop or None)

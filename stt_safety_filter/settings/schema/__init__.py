@@ -1,0 +1,1 @@
+"""How keys are declared, checked and converted."""

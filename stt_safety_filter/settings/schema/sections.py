@@ -1,0 +1,115 @@
+"""Between nested dictionaries and the schema's sections, in both directions."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.text import quote, suggest
+from stt_safety_filter.settings.schema.forms import section_name
+from stt_safety_filter.settings.schema.keys import REQUIRED, Key, Rules, keys_of
+from stt_safety_filter.settings.schema.values import choose, read_value
+
+MAX_NAMED_SECTIONS = 10_000
+
+Section = TypeVar("Section")
+
+
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Put `prefix`, such as a key's path, in front of any ConfigError raised inside."""
+    try:
+        yield
+    except ConfigError as error:
+        raise ConfigError(f"{prefix}{error}") from None
+
+
+def read_section(section: type[Section], tree: Mapping[str, Any], folder: Path | None = None) -> Section:
+    """Check `tree` against `section`. Relative file names in it are taken from `folder`, or from here."""
+    keys = keys_of(section)
+    for name in tree:
+        if name not in keys:
+            shown = name if name.isidentifier() and len(name) < 80 else quote(name)
+            raise ConfigError(f"{shown}: unknown key; {_advice(name, keys)}")
+    values = {}
+    for name, declared in keys.items():
+        if tree.get(name) is not None:
+            values[name] = _read_key(declared, tree[name], folder)
+        elif declared.default is REQUIRED:
+            raise ConfigError(f"{name}: this key is required. {declared.rules.description}")
+    return section(**values)
+
+
+def _advice(name: str, keys: dict[str, Key]) -> str:
+    """A key that is spelt right has more likely lost its indentation than a letter."""
+    homes = [key.name for key in keys.values() if key.is_section and name in keys_of(key.section)]
+    return f"indent it under {' or '.join(homes)}" if homes else suggest(name, keys)
+
+
+def _read_key(declared: Key, raw: object, folder: Path | None) -> object:
+    if declared.is_section:
+        return _read_child(declared, declared.name, raw, folder)
+    if declared.is_named_sections:
+        children = _mapping(raw, declared.name)
+        if len(children) > MAX_NAMED_SECTIONS:
+            raise ConfigError(
+                f"{declared.name}: has {len(children):,} entries and the limit is {MAX_NAMED_SECTIONS:,}"
+            )
+        with prefixed(f"{declared.name}: "):
+            names = [section_name(name) for name in children]
+        return {
+            name: _read_child(declared, f"{declared.name}.{name}", children[name], folder) for name in names
+        }
+    with prefixed(f"{declared.name}: "):
+        value = read_value(declared, raw)
+    if declared.rules.path and value and not value.startswith(("package://", "file://", "~")):
+        return str((folder or Path.cwd()) / value)
+    return value
+
+
+def _read_child(declared: Key, path: str, raw: object, folder: Path | None) -> object:
+    tree, section, kinds = dict(_mapping(raw, path)), declared.section, declared.rules.kinds
+    if kinds:
+        # A type's own name will do, as in barriers.joint_limits.margin. With no key, ROS would drop it.
+        name = path.rpartition(".")[2]
+        kind = tree.pop("type", name if tree and name in kinds else None)
+        if kind is None:
+            raise ConfigError(f"{path}.type: this key is required; valid: {', '.join(kinds)}")
+        with prefixed(f"{path}.type: "):
+            section = kinds[choose(str(kind), kinds)]
+    with prefixed(f"{path}."):
+        return read_section(section, tree, folder)
+
+
+def _mapping(raw: object, path: str) -> Mapping[str, Any]:
+    if isinstance(raw, Mapping):
+        return raw
+    if raw is None or (isinstance(raw, list) and not raw):
+        return {}
+    raise ConfigError(f"{path}: expected keys indented under it (name: value), not {quote(raw)}")
+
+
+def walk(section: object, prefix: str = "") -> Iterator[tuple[str, Key, Any]]:
+    """Every key below `section`: its dotted path, its declaration and its value."""
+    for name, declared in keys_of(type(section)).items():
+        value = getattr(section, name)
+        if declared.is_named_sections:
+            for child_name, child in value.items():
+                yield from _walk_child(declared, child, f"{prefix}{name}.{child_name}.")
+        elif not declared.is_section:
+            yield prefix + name, declared, value
+        elif value is not None:
+            yield from _walk_child(declared, value, f"{prefix}{name}.")
+
+
+def _walk_child(declared: Key, child: object, prefix: str) -> Iterator[tuple[str, Key, Any]]:
+    kinds = declared.rules.kinds
+    if kinds:
+        kind = next(name for name, section in kinds.items() if section is type(child))
+        yield (
+            f"{prefix}type",
+            Key("type", str, REQUIRED, Rules(description=f"One of {', '.join(kinds)}.")),
+            kind,
+        )
+    yield from walk(child, prefix)

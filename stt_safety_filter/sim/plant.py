@@ -1,0 +1,89 @@
+"""A simulated robot: any model, with sensor noise and an imperfect actuator."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import casadi as ca
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array, Values, require_positive, spread
+from stt_safety_filter.core.methods.guarded.actuation import lag_response
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+
+_NOISE_BLOCK = 1024  # Drawing samples one at a time would cost more than the filter does.
+
+
+class Plant:
+    """Advances `model` by 1/`rate` s a command, held constant.
+
+    A command takes effect `delay` s late, times `gain`, through a first-order lag of `bandwidth` rad/s.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        start: Values,
+        *,
+        rate: float,
+        noise_std: Values = 0.0,
+        delay: float = 0.0,
+        gain: float = 1.0,
+        bandwidth: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        require_positive(rate, "rate")
+        require_positive(delay, "plant.delay", or_zero=True)
+        require_positive(bandwidth, "plant.bandwidth")
+        self.model = model
+        self._period = 1 / rate
+        self._std = spread(noise_std, model.states, "noise.state_std")
+        self._whole_ticks = int(delay * rate + 1e-9)
+        older_share = max(delay * rate - self._whole_ticks, 0.0)
+
+        dynamics = Dynamics(model)
+        inputs = len(model.inputs)
+        older, newer, lagged = (ca.SX.sym(name, inputs) for name in ("older", "newer", "lagged"))
+        x, delivered, t = dynamics.x.vector, lagged, dynamics.t
+        for command, share in ((older, older_share), (newer, 1 - older_share)):
+            duration = share * self._period
+            if duration > 1e-12:
+                mean, delivered = lag_response(delivered, gain * command, duration, bandwidth)
+                x, t = dynamics.flow(x, mean, t, duration), t + duration
+        self._step = bind(
+            [ca.vertcat(dynamics.x.vector, lagged, dynamics.t), older, newer], [ca.vertcat(x, delivered, t)]
+        )
+        self._now = self._step.inputs[0]
+        self._state = self._now[: len(model.states)]
+        self.restart(start, seed)
+
+    def restart(self, start: Values, seed: int) -> None:
+        """Go back to time 0 at `start`, with the actuator idle."""
+        self._now[:] = 0.0
+        self._state[:] = spread(start, self.model.states, "start")
+        idle = np.zeros(len(self.model.inputs))
+        self._in_flight = deque([idle] * (self._whole_ticks + 2), maxlen=self._whole_ticks + 2)
+        self._random = np.random.default_rng(seed)
+        self._noise: list[Array] = []
+
+    @property
+    def state(self) -> Array:
+        """A copy of the true state."""
+        return self._state.copy()
+
+    def measure(self) -> Array:
+        """Return the state with a fresh draw of noise."""
+        if not self._noise:
+            self._noise = list(self._std * self._random.standard_normal((_NOISE_BLOCK, self._std.size)))
+        return self._state + self._noise.pop()
+
+    def advance(self, command: Values) -> None:
+        """Send `command` and let one period pass."""
+        self._in_flight.append(np.array(command, dtype=float))
+        _, older, newer = self._step.inputs
+        older[:] = self._in_flight[0]
+        newer[:] = self._in_flight[1]
+        self._step.run()
+        self._now[:] = self._step.outputs[0]
