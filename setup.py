@@ -39,6 +39,7 @@ setup(
         "daqp>=0.7",
         "lz4",
         "matplotlib>=3.5",
+        "mcap>=1.2",
         "numpy>=1.21",
         "osqp>=1.0",
         "PyYAML>=5.4",

@@ -23,14 +23,23 @@ def config_dir():
     return Path(__file__).parents[1] / "config"
 
 
+def _data_folder(variable, holds):
+    folder = os.environ.get(variable)
+    if not folder:
+        pytest.skip(f"set {variable} to the folder of {holds}")
+    if not Path(folder).is_dir():
+        pytest.fail(f"{variable} is {folder}, which is not a folder")
+    return Path(folder)
+
+
 @pytest.fixture(scope="session")
 def bags():
-    folder = os.environ.get("STT_TEST_BAGS")
-    if not folder:
-        pytest.skip("set STT_TEST_BAGS to the folder of public recordings")
-    if not Path(folder).is_dir():
-        pytest.fail(f"STT_TEST_BAGS is {folder}, which is not a folder")
-    return Path(folder)
+    return _data_folder("STT_TEST_BAGS", "public recordings")
+
+
+@pytest.fixture(scope="session")
+def worlds():
+    return _data_folder("STT_TEST_WORLDS", "public maps and pedestrian tracks")
 
 
 def pytest_addoption(parser):
