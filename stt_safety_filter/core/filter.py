@@ -166,6 +166,11 @@ class SafetyFilter:
         """Return the names of the barriers that shaped the last command."""
         return list(dict.fromkeys(self._guided + self._engine.binding()))
 
+    def warnings(self) -> list[str]:
+        """Return the standing warnings of the design and of each barrier; none if all is well."""
+        found = [self.design.instability] if self.design.instability else []
+        return found + [f"{barrier.name}: {text}" for barrier in self.barriers for text in barrier.warnings()]
+
     def _any_step(
         self, state: Vector | None, nominal: Vector, t: float, applied: Vector | None, fresh: Mask | None
     ) -> Result:

@@ -11,10 +11,11 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
-class Barrier(ABC):
+class Barrier(Stateful, ABC):
     """The safe set h(x, t) ≥ 0. A new kind writes `h`.
 
     `poles` (rad/s, one for each relative degree) set how fast the robot may close on the boundary, and
@@ -43,6 +44,14 @@ class Barrier(ABC):
     def guide(self, state: Array, nominal: Array) -> Array:
         """Return a command for the QP to stay near instead, such as one that steers round. Optional."""
         return nominal
+
+    def explain(self, state: Array) -> str:
+        """Return what is nearest at `state`, such as "a point 0.21 m ahead", for a held robot. Optional."""
+        return ""
+
+    def warnings(self) -> list[str]:
+        """Return what the operator should know for as long as it lasts, in a wording that stays. Optional."""
+        return []
 
 
 class DataBarrier(Barrier):

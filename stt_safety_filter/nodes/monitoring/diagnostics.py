@@ -50,6 +50,7 @@ class Diagnostics:
         """A chore: look for topics that cannot connect and inputs that are slow."""
         loop, problems = self.loop, []
         if loop is not None:
+            problems += loop.runtime.filter.warnings()
             problems += loop.health.slow_sources(loop.runtime, self._clock.now())
             problems += output_problems(self._node, loop.publisher, loop.runtime)
             for found in input_problems(self._node, loop.subscriptions):
