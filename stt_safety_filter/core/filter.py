@@ -11,15 +11,16 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array, Mask, Values, Vector, as_vector, is_finite
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
-from stt_safety_filter.core.design.facts import Facts
 from stt_safety_filter.core.design.procedure import derive
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.hardware import Actuator, Noise
+from stt_safety_filter.core.methods.table import METHOD_BY_NAME
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
-from stt_safety_filter.core.tick.engine import Engine, Sensing
+from stt_safety_filter.core.tick.engine import Engine, Observation
 from stt_safety_filter.core.tick.program import MODIFIED
 from stt_safety_filter.core.tick.stopping import Stopper
 from stt_safety_filter.core.tuning import Tuning
@@ -44,12 +45,12 @@ class SafetyFilter:
         self.model, self.barriers, self.actuator = model, tuple(barriers), actuator
         self.rate, self.noise, self.tuning = rate, noise, tuning
         self.barrier_names = tuple(barrier.name for barrier in self.barriers)
+        spec = Specification(model, actuator, noise, tuning, rate, METHOD_BY_NAME[tuning.method])
         for barrier in self.barriers:
             if isinstance(barrier, DataBarrier):
-                barrier.smoothing = tuning.method != "hocbf"
-        facts = Facts(model, actuator, noise, tuning, rate)
+                barrier.smoothing = spec.method.smooths
         self._rows = BarrierRows(Dynamics(model), self.barriers)
-        self.design = derive(self._rows, facts)
+        self.design = derive(self._rows, spec)
         for barrier in self.barriers:
             barrier.kept_margin = self.design.barriers[barrier.name].margin
         self._engine = Engine(self._rows, self.design)
@@ -84,7 +85,7 @@ class SafetyFilter:
             return self._any_step(state, nominal, t, applied, fresh)
 
         # The usual tick, with every call saved that can be. Whatever it cannot finish, `_any_step` does anew.
-        work, side = engine.work, engine.side.other
+        work, buffer = engine.work, engine.buffer.other
         try:
             if len(state) != self._states or len(nominal) != inputs:
                 raise ValueError
@@ -95,7 +96,7 @@ class SafetyFilter:
         clock = work.clock
         clock[0] = t
         clock[1] = elapsed
-        side.compute()
+        buffer.compute()
         verdict = work.verdict[0]
         if verdict <= MODIFIED:
             status, cause = _MODIFIED if verdict else _PASSED, ""
@@ -103,9 +104,9 @@ class SafetyFilter:
             status, cause = engine.decide(verdict)
             if status is _FAULT:
                 return self._any_step(state, nominal, t, None, None)
-        engine.side, engine.t = side, t
+        engine.buffer, engine.t = buffer, t
         self._ticks += 1
-        report = side.report.copy()
+        report = buffer.report.copy()
         return _make(Result, (report[:inputs], status, cause, report[inputs:]))
 
     def stop(
@@ -120,8 +121,8 @@ class SafetyFilter:
     ) -> Result:
         """Take one tick towards rest, or towards `fallback`, and report a fault with `cause`."""
         target = None if fallback is None else as_vector(fallback, self.model.inputs, "fallback command")
-        sensing, _ = self._sensing(state, t, applied, fresh)
-        return self._fault(cause, sensing, target if is_finite(target) else None)
+        observation, _ = self._observe(state, t, applied, fresh)
+        return self._fault(cause, observation, target if is_finite(target) else None)
 
     def update(self, name: str, data: Any, *, t: float | None = None) -> None:
         """Give the barrier `name` new data, which was true at time `t`; by default, at the coming tick."""
@@ -146,7 +147,7 @@ class SafetyFilter:
         """
         if (previous.model.states, previous.model.inputs) != (self.model.states, self.model.inputs):
             raise InputError("a filter can take over only from one with the same states and inputs")
-        last = previous._engine.side.command if command is None else command
+        last = previous._engine.buffer.command if command is None else command
         last = as_vector(last, self.model.inputs, "last command")
         if not is_finite(last):
             raise InputError("the last command is not finite")
@@ -156,7 +157,7 @@ class SafetyFilter:
     @property
     def estimate(self) -> Array | None:
         """The state at the last tick as the filter saw it; None before the first sample."""
-        return self._engine.side.estimate.copy() if self._engine.tracking else None
+        return self._engine.buffer.estimate.copy() if self._engine.tracking else None
 
     def h_at(self, states: Vector, t: Values = 0.0) -> Array:
         """Return each barrier's smallest row at a state, or at each row of `states`. It changes nothing."""
@@ -175,29 +176,29 @@ class SafetyFilter:
         self, state: Vector | None, nominal: Vector, t: float, applied: Vector | None, fresh: Mask | None
     ) -> Result:
         engine = self._engine
-        sensing, cause = self._sensing(state, t, applied, fresh)
+        observation, cause = self._observe(state, t, applied, fresh)
         wanted = as_vector(nominal, self.model.inputs, "nominal command")
-        engine.elapsed(sensing.t)
+        engine.elapsed(observation.t)
         if not is_finite(wanted):
             cause = cause or "the nominal command is not finite"
-        if sensing.state is None and not engine.tracking:
+        if observation.state is None and not engine.tracking:
             cause = cause or "no state has been received"
         if cause:
-            return self._fault(cause, sensing)
+            return self._fault(cause, observation)
 
-        engine.load(sensing)
+        engine.load(observation)
         engine.work.nominal[:] = self._guide(wanted)
-        engine.side.other.compute()
+        engine.buffer.other.compute()
         status, cause = engine.decide(engine.work.verdict[0])
-        if not engine.finish(sensing, status):
-            return self._fault(cause, sensing._replace(state=None))
+        if not engine.finish(observation, status):
+            return self._fault(cause, observation._replace(state=None))
         if self._guided and status is not Status.INFEASIBLE:
-            status = _PASSED if np.array_equal(engine.side.command, wanted) else _MODIFIED
+            status = _PASSED if np.array_equal(engine.buffer.command, wanted) else _MODIFIED
         return self._result(status, cause)
 
-    def _sensing(
+    def _observe(
         self, state: Vector | None, t: float | None, applied: Vector | None, fresh: Mask | None
-    ) -> tuple[Sensing, str]:
+    ) -> tuple[Observation, str]:
         """Return the inputs that can be used, and what is wrong with the others."""
         states, cause = self.model.states, ""
         sample = None if state is None else as_vector(state, states, "state")
@@ -207,27 +208,27 @@ class SafetyFilter:
             sent, cause = None, "the applied command is not finite"
         if sample is not None and not is_finite(sample):
             sample, cause = None, "the state is not finite"
-        return Sensing(self._time(t), sample, mask, sent), cause
+        return Observation(self._time(t), sample, mask, sent), cause
 
     def _guide(self, command: Array) -> Array:
         engine, self._guided = self._engine, []
         for barrier in self._guides:
             guided = barrier.guide(
-                engine.side.estimate if engine.tracking else engine.work.measurement, command
+                engine.buffer.estimate if engine.tracking else engine.work.measurement, command
             )
             if guided is not command and is_finite(guided) and not np.array_equal(guided, command):
                 self._guided.append(barrier.name)
                 command = guided
         return command
 
-    def _fault(self, cause: str, sensing: Sensing, fallback: Array | None = None) -> Result:
+    def _fault(self, cause: str, observation: Observation, fallback: Array | None = None) -> Result:
         self._guided = []
-        self._stopper.tick(sensing, fallback)
+        self._stopper.tick(observation, fallback)
         return self._result(_FAULT, cause)
 
     def _result(self, status: Status, cause: str) -> Result:
         self._ticks += 1
-        report = self._engine.side.report.copy()
+        report = self._engine.buffer.report.copy()
         return Result(report[: self._inputs], status, cause, report[self._inputs :])
 
     def _time(self, t: float | None) -> float:

@@ -23,11 +23,11 @@ _MOST_LINES = 30
 
 def design_data(safety: SafetyFilter) -> Data:
     """Return the design as plain data. None stands for a figure that is infinite or does not apply."""
-    design, facts, kernel = safety.design, safety.design.facts, safety.design.kernel
+    design, spec, kernel = safety.design, safety.design.spec, safety.design.kernel
     data: Data = {
         "method": safety.tuning.method,
         "rate": safety.rate,
-        "sample_rate": 1 / facts.sample_period,
+        "sample_rate": 1 / spec.sample_period,
         "states": safety.model.states,
         "inputs": safety.model.inputs,
         "stable": not design.instability,
@@ -36,14 +36,14 @@ def design_data(safety: SafetyFilter) -> Data:
         "guarantees": asdict(guarantees(design)),
     }
     if kernel is not None:
-        period = facts.sample_period if facts.guarded else facts.period
+        period = spec.sample_period if spec.method.predicts else spec.period
         held, injected = kernel.discrete(period)
         data["kernel"] = {
             "type": safety.tuning.kernel,
             "order": kernel.order,
             "bandwidth": design.bandwidth,
             "lag": kernel.lag,
-            "noise_gain": kernel.noise_gain(facts.sample_period),
+            "noise_gain": kernel.noise_gain(spec.sample_period),
             "period": period,
             "A_d": held.tolist(),
             "B_d": injected.tolist(),
@@ -57,7 +57,7 @@ def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
     home = {id(barrier): group for group in design.groups for barrier in group.barriers.values()}
     for count, (name, barrier) in zip(rows.tolist(), design.barriers.items(), strict=True):
         figures = {"rows": count, "relative_degree": barrier.degree, "poles": barrier.poles}
-        figures |= {"margin": barrier.margin, "h_std": barrier.wander.std, "bias": barrier.bias}
+        figures |= {"margin": barrier.margin, "h_std": barrier.fluctuation.std, "bias": barrier.bias}
         figures |= {"risk": barrier.risk, "crossing_rate": barrier.crossing_rate}
         if barrier.degree:
             figures |= asdict(analyse(design, home[id(barrier)], barrier))
@@ -65,7 +65,7 @@ def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
 
 
 def design_text(safety: SafetyFilter, data: Data) -> str:
-    facts, actuator, kernel = safety.design.facts, safety.actuator, data["kernel"]
+    spec, actuator, kernel = safety.design.spec, safety.actuator, data["kernel"]
 
     def table(**columns: str) -> str:
         shown = list(data["barriers"].items())[:_MOST_LINES]
@@ -76,9 +76,9 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
 
     hardware = [
         f"{safety.tuning.method} at {safety.rate:g} Hz, with state at {data['sample_rate']:g} Hz",
-        f"states {', '.join(data['states'])}; noise {_numbers(facts.std)}; bias {_numbers(facts.bias)}",
-        f"inputs {', '.join(data['inputs'])}; from {_numbers(facts.low)} to {_numbers(facts.high)}",
-        f"rate limit {_numbers(facts.max_rate)}; delay {actuator.delay:g} s; "
+        f"states {', '.join(data['states'])}; noise {_numbers(spec.std)}; bias {_numbers(spec.bias)}",
+        f"inputs {', '.join(data['inputs'])}; from {_numbers(spec.low)} to {_numbers(spec.high)}",
+        f"rate limit {_numbers(spec.max_rate)}; delay {actuator.delay:g} s; "
         f"lag bandwidth {_numbers(actuator.bandwidth)}; gain tolerance {actuator.gain_tolerance:g}",
     ]
     memory, extension = ["none: the barrier is memoryless"], ["none"]
@@ -86,7 +86,7 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
         memory = [
             f"{kernel['type']} kernel of order {kernel['order']} at {_numbers(kernel['bandwidth'])} rad/s",
             f"noise gain {kernel['noise_gain']:.3g}; lag {kernel['lag']:.3g} s"
-            + (", which the model cancels" if facts.guarded else ""),
+            + (", which the model cancels" if spec.method.predicts else ""),
         ]
         extension = [f"zero-order hold over {kernel['period']:.4g} s: ξ' = A_d·ξ + B_d·η"]
         extension += [f"A_d {np.array2string(np.array(kernel['A_d']), precision=6, prefix='A_d ')}"]
@@ -128,12 +128,12 @@ def plot_response(design: Design, path: Path) -> None:
     """Draw the gain and phase from noise in η to the command, with the kernel and without."""
     from stt_safety_filter.report.style import COLOURS, new_figure, save  # Matplotlib is slow to load.
 
-    facts, kernel = design.facts, design.kernel
-    nyquist = math.pi / facts.period
+    spec, kernel = design.spec, design.kernel
+    nyquist = math.pi / spec.period
     frequencies = np.geomspace(min(kernel.decay if kernel else 1.0, nyquist) / 100, nyquist, 400)
     responses = {"hocbf": np.ones(frequencies.size, dtype=complex)}
     if kernel is not None:
-        responses[facts.tuning.method] = kernel.response(1j * frequencies)
+        responses[spec.tuning.method] = kernel.response(1j * frequencies)
     figure, (of_gain, of_phase) = new_figure(2, 1, (8, 6), sharex=True)
     for method, response in responses.items():
         label = "memoryless" if method == "hocbf" else f"kernel ({method})"

@@ -76,7 +76,7 @@ class PreFiltered:
         signals = BarrierRows(dynamics, [ExpressionBarrier("wall", "z")]).groups[0].derivatives.lower
         state, weights = dynamics.x.vector, coefficients(architecture.poles).tolist()
         certificate = weighted_sum(weights, signals)
-        gain = ca.mtimes(ca.jacobian(signals[len(architecture.poles) - 1], state), dynamics.gain)
+        gain = ca.mtimes(ca.jacobian(signals[len(architecture.poles) - 1], state), dynamics.input_matrix)
         following = dynamics.flow(state, ca.SX(0.0), dynamics.t, 1 / rate)[-1]
         self._row = bind([state, dynamics.t], [ca.vertcat(certificate, gain, following)])
         self._margin = architecture.margin
@@ -117,7 +117,7 @@ def authority_of(trial: Trial) -> float:
     """Return ∂C/∂u, the input's coefficient in the constraint of a trial that has run."""
     if isinstance(trial.controller, PreFiltered):
         return trial.controller.authority
-    return float(trial.safety.design.groups[0].group.derivatives.gain)
+    return float(trial.safety.design.groups[0].group.derivatives.decoupling)
 
 
 def reproduce(runs: int, seed: int) -> list[Summary]:

@@ -42,7 +42,7 @@ def integrate(dynamics, x, u, t, duration):
 def test_each_derivative_matches_a_finite_difference_of_the_one_before(model, h, degree):
     dynamics, rows = differentiate(model, h)
     assert rows.degree == degree
-    top = rows.drift + ca.mtimes(rows.gain, dynamics.u.vector)
+    top = rows.drift + ca.mtimes(rows.decoupling, dynamics.u.vector)
     signals = bind([dynamics.x.vector, dynamics.u.vector, dynamics.t], [ca.vertcat(*rows.lower, top)])
     random, step = np.random.default_rng(0), 1e-4
     for _ in range(5):

@@ -68,10 +68,10 @@ def _positions(dynamics: Dynamics, states: Sequence[int], degree: int) -> Deriva
     """Return the derivatives of `states` if each has exactly the relative degree `degree`."""
     chain = Derivatives([], dynamics.x.vector[list(states)], ca.SX(len(states), len(dynamics.u)))
     for _ in range(degree):
-        if chain.gain.nnz():
+        if chain.decoupling.nnz():
             return None
         chain = chain.differentiated(dynamics)
-    return chain if len(set(chain.gain.row())) == len(states) else None
+    return chain if len(set(chain.decoupling.row())) == len(states) else None
 
 
 def _moves(dynamics: Dynamics, group: RowGroup) -> bool:
@@ -83,6 +83,6 @@ def _linked(first: Derivatives, second: Derivatives) -> bool:
 
 
 def _bare(positions: Derivatives) -> bool:
-    gain = positions.gain
+    gain = positions.decoupling
     one_each = gain.nnz() == gain.size1() and np.diff(gain.colind()).max() == 1
     return bool(one_each and gain.is_constant() and positions.drift.is_zero())

@@ -17,7 +17,7 @@ _FREQUENCIES = 96
 _ALIASES = np.arange(-3, 4)
 
 
-class Wander(NamedTuple):
+class Fluctuation(NamedTuple):
     """A stationary Gaussian signal, described well enough to count how often it crosses a level."""
 
     std: float
@@ -88,10 +88,10 @@ class StateError:
 
     @property
     def s(self) -> Spectrum:
-        """The points at which `wander` needs a loop's response: each frequency with its aliases."""
+        """The points at which `fluctuation` needs a loop's response: each frequency with its aliases."""
         return np.asarray(1j * (self._frequencies[:, None] + _ALIASES * 2 * math.pi / self._period))
 
-    def wander(self, slopes: Array, loop: Spectrum) -> tuple[Array, Array]:
+    def fluctuation(self, slopes: Array, loop: Spectrum) -> tuple[Array, Array]:
         """Return the variance of each row of `slopes`·error after `loop`, and that of its derivative."""
         frequencies = self.s.imag
         held = np.abs(loop * np.sinc(frequencies * self._period / (2 * math.pi))) ** 2

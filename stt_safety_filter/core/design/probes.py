@@ -18,7 +18,7 @@ class Linearisation(NamedTuple):
     """∂ẋ/∂x, g and f, over patches and probes."""
 
     state: Array
-    gain: Array
+    input_matrix: Array
     drift: Array
 
 
@@ -36,9 +36,9 @@ class Probes:
             chain.append(np.einsum("pki,pkij->pkj", chain[-1], model.state))
         self.slopes: Array = np.array(chain)
         """∂h⁽ᵏ⁾/∂x for k = 0…n, with k as the first index."""
-        self.gain: Array = np.einsum("pki,pkij->pkj", chain[-2], model.gain)
+        self.decoupling: Array = np.einsum("pki,pkij->pkj", chain[-2], model.input_matrix)
         self.drift: Array = np.einsum("pki,pki->pk", chain[-2], model.drift)
-        """h⁽ⁿ⁾ = drift + gain·u."""
+        """h⁽ⁿ⁾ = drift + decoupling·u."""
         self.rates: Array = np.einsum("npki,pki->pkn", self.slopes[:-2], model.drift)
         """ḣ…h⁽ⁿ⁻¹⁾, along the last index."""
         self.convex, self.concave = map(bool, bends)
@@ -124,7 +124,7 @@ def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array
     """Return ∂ẋ/∂x, g and f at every point."""
     dynamics = rows.dynamics
     x, u = dynamics.x.vector, dynamics.u.vector
-    outputs = [ca.jacobian(dynamics.rate_of_change, x).T, dynamics.gain.T, dynamics.drift]
+    outputs = [ca.jacobian(dynamics.rate_of_change, x).T, dynamics.input_matrix.T, dynamics.drift]
     lead = points.shape[:2]
     if (
         outputs[0].is_constant()

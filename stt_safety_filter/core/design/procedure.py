@@ -8,11 +8,11 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.axes import find_axes
-from stt_safety_filter.core.design.facts import Facts
 from stt_safety_filter.core.design.loop import characteristic, coefficients
-from stt_safety_filter.core.design.noise import StateError, Wander
+from stt_safety_filter.core.design.noise import Fluctuation, StateError
 from stt_safety_filter.core.design.probes import Probes, probe
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.design.speeds import Speeds
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.kernel import Kernel
@@ -21,11 +21,11 @@ from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 _DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, and the margin hardly cares.
 
 
-def derive(rows: BarrierRows, facts: Facts) -> Design:
+def derive(rows: BarrierRows, spec: Specification) -> Design:
     """Keep and check what the user gave, and derive the rest."""
     try:
         with np.errstate(all="ignore"):
-            return _derive(rows, facts)
+            return _derive(rows, spec)
     except (OverflowError, np.linalg.LinAlgError):
         raise ConfigError(
             "the design overflows: the model is too fast for this rate and delay, or some value is in the "
@@ -33,28 +33,28 @@ def derive(rows: BarrierRows, facts: Facts) -> Design:
         ) from None
 
 
-def _derive(rows: BarrierRows, facts: Facts) -> Design:
-    probes = probe(rows, facts.low, facts.high)
+def _derive(rows: BarrierRows, spec: Specification) -> Design:
+    probes = probe(rows, spec.low, spec.high)
     axes = find_axes(rows.dynamics, probes)
-    speeds = Speeds(facts, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
+    speeds = Speeds(spec, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
     kernel = speeds.kernel(speeds.bandwidth) if speeds.bandwidth else None
-    instability = "" if speeds.stable(kernel) else _instability(speeds, facts)
-    if instability and not facts.tuning.allow_unstable:
+    instability = "" if speeds.stable(kernel) else _instability(speeds, spec)
+    if instability and not spec.tuning.allow_unstable:
         raise ConfigError(f"{instability}. To run it all the same, set filter.allow_unstable")
 
-    predicts = facts.guarded and not instability
+    predicts = spec.method.predicts and not instability
     error = StateError(
         kernel,
         speeds.linearised * predicts,
-        facts.std,
-        facts.sample_period,
-        facts.lead + (facts.sample_period - facts.period) / 2,
+        spec.std,
+        spec.sample_period,
+        spec.lead + (spec.sample_period - spec.period) / 2,
     )
     groups = []
     for group in rows.groups:
         poles = speeds.poles.get(group, ())
         if poles:
-            designs = _size_margins(rows, facts, probes[group], poles, error, kernel)
+            designs = _size_margins(rows, spec, probes[group], poles, error, kernel)
         else:
             designs = _input_limits(rows, group)
         margins = np.array([designs[owner].margin for owner in group.owners.tolist()])
@@ -63,14 +63,14 @@ def _derive(rows: BarrierRows, facts: Facts) -> Design:
     ranked = sorted((item for group in groups for item in group.barriers.items()), key=lambda i: i[1].margin)
     widest = dict(ranked)
     by_name = {barrier.name: widest[index] for index, barrier in enumerate(rows.barriers)}
-    return Design(facts, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability)
+    return Design(spec, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability)
 
 
-def _instability(speeds: Speeds, facts: Facts) -> str:
+def _instability(speeds: Speeds, spec: Specification) -> str:
     lowest = speeds.lowest_stable_bandwidth() if speeds.bandwidth else math.inf
     if not math.isfinite(lowest):
         return (
-            f"the loop is unstable under {facts.tuning.method} at any bandwidth: the poles are too fast for "
+            f"the loop is unstable under {spec.tuning.method} at any bandwidth: the poles are too fast for "
             "this rate and actuator; lower them, or use stt_guarded"
         )
     given = ", ".join(f"{value:g}" for value in speeds.bandwidth)
@@ -82,27 +82,27 @@ def _instability(speeds: Speeds, facts: Facts) -> str:
 
 def _input_limits(rows: BarrierRows, group: RowGroup) -> dict[int, BarrierDesign]:
     return {
-        owner: BarrierDesign(0, (), rows.barriers[owner].margin or 0.0, Wander(0.0, 0.0), 0.0)
+        owner: BarrierDesign(0, (), rows.barriers[owner].margin or 0.0, Fluctuation(0.0, 0.0), 0.0)
         for owner in set(group.owners.tolist())
     }
 
 
 def _size_margins(
     rows: BarrierRows,
-    facts: Facts,
+    spec: Specification,
     probes: Probes,
     poles: tuple[float, ...],
     error: StateError,
     kernel: Kernel | None,
 ) -> dict[int, BarrierDesign]:
     """Design each barrier's margin at the probe where noise moves its h most."""
-    slopes, loop = _noise_path(facts, probes, poles, error, kernel)
+    slopes, loop = _noise_path(spec, probes, poles, error, kernel)
     loudest = np.sum((slopes @ error.covariance()) * slopes, axis=2).argmax(axis=1)
-    variances, rate_variances = error.wander(slopes[np.arange(len(loudest)), loudest], loop)
-    biases = error.offset(slopes, facts.bias).max(axis=1)
+    variances, rate_variances = error.fluctuation(slopes[np.arange(len(loudest)), loudest], loop)
+    biases = error.offset(slopes, spec.bias).max(axis=1)
     # A command may come half a tick early or late.
-    reach = np.abs(probes.gain) @ facts.amplitude
-    timing = reach.max(axis=1) * facts.period / 2 * min(poles) / math.prod(poles)
+    reach = np.abs(probes.decoupling) @ spec.amplitude
+    timing = reach.max(axis=1) * spec.period / 2 * min(poles) / math.prod(poles)
 
     designs: dict[int, BarrierDesign] = {}
     for patch in np.argsort(variances).tolist():
@@ -110,26 +110,28 @@ def _size_margins(
         barrier = rows.barriers[owner]
         variance = variances[patch] + barrier.noise_std**2
         rate_variance = rate_variances[patch] + (math.tau * _DATA_FREQUENCY * barrier.noise_std) ** 2
-        wander = Wander(math.sqrt(variance), math.sqrt(rate_variance / (variance or 1.0)) / math.tau)
-        derived = _rounded_up(biases[patch] + timing[patch] + wander.distance_for(facts.tuning.risk))
+        fluctuation = Fluctuation(
+            math.sqrt(variance), math.sqrt(rate_variance / (variance or 1.0)) / math.tau
+        )
+        derived = _rounded_up(biases[patch] + timing[patch] + fluctuation.distance_for(spec.tuning.risk))
         margin = derived if barrier.margin is None else barrier.margin
         if owner not in designs or margin >= designs[owner].margin:
-            designs[owner] = BarrierDesign(len(poles), poles, margin, wander, float(biases[patch]))
+            designs[owner] = BarrierDesign(len(poles), poles, margin, fluctuation, float(biases[patch]))
     return designs
 
 
 def _noise_path(
-    facts: Facts, probes: Probes, poles: tuple[float, ...], error: StateError, kernel: Kernel | None
+    spec: Specification, probes: Probes, poles: tuple[float, ...], error: StateError, kernel: Kernel | None
 ) -> tuple[Array, Array]:
     """Return how a state error enters each row, in the units of h, and the loop's gain from there to h."""
     weights = coefficients(poles)
-    if facts.moves_only_if_asked:
+    if spec.moves_only_if_asked:
         # The robot creeps in on every favourable error and never backs out, so the loop averages nothing.
         return probes.slopes[0] + probes.slopes[1] / max(poles), np.ones(error.s.shape)
     slopes = np.tensordot(weights / weights[0], probes.slopes, axes=1)
-    loop = np.abs(weights[0] / characteristic(poles, None if facts.guarded else kernel, error.s))
-    if facts.guarded and facts.max_rate is not None:
-        ramp = min(1 / max(poles), facts.sweep_time(np.abs(probes.gain).sum(axis=(0, 1))))
+    loop = np.abs(weights[0] / characteristic(poles, None if spec.method.predicts else kernel, error.s))
+    if spec.method.predicts and spec.max_rate is not None:
+        ramp = min(1 / max(poles), spec.sweep_time(np.abs(probes.decoupling).sum(axis=(0, 1))))
         slopes = slopes + ramp * np.tensordot(weights[:-1] / weights[0], probes.slopes[1:], axes=1)
         loop = loop / np.abs(1 + ramp * error.s)
     return slopes, loop

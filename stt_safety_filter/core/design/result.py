@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.axes import Axes
-from stt_safety_filter.core.design.facts import Facts
-from stt_safety_filter.core.design.noise import HOUR, Wander
+from stt_safety_filter.core.design.noise import HOUR, Fluctuation
 from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import RowGroup
 
@@ -22,7 +22,7 @@ class BarrierDesign:
     degree: int
     poles: tuple[float, ...]
     margin: float
-    wander: Wander
+    fluctuation: Fluctuation
     """How noise moves h while the robot is held against the boundary."""
     bias: float
     """The most that `noise.state_bias` can shift h."""
@@ -30,7 +30,7 @@ class BarrierDesign:
     @property
     def crossing_rate(self) -> float:
         """Predicted crossings of h = 0 in each second at the boundary."""
-        return self.wander.crossing_rate(self.margin - self.bias)
+        return self.fluctuation.crossing_rate(self.margin - self.bias)
 
     @property
     def risk(self) -> float:
@@ -57,7 +57,7 @@ class GroupDesign:
 class Design:
     """Everything that was given or derived for one filter."""
 
-    facts: Facts
+    spec: Specification
     kernel: Kernel | None
     bandwidth: tuple[float, ...]
     """The kernel's poles in rad/s; one value if they are equal or the kernel is Bessel's."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.axes import Axes
-from stt_safety_filter.core.design.facts import Facts
-from stt_safety_filter.core.design.loop import coefficients, delay_margin, threshold
+from stt_safety_filter.core.design.loop import coefficients, threshold
 from stt_safety_filter.core.design.noise import StateError
 from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import RowGroup
@@ -38,20 +38,20 @@ class Speeds:
 
     def __init__(
         self,
-        facts: Facts,
+        spec: Specification,
         probes: Mapping[RowGroup, Probes],
         axes: Mapping[RowGroup, Axes],
         data_noise: Array,
     ) -> None:
-        self._facts, self._probes, self._data_noise = facts, probes, data_noise
+        self._spec, self._probes, self._data_noise = spec, probes, data_noise
         self.linearised = max(
             (found.linearised for found in probes.values()),
             key=self._growth_of,
-            default=np.diag(0 * facts.std),
+            default=np.diag(0 * spec.std),
         )
         self.growth = self._growth_of(self.linearised)
         """The rate, in 1/s, at which the model amplifies an error in its noisy states."""
-        tuning = facts.tuning
+        tuning = spec.tuning
         given = () if tuning.bandwidth is None else tuple(np.ravel(tuning.bandwidth).tolist())
         self._order = self._kernel_order(given)
         bandwidth = given or (self._smooth_bandwidth(),)
@@ -61,39 +61,33 @@ class Speeds:
         for group in derived:
             linked = (other for other in derived if axes[other].cluster is axes[group].cluster)
             self.poles[group] = min(self.poles[other] for other in linked)
-        if tuning.method == "stt" and not given and not tuning.synchronise:
+        if spec.method.smooths and not (spec.method.predicts or given or tuning.synchronise):
             lowest = self.lowest_stable_bandwidth()
             if math.isfinite(lowest):
                 bandwidth = (_rounded(max(bandwidth[0], STABILITY_RESERVE * lowest)),)
-        self.bandwidth = () if tuning.method == "hocbf" else bandwidth
+        self.bandwidth = bandwidth if spec.method.smooths else ()
 
     def kernel(self, bandwidth: tuple[float, ...]) -> Kernel:
-        if self._facts.tuning.kernel == "bessel":
+        if self._spec.tuning.kernel == "bessel":
             return Kernel.bessel(self._order, bandwidth[0])
         return Kernel.cascade(bandwidth * (self._order // len(bandwidth)))
 
     def lowest_stable_bandwidth(self) -> float:
         """Return the least bandwidth, for equal kernel poles, that gives a stable loop; inf if none does."""
-        highest = 1e4 / self._facts.period
+        highest = 1e4 / self._spec.period
         lowest = threshold(lambda value: self.stable(self.kernel((value,))), _SLOWEST, highest, steps=16)
         return lowest if lowest < highest else math.inf
 
     def stable(self, kernel: Kernel | None) -> bool:
-        facts = self._facts
-        if facts.guarded:
-            return kernel is None or kernel.decay > self.growth
-        delay = facts.actuator.delay + facts.period / 2
-        return all(
-            delay_margin(poles, kernel, facts.actuator.bandwidth) > delay
-            for poles in set(self.poles.values())
-        )
+        spec = self._spec
+        return all(spec.method.stable(spec, poles, kernel, self.growth) for poles in set(self.poles.values()))
 
     def _growth_of(self, linearised: Array) -> float:
-        noisy = np.flatnonzero(self._facts.std)
+        noisy = np.flatnonzero(self._spec.std)
         return float(np.linalg.eigvals(linearised[np.ix_(noisy, noisy)]).real.max(initial=0.0))
 
     def _kernel_order(self, given: tuple[float, ...]) -> int:
-        tuning = self._facts.tuning
+        tuning = self._spec.tuning
         degree = max((group.derivatives.degree for group in self._probes), default=1)
         if tuning.kernel == "bessel" and (len(given) > 1 or tuning.synchronise):
             raise ConfigError(
@@ -105,9 +99,9 @@ class Speeds:
                 f"filter.order stages (at most {MAX_KERNEL_ORDER})"
             )
         # With one stage the command would step at every sample.
-        default = max(degree, 2) if self._facts.guarded else degree
+        default = max(degree, 2) if self._spec.method.predicts else degree
         order = len(given) if len(given) > 1 else tuning.order or default
-        if order < degree and tuning.method != "hocbf":
+        if order < degree and self._spec.method.smooths:
             raise ConfigError(
                 f"filter.order: the kernel has {order} stages, below the relative degree {degree}"
             )
@@ -116,7 +110,7 @@ class Speeds:
     def _smooth_bandwidth(self) -> float:
         """Return the widest bandwidth at which every group is smooth with poles in step with it."""
         ratio = (
-            1.0 if self._facts.tuning.synchronise else max(KERNEL_RATIO, self._order * (self._order + 1) / 3)
+            1.0 if self._spec.tuning.synchronise else max(KERNEL_RATIO, self._order * (self._order + 1) / 3)
         )
         ceilings = [max(group.poles or [self._fastest_pole(group)]) for group in self._probes]
         widest = ratio * min(ceilings, default=1.0)
@@ -130,16 +124,16 @@ class Speeds:
         return _rounded(1 / threshold(smooth, 1 / max(widest, narrowest), 1 / narrowest, steps=9))
 
     def _covariance(self, bandwidth: tuple[float, ...]) -> Array:
-        facts = self._facts
+        spec = self._spec
         kernel = self.kernel(bandwidth)
         linearised = self.linearised * (kernel.decay > self.growth)
-        return StateError(kernel, linearised, facts.std, facts.sample_period, facts.lead).covariance()
+        return StateError(kernel, linearised, spec.std, spec.sample_period, spec.lead).covariance()
 
     def _poles(self, group: RowGroup, bandwidth: tuple[float, ...], covariance: Array) -> tuple[float, ...]:
         degree = group.derivatives.degree
         if group.poles is not None:
             return group.poles
-        if self._facts.tuning.synchronise:
+        if self._spec.tuning.synchronise:
             return tuple(sorted(bandwidth * degree if len(bandwidth) == 1 else bandwidth)[:degree])
         shortest = 1 / self._fastest_pole(group)
         lag = threshold(lambda value: self._smooth(group, 1 / value, covariance), shortest, 1 / _SLOWEST)
@@ -147,24 +141,24 @@ class Speeds:
 
     def _fastest_pole(self, group: RowGroup) -> float:
         """Even with no noise, stay slow enough that a few undeclared milliseconds cause no overshoot."""
-        facts, degree = self._facts, group.derivatives.degree
-        latency = max(2.5 * facts.period, 0.5 * facts.actuator.delay, 0.05)
-        if not facts.guarded:
-            latency = max(latency, 3 * facts.lead)
-        return 1 / max(degree * latency, facts.sample_period, 0.1)
+        spec, degree = self._spec, group.derivatives.degree
+        latency = max(2.5 * spec.period, 0.5 * spec.actuator.delay, 0.05)
+        if not spec.method.predicts:
+            latency = max(latency, 3 * spec.lead)
+        return 1 / max(degree * latency, spec.sample_period, 0.1)
 
     def _smooth(self, group: RowGroup, pole: float, covariance: Array) -> bool:
-        facts, found, degree = self._facts, self._probes[group], group.derivatives.degree
+        spec, found, degree = self._spec, self._probes[group], group.derivatives.degree
         weights = coefficients([pole] * degree)[:-1]
         slopes = np.tensordot(weights, found.slopes[:-1], axes=1)
         from_data = weights[0] * self._data_noise[found.owners, None]
         noise = np.sqrt(np.sum((slopes @ covariance) * slopes, axis=2) + from_data**2)
-        gain = np.abs(found.gain)
-        amplitude = (facts.high - facts.low) / 2 if degree == 1 else facts.amplitude
-        allowed = COMMAND_NOISE[min(degree, 4)] * gain @ amplitude
-        if facts.max_rate is not None:
-            ramp = min(1 / pole, facts.sweep_time(gain.sum(axis=(0, 1))))
-            allowed = np.minimum(allowed, RATE_NOISE * ramp * gain @ facts.max_rate)
+        decoupling = np.abs(found.decoupling)
+        amplitude = (spec.high - spec.low) / 2 if degree == 1 else spec.amplitude
+        allowed = COMMAND_NOISE[min(degree, 4)] * decoupling @ amplitude
+        if spec.max_rate is not None:
+            ramp = min(1 / pole, spec.sweep_time(decoupling.sum(axis=(0, 1))))
+            allowed = np.minimum(allowed, RATE_NOISE * ramp * decoupling @ spec.max_rate)
         # The median passes over probes with little authority, such as a wheeled base side-on to a wall.
         steerable = allowed.any(axis=1)
         return bool(np.all(np.median(noise - allowed, axis=1)[steerable] <= 0))

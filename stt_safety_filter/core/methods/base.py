@@ -1,10 +1,11 @@
-"""What a method is given in a tick, and what it hands back. All of it is symbolic, and compiled once."""
+"""The interfaces of a method and of an estimator. Both write a tick in symbols, which is compiled once."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -12,9 +13,15 @@ import numpy as np
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Indices
 
+if TYPE_CHECKING:
+    from stt_safety_filter.core.design.guarantees import Guarantees
+    from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+    from stt_safety_filter.core.design.specification import Specification
+    from stt_safety_filter.core.methods.kernel import Kernel
+
 
 @dataclass(frozen=True)
-class Given:
+class TickInputs:
     """The inputs of one tick."""
 
     measurement: ca.SX
@@ -35,16 +42,16 @@ class Given:
 
 
 class Rows(NamedTuple):
-    """Constraints gain·u ≥ bound, with the index of each one's barrier."""
+    """Constraints matrix·u ≥ bound, with the index of each one's barrier."""
 
-    gain: ca.SX
+    matrix: ca.SX
     bound: ca.SX
     owners: Indices
 
     @staticmethod
     def stack(parts: Sequence[Rows]) -> Rows:
-        gains, bounds, owners = zip(*parts, strict=True)
-        return Rows(ca.vertcat(*gains), ca.vertcat(*bounds), np.concatenate(owners))
+        matrices, bounds, owners = zip(*parts, strict=True)
+        return Rows(ca.vertcat(*matrices), ca.vertcat(*bounds), np.concatenate(owners))
 
 
 class Memory:
@@ -73,12 +80,49 @@ class Memory:
         return ca.vertcat(*self._cells), ca.vertcat(*self._first), ca.vertcat(*following)
 
 
-class Built(NamedTuple):
+class TickOutputs(NamedTuple):
     """What a method makes of a tick."""
 
     estimate: ca.SX
     """The state now."""
     rows: Rows
+
+
+class Estimator(ABC):
+    """Turns samples into the state from which rows are built."""
+
+    @abstractmethod
+    def build(
+        self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
+    ) -> list[ca.SX]:
+        """Return the state at `tick.t`, once for each guess at the input `delivered` since the last tick."""
+
+
+class Method(ABC):
+    """Turns barriers into the QP's rows, and tells the design procedure about the loop that they close."""
+
+    smooths: bool = True
+    """Whether it has a kernel."""
+    predicts: bool = False
+    """Whether the model cancels the lag of the kernel and of the actuator, keeping it out of the loop."""
+
+    @abstractmethod
+    def build(self, dynamics: Dynamics, design: Design, tick: TickInputs, memory: Memory) -> TickOutputs:
+        """Return one tick's estimate and rows. What must outlive the tick is declared in `memory`."""
+
+    @abstractmethod
+    def stable(
+        self, spec: Specification, poles: tuple[float, ...], kernel: Kernel | None, growth: float
+    ) -> bool:
+        """Say whether an active row is stable, on a model that amplifies errors at `growth` (1/s)."""
+
+    @abstractmethod
+    def robustness(self, design: Design, group: GroupDesign, barrier: BarrierDesign) -> tuple[float, float]:
+        """Return an active row's delay margin (s), and the bound ε on its error in the units of h⁽ⁿ⁾."""
+
+    @abstractmethod
+    def promise(self, design: Design, found: Guarantees) -> None:
+        """Add what the method proves, estimates and does not give to `found`."""
 
 
 def on_nearest_turn(dynamics: Dynamics, state: ca.SX, measurement: ca.SX) -> ca.SX:

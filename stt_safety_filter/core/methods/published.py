@@ -6,37 +6,94 @@ With ∏(s + pᵢ) = sⁿ + Σ Cₖsᵏ, the drift certificate is η = L_fⁿh +
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.design.loop import coefficients
-from stt_safety_filter.core.design.result import Design
-from stt_safety_filter.core.methods.base import Built, Given, Memory, Rows
+from stt_safety_filter.core.design.guarantees import Guarantees
+from stt_safety_filter.core.design.loop import coefficients, delay_margin
+from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.base import Estimator, Memory, Method, Rows, TickInputs, TickOutputs
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.symbols import weighted_sum
 
 
-def build_published(dynamics: Dynamics, design: Design, given: Given, memory: Memory) -> Built:
-    last = memory.declare("state", given.measurement)
-    predicted = dynamics.flow(last, given.applied, given.t - given.elapsed, given.elapsed, given.longest)
-    estimate = ca.if_else(given.fresh, given.measurement, predicted)
-    memory.keep(last, estimate)
+class LatestSample(Estimator):
+    """Takes each sample as it is, and predicts with the model between samples."""
 
-    parts = []
-    for designed in design.groups:
-        derivatives = designed.group.derivatives
-        weights = coefficients(designed.poles).tolist()
-        certificate = derivatives.drift + weighted_sum(weights[:-1], derivatives.lower)
-        gain, certificate = ca.substitute(
-            [derivatives.gain, certificate], [dynamics.x.vector, dynamics.t], [estimate, given.t]
+    def build(
+        self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
+    ) -> list[ca.SX]:
+        last = memory.declare("state", tick.measurement)
+        predicted = dynamics.flow(last, delivered[0], tick.t - tick.elapsed, tick.elapsed, tick.longest)
+        estimate = ca.if_else(tick.fresh, tick.measurement, predicted)
+        memory.keep(last, estimate)
+        return [estimate]
+
+
+class Published(Method):
+    """`stt` if it `smooths`, and otherwise `hocbf`."""
+
+    def __init__(self, *, smooths: bool) -> None:
+        self.smooths = smooths
+
+    def build(self, dynamics: Dynamics, design: Design, tick: TickInputs, memory: Memory) -> TickOutputs:
+        (estimate,) = LatestSample().build(dynamics, design, [tick.applied], tick, memory)
+        parts = []
+        for designed in design.groups:
+            derivatives = designed.group.derivatives
+            weights = coefficients(designed.poles).tolist()
+            certificate = derivatives.drift + weighted_sum(weights[:-1], derivatives.lower)
+            decoupling, certificate = ca.substitute(
+                [derivatives.decoupling, certificate], [dynamics.x.vector, dynamics.t], [estimate, tick.t]
+            )
+            if design.kernel is not None and derivatives.degree:
+                rows = f"{designed.group.owners.tolist()} with poles {designed.poles}"
+                certificate = _remembered(certificate, rows, design.kernel, tick.elapsed, memory)
+            # A constant passes the kernel unchanged. Outside it, a new margin acts at once.
+            parts.append(
+                Rows(decoupling, ca.DM(weights[0] * designed.margins) - certificate, designed.group.owners)
+            )
+        return TickOutputs(estimate, Rows.stack(parts))
+
+    def stable(
+        self, spec: Specification, poles: tuple[float, ...], kernel: Kernel | None, growth: float
+    ) -> bool:
+        return _spare_delay(spec, poles, kernel) > 0
+
+    def robustness(self, design: Design, group: GroupDesign, barrier: BarrierDesign) -> tuple[float, float]:
+        spec, kernel, probes = design.spec, design.kernel, group.probes
+        assert probes is not None
+        # On an active row η̇ is about Cₙ₋₁·h⁽ⁿ⁾, and the actuator's limits bound h⁽ⁿ⁾.
+        highest = np.abs(probes.decoupling) @ np.maximum(-spec.low, spec.high) + np.abs(probes.drift)
+        epsilon = coefficients(group.poles)[-2] * highest.max() * (kernel.lag if kernel else 0.0)
+        return _spare_delay(spec, group.poles, kernel), float(epsilon)
+
+    def promise(self, design: Design, found: Guarantees) -> None:
+        if design.kernel is None:
+            found.proved.append(
+                "With no noise, h stays above its margin while the QP is feasible, from a slow start."
+            )
+            found.absent.append("Smoothness: noise passes straight into the command.")
+        elif np.iscomplex(design.kernel.poles).any():
+            found.absent.append("The relaxed set h ≥ margin − δ: its proof needs a kernel with real poles.")
+        else:
+            found.proved.append(
+                "With no noise, h ≥ margin − δ while the QP is feasible and |η̇| ≤ L, from a slow start."
+            )
+            found.estimated.append("ε and δ: they take L from the actuator's limits.")
+        found.absent.append(
+            "Braking within the actuator's limits, and any allowance for its delay, lag or gain. "
+            "Use stt_guarded."
         )
-        if design.kernel is not None and derivatives.degree:
-            rows = f"{designed.group.owners.tolist()} with poles {designed.poles}"
-            certificate = _remembered(certificate, rows, design.kernel, given.elapsed, memory)
-        # A constant passes the kernel unchanged. Outside it, a new margin acts at once.
-        parts.append(Rows(gain, ca.DM(weights[0] * designed.margins) - certificate, designed.group.owners))
-    return Built(estimate, Rows.stack(parts))
+
+
+def _spare_delay(spec: Specification, poles: tuple[float, ...], kernel: Kernel | None) -> float:
+    """Return the loop's delay margin, in seconds, less the actuator's delay and half a tick."""
+    return delay_margin(poles, kernel, spec.actuator.bandwidth) - spec.actuator.delay - spec.period / 2
 
 
 def _remembered(certificate: ca.SX, rows: str, kernel: Kernel, elapsed: ca.SX, memory: Memory) -> ca.SX:

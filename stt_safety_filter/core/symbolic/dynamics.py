@@ -17,7 +17,7 @@ _MOST_STEPS = 100
 
 
 class Dynamics:
-    """ẋ = drift(x, t) + gain(x, t)·u, checked to be affine in u."""
+    """ẋ = drift(x, t) + input_matrix(x, t)·u, checked to be affine in u."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -29,16 +29,16 @@ class Dynamics:
                 f"model.dynamics: got {self.rate_of_change.numel()} derivatives for the "
                 f"{x.numel()} states {', '.join(model.states)}"
             )
-        self.gain = ca.jacobian(self.rate_of_change, u)
+        self.input_matrix = ca.jacobian(self.rate_of_change, u)
         for index, state in enumerate(model.states):
-            row = self.gain[index, :]
+            row = self.input_matrix[index, :]
             if ca.depends_on(row, u):
                 names = ", ".join(name for name in self.u if ca.depends_on(row, self.u[name]))
                 raise ConfigError(f"model.dynamics: the derivative of {state} is not affine in {names}")
         self.drift = ca.substitute(self.rate_of_change, u, ca.SX.zeros(u.numel()))
-        rows = sorted(set(ca.sparsify(self.gain).row()))
-        self.driven, self.driven_gain = x[rows, 0], ca.sparsify(self.gain)[rows, :]
-        """The states that an input moves directly, and their rows of `gain`."""
+        rows = sorted(set(ca.sparsify(self.input_matrix).row()))
+        self.driven, self.driven_matrix = x[rows, 0], ca.sparsify(self.input_matrix)[rows, :]
+        """The states that an input moves directly, and their rows of `input_matrix`."""
         self.derivative = ca.Function("derivative", [x, u, self.t], [self.rate_of_change])
         self._series = self._finite_series()
         self.longest_step = math.inf if self._series else _STABLE_STEP / max(self._fastest_mode(), 1e-9)
@@ -101,6 +101,6 @@ class Dynamics:
         for order in range(1, min(x.numel(), 12) + 1):
             terms.append(derivative / math.factorial(order))
             derivative = ca.jtimes(derivative, x, self.rate_of_change)
-            if derivative.is_zero() and not ca.depends_on(self.gain, self.t):
+            if derivative.is_zero() and not ca.depends_on(self.input_matrix, self.t):
                 return ca.Function("series", [x, self.u.vector, self.t], terms)
         return None

@@ -25,11 +25,11 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Derivatives:
-    """Rows h of relative degree n: `lower` is [h, ḣ, …, h⁽ⁿ⁻¹⁾], and h⁽ⁿ⁾ = `drift` + `gain`·u."""
+    """Rows h of relative degree n: `lower` is [h, ḣ, …, h⁽ⁿ⁻¹⁾], and h⁽ⁿ⁾ = `drift` + `decoupling`·u."""
 
     lower: list[ca.SX]
     drift: ca.SX
-    gain: ca.SX
+    decoupling: ca.SX
 
     @property
     def degree(self) -> int:
@@ -38,17 +38,17 @@ class Derivatives:
     @property
     def inputs(self) -> Array:
         """1 for each input that shows in some row, else 0."""
-        return np.asarray(np.sign(np.diff(self.gain.colind())), dtype=float)
+        return np.asarray(np.sign(np.diff(self.decoupling.colind())), dtype=float)
 
     def differentiated(self, dynamics: Dynamics) -> Derivatives:
         """Return these rows one derivative further, given that no input has shown in them yet."""
         slope = ca.jacobian(self.drift, dynamics.driven)
-        gain = ca.sparsify(ca.mtimes(slope, dynamics.driven_gain))
-        return Derivatives([*self.lower, self.drift], dynamics.along(self.drift, dynamics.drift), gain)
+        decoupling = ca.sparsify(ca.mtimes(slope, dynamics.driven_matrix))
+        return Derivatives([*self.lower, self.drift], dynamics.along(self.drift, dynamics.drift), decoupling)
 
     def select(self, rows: Sequence[int]) -> Derivatives:
         picked = list(rows)
-        return Derivatives([z[picked] for z in self.lower], self.drift[picked], self.gain[picked, :])
+        return Derivatives([z[picked] for z in self.lower], self.drift[picked], self.decoupling[picked, :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ class BarrierRows:
         groups: list[RowGroup] = []
         pending = np.arange(h.numel())
         chain = Derivatives([], ca.substitute(h, u, ca.SX.zeros(u.numel())), ca.jacobian(h, u))
-        if ca.depends_on(chain.gain, u):
+        if ca.depends_on(chain.decoupling, u):
             self._refuse(ca.which_depends(h, u, 2, True).index(True), "h is not affine in the inputs")
         reached = np.array(ca.which_depends(h, u, 1, True))
         while True:
@@ -142,15 +142,15 @@ class BarrierRows:
             reached = self._inputs_show(chain)
 
     def _inputs_show(self, chain: Derivatives) -> NDArray[np.bool_]:
-        """Say which rows have a gain. Terms can cancel, as x·(−y) + y·x does, so try numbers."""
-        dynamics, gain = self.dynamics, chain.gain
-        shows = np.zeros(gain.size1(), dtype=bool)
-        shows[gain.row()] = True
-        if not shows.any() or np.diff(dynamics.driven_gain.colind()).max() <= 1:
+        """Say which rows have an input in them. Terms can cancel, as x·(−y) + y·x does, so try numbers."""
+        dynamics, decoupling = self.dynamics, chain.decoupling
+        shows = np.zeros(decoupling.size1(), dtype=bool)
+        shows[decoupling.row()] = True
+        if not shows.any() or np.diff(dynamics.driven_matrix.colind()).max() <= 1:
             return shows
         slope = ca.jacobian(chain.lower[-1], dynamics.driven)
-        terms = ca.sum2(ca.mtimes(ca.fabs(slope), ca.fabs(dynamics.driven_gain)))
-        sizes = bind([dynamics.x.vector, dynamics.t, self.data], [ca.sum2(ca.fabs(gain)), terms])
+        terms = ca.sum2(ca.mtimes(ca.fabs(slope), ca.fabs(dynamics.driven_matrix)))
+        sizes = bind([dynamics.x.vector, dynamics.t, self.data], [ca.sum2(ca.fabs(decoupling)), terms])
         points = np.random.default_rng(0).normal(size=(8, len(dynamics.x) + 1))
         net, gross = np.nan_to_num([sizes(p[1:], abs(p[0]), self.example_data) for p in points]).max(axis=0)
         return np.asarray(shows & ~(net < 1e-12 * gross))

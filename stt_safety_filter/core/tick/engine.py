@@ -24,7 +24,7 @@ _MOST_STEPS = 100  # A gap of any length is crossed in this many predictions at 
 _TIGHT = 1e-7
 
 
-class Sensing(NamedTuple):
+class Observation(NamedTuple):
     """What is known at a tick, checked for length and all finite."""
 
     t: float
@@ -34,28 +34,28 @@ class Sensing(NamedTuple):
 
 
 class Engine:
-    """`side` holds the last finished tick."""
+    """`buffer` holds the last finished tick."""
 
     def __init__(self, rows: BarrierRows, design: Design) -> None:
-        facts = self._facts = design.facts
+        spec = self._spec = design.spec
         self._names = [barrier.name for barrier in rows.barriers]
         self._program = Program(rows, design)
-        self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / facts.period)
+        self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / spec.period)
         self.work = Workspace(self._program, self.sensed.values)
-        self.side = self.work.sides[0]
-        if facts.tuning.solver == "osqp":
+        self.buffer = self.work.buffers[0]
+        if spec.tuning.solver == "osqp":
             import_module("osqp")  # Or the first tick at a barrier would stall while it loads.
-        self._direct = facts.tuning.solver == "daqp" and facts.low.size > 1
-        exact = math.isinf(rows.dynamics.longest_step) and not (facts.guarded and facts.lead)
-        self.longest_step = 1e6 if exact else rows.dynamics.longest_tick(facts.period)
+        self._direct = spec.tuning.solver == "daqp" and spec.low.size > 1
+        exact = math.isinf(rows.dynamics.longest_step) and not (spec.method.predicts and spec.lead)
+        self.longest_step = 1e6 if exact else rows.dynamics.longest_tick(spec.period)
         self.reset()
 
     def reset(self) -> None:
         self.t = -math.inf
         self.tracking = False
         """Whether the memory holds a state."""
-        self.side.command[:] = np.clip(0.0, self._facts.low, self._facts.high)
-        self.side.report[self._facts.low.size :] = np.inf
+        self.buffer.command[:] = np.clip(0.0, self._spec.low, self._spec.high)
+        self.buffer.report[self._spec.low.size :] = np.inf
         self.sensed.reset()
         self.work.solver.reset()
 
@@ -65,13 +65,15 @@ class Engine:
 
     def adopt(self, other: Engine, command: Array) -> None:
         self.t, self.tracking = other.t, other.tracking
-        self.side.command[:] = np.clip(command, self._facts.low, self._facts.high)
-        self.side.estimate[:] = other.side.estimate
+        self.buffer.command[:] = np.clip(command, self._spec.low, self._spec.high)
+        self.buffer.estimate[:] = other.buffer.estimate
         self.sensed.adopt(other.sensed)
         if self._program.layout == other._program.layout:
-            self.side.memory[:] = other.side.memory
+            self.buffer.memory[:] = other.buffer.memory
         else:
-            self.side.memory[:] = self._program.first_memory(self.side.estimate, 0.0, self.side.command)[0]
+            self.buffer.memory[:] = self._program.first_memory(
+                self.buffer.estimate, 0.0, self.buffer.command
+            )[0]
 
     def elapsed(self, t: float) -> float:
         """Return the time since the last tick. A clock that went back starts everything but the ramp anew."""
@@ -79,18 +81,18 @@ class Engine:
             self.forget()
             self.sensed.restart_clock()
             self.t = -math.inf
-        return t - self.t if self.t > -math.inf else self._facts.period
+        return t - self.t if self.t > -math.inf else self._spec.period
 
-    def load(self, sensing: Sensing) -> None:
+    def load(self, observation: Observation) -> None:
         """Write a tick's inputs, all but the nominal command. Needs a state, or a memory of one."""
-        t, state, fresh, applied = sensing
+        t, state, fresh, applied = observation
         work, elapsed = self.work, self.elapsed(t)
         work.applied[:-1], work.applied[-1] = (0.0, 0.0) if applied is None else (applied, 1.0)
         step = elapsed
         if not self.tracking:
             assert state is not None
             fresh, step = None, 0.0
-            self.side.memory[:] = self._program.first_memory(state, work.applied, self.side.command)[0]
+            self.buffer.memory[:] = self._program.first_memory(state, work.applied, self.buffer.command)[0]
             self.sensed.release(state)
         elif elapsed > self.longest_step:
             steps = min(math.ceil(elapsed / self.longest_step), _MOST_STEPS)
@@ -98,37 +100,39 @@ class Engine:
             for left in range(steps - 1, 0, -1):
                 self._predict(t - left * step, step)
         if state is None:
-            work.fresh[:], work.measurement[:] = 0.0, self.side.estimate
+            work.fresh[:], work.measurement[:] = 0.0, self.buffer.estimate
         elif fresh is None:
             work.fresh[:], work.measurement[:] = 1.0, state
         else:
-            work.fresh[:], work.measurement[:] = fresh, np.where(fresh, state, self.side.estimate)
+            work.fresh[:], work.measurement[:] = fresh, np.where(fresh, state, self.buffer.estimate)
         work.clock[0], work.clock[1], work.clock[2] = t, step, elapsed - step
 
     def _predict(self, t: float, step: float) -> None:
-        work, following = self.work, self.side.other
-        work.fresh[:], work.measurement[:] = 0.0, self.side.estimate
+        work, following = self.work, self.buffer.other
+        work.fresh[:], work.measurement[:] = 0.0, self.buffer.estimate
         work.clock[0], work.clock[1] = t, step
         following.compute()
-        following.command[:] = self.side.command
-        self.side, self.t = following, t
+        following.command[:] = self.buffer.command
+        self.buffer, self.t = following, t
 
-    def finish(self, sensing: Sensing, status: Status) -> bool:
+    def finish(self, observation: Observation, status: Status) -> bool:
         """Keep the tick that `load` began, unless it ended in a fault. Return whether it was kept."""
         # The usual tick does not write these inputs, so put them back.
         self.work.fresh[:], self.work.applied[:], self.work.clock[2] = 1.0, 0.0, 0.0
         if status is Status.FAULT:
             return False
-        side = self.side = self.side.other
-        self.t, self.tracking = sensing.t, True
+        buffer = self.buffer = self.buffer.other
+        self.t, self.tracking = observation.t, True
         if self.sensed.barriers:
             self.sensed.record(
-                self.t, side.estimate, side.command if sensing.applied is None else sensing.applied
+                self.t,
+                buffer.estimate,
+                buffer.command if observation.applied is None else observation.applied,
             )
         return True
 
     def decide(self, verdict: float) -> tuple[Status, str]:
-        """Finish the tick that `side.other` has just computed, leaving the command there."""
+        """Finish the tick that `buffer.other` has just computed, leaving the command there."""
         work = self.work
         if verdict == PASSED:
             return Status.PASSED, ""
@@ -138,29 +142,29 @@ class Engine:
             return Status.INFEASIBLE, self._why_infeasible(work.problem)
         if verdict == UNUSABLE:
             return Status.FAULT, self._why_unusable()
-        if self._direct and work.solver.solve(self.side.other.command):
+        if self._direct and work.solver.solve(self.buffer.other.command):
             return Status.MODIFIED, ""
         return self.solve_with_care(work.problem)
 
     @np.errstate(all="ignore")
     def solve_with_care(self, problem: Problem) -> tuple[Status, str]:
         """Solve a problem that may be infeasible, badly scaled, or have rows that are not defined."""
-        side, owners = self.side.other, self._program.owners
+        buffer, owners = self.buffer.other, self._program.owners
         if not math.isfinite(problem.rows.sum() + problem.bounds.max()):
             undefined = ~np.isfinite(problem.rows).all(axis=1) | ~(problem.bounds < np.inf)
             # At the very centre of a keep-in sphere h has no slope, and nothing to say.
-            unsafe = undefined & ~(side.report[problem.nominal.size :][owners] > 0)
+            unsafe = undefined & ~(buffer.report[problem.nominal.size :][owners] > 0)
             if unsafe.any():
                 return Status.FAULT, f"{listed(self._owners(unsafe))} cannot be differentiated at this state"
             problem.rows[undefined], problem.bounds[undefined] = 0.0, -np.inf
-        side.command[:], feasible = solve(problem, self._facts.tuning.solver)
+        buffer.command[:], feasible = solve(problem, self._spec.tuning.solver)
         if not feasible:
             return Status.INFEASIBLE, self._why_infeasible(problem)
-        return (Status.PASSED if np.array_equal(side.command, problem.nominal) else Status.MODIFIED), ""
+        return (Status.PASSED if np.array_equal(buffer.command, problem.nominal) else Status.MODIFIED), ""
 
     def binding(self) -> list[str]:
         """Return the barriers with a row that the last command does not meet, or was moved to meet."""
-        problem, command = self.work.problem, self.side.command
+        problem, command = self.work.problem, self.buffer.command
         if not self.tracking:
             return []
         slack = problem.rows.dot(command) - problem.bounds
@@ -172,10 +176,10 @@ class Engine:
         return [self._names[index] for index in sorted(set(self._program.owners[rows].tolist()))]
 
     def _why_infeasible(self, problem: Problem) -> str:
-        unmet = problem.rows.dot(self.side.other.command) < problem.bounds - TOLERANCE
+        unmet = problem.rows.dot(self.buffer.other.command) < problem.bounds - TOLERANCE
         return f"no command within the limits meets {listed(self._owners(unmet)) or 'every row'}"
 
     def _why_unusable(self) -> str:
-        h = self.side.other.report[self.work.nominal.size :]
+        h = self.buffer.other.report[self.work.nominal.size :]
         undefined = [name for name, value in zip(self._names, h, strict=True) if not value > -np.inf]
         return f"{undefined[0] if undefined else 'the model or a barrier'} is not finite at this state"

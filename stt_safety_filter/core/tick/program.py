@@ -9,9 +9,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.design.result import Design
-from stt_safety_filter.core.methods.base import Given, Memory, Rows
-from stt_safety_filter.core.methods.guarded.method import build_guarded
-from stt_safety_filter.core.methods.published import build_published
+from stt_safety_filter.core.methods.base import Memory, Rows, TickInputs
 from stt_safety_filter.core.qp.problem import TOLERANCE
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.lie import BarrierRows
@@ -30,22 +28,19 @@ class Program:
     """
 
     def __init__(self, barriers: BarrierRows, design: Design) -> None:
-        dynamics, facts = barriers.dynamics, design.facts
+        dynamics, spec = barriers.dynamics, design.spec
         states, inputs = len(dynamics.x), len(dynamics.u)
         measurement, fresh = ca.SX.sym("measurement", states), ca.SX.sym("fresh", states)
         nominal, previous = ca.SX.sym("nominal", inputs), ca.SX.sym("previous", inputs)
         clock, applied = ca.SX.sym("clock", 3), ca.SX.sym("applied", inputs + 1)
         sent = applied[:-1] + (1 - applied[-1]) * previous
-        longest = dynamics.longest_tick(facts.period)
-        given = Given(
+        longest = dynamics.longest_tick(spec.period)
+        tick = TickInputs(
             measurement, fresh, nominal, sent, previous, clock[0], clock[1], longest, clock[1] + clock[2]
         )
 
         memory = Memory()
-        if facts.guarded:
-            estimate, rows = build_guarded(dynamics, design, given, memory)
-        else:
-            estimate, rows = build_published(dynamics, design, given, memory)
+        estimate, rows = spec.method.build(dynamics, design, tick, memory)
         cells, first, following = memory.columns()
         self.layout = memory.layout
         self.owners = rows.owners
@@ -53,18 +48,18 @@ class Program:
 
         seen = fresh * measurement + (1 - fresh) * estimate
         h = ca.substitute(
-            barriers.h, [dynamics.x.vector, dynamics.t, dynamics.u.vector], [seen, given.t, nominal]
+            barriers.h, [dynamics.x.vector, dynamics.t, dynamics.u.vector], [seen, tick.t, nominal]
         )
-        numbers = ca.vertcat(estimate, nominal, sent, dynamics.derivative(estimate, sent, given.t))
+        numbers = ca.vertcat(estimate, nominal, sent, dynamics.derivative(estimate, sent, tick.t))
         usable = ca.logic_and(ca.fabs(ca.sum1(numbers)) < np.inf, ca.sum1(ca.vertcat(*h)) > -np.inf)
 
-        low, high = ca.SX(facts.low), ca.SX(facts.high)
-        if facts.max_rate is not None:
-            reach = ca.DM(facts.max_rate) * given.since_command
+        low, high = ca.SX(spec.low), ca.SX(spec.high)
+        if spec.max_rate is not None:
+            reach = ca.DM(spec.max_rate) * tick.since_command
             low, high = ca.fmax(low, previous - reach), ca.fmin(high, previous + reach)
         command, solved, saturated = _easy_cases(rows, nominal, low, high)
         changed = ca.mmax(command != nominal)
-        if facts.tuning.solver == "osqp" and inputs > 1:
+        if spec.tuning.solver == "osqp" and inputs > 1:
             solved = solved * (1 - changed)
         verdict = ca.mmax(
             ca.vertcat(changed, SATURATED * saturated, NEEDS_SOLVER * (1 - solved), UNUSABLE * (1 - usable))
@@ -75,7 +70,7 @@ class Program:
             following,
             estimate,
             verdict,
-            rows.gain.T,
+            rows.matrix.T,
             rows.bound,
             low,
             high,
@@ -95,20 +90,20 @@ def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca
     """
     floors: dict[int, list[ca.SX]] = defaultdict(list)
     ceilings: dict[int, list[ca.SX]] = defaultdict(list)
-    counts = np.bincount(rows.gain.row(), minlength=rows.bound.numel())
+    counts = np.bincount(rows.matrix.row(), minlength=rows.bound.numel())
     bounds, checks = ca.vertsplit(rows.bound), [ca.SX(1.0)]
-    for row, column, gain in zip(*rows.gain.sparsity().get_triplet(), rows.gain.nonzeros(), strict=True):
+    for row, column, entry in zip(*rows.matrix.sparsity().get_triplet(), rows.matrix.nonzeros(), strict=True):
         if counts[row] != 1:
             continue
-        gain, bound = ca.SX(gain), bounds[row]
+        entry, bound = ca.SX(entry), bounds[row]
         # These checks also catch NaN, which fmax and fmin pass over.
-        if gain.is_constant():
-            (floors if float(gain) > 0 else ceilings)[column].append(bound / gain)
+        if entry.is_constant():
+            (floors if float(entry) > 0 else ceilings)[column].append(bound / entry)
             checks.append(bound < np.inf)
         else:
-            floors[column].append(ca.if_else(gain > 0, bound / gain, -np.inf))
-            ceilings[column].append(ca.if_else(gain < 0, bound / gain, np.inf))
-            checks.append(bound <= _STEEPEST * ca.fabs(gain))
+            floors[column].append(ca.if_else(entry > 0, bound / entry, -np.inf))
+            ceilings[column].append(ca.if_else(entry < 0, bound / entry, np.inf))
+            checks.append(bound <= _STEEPEST * ca.fabs(entry))
 
     entries, beyond = ca.vertsplit(nominal), [ca.SX(0.0)]
     for column in sorted({*floors, *ceilings}):
@@ -119,5 +114,5 @@ def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca
         beyond += [floor > high[column] + TOLERANCE, ceiling < low[column] - TOLERANCE]
     command = ca.fmin(ca.fmax(ca.vertcat(*entries), low), high)
     others = np.flatnonzero(counts != 1).tolist()
-    checks.append(ca.densify(ca.mtimes(rows.gain, command))[others, 0] >= rows.bound[others, 0])
+    checks.append(ca.densify(ca.mtimes(rows.matrix, command))[others, 0] >= rows.bound[others, 0])
     return command, ca.mmin(ca.vertcat(*checks)), ca.mmax(ca.vertcat(*beyond))

@@ -14,12 +14,12 @@ from stt_safety_filter.core.symbolic.compiled import Bound
 from stt_safety_filter.core.tick.program import Program
 
 
-class Side:
-    """What one tick leaves for the next. Two sides take turns, so a refused tick is undone by not turning."""
+class Buffer:
+    """One half of a double buffer: what a tick leaves for the next. A refused tick is not swapped in."""
 
-    other: Side
+    other: Buffer
     compute: Callable[[], None]
-    """Fills this side from the other one and the workspace's inputs."""
+    """Fills this buffer from the other one and the workspace's inputs."""
 
     def __init__(self, tick: ca.Function, inputs: int) -> None:
         self.report, self.memory, self.estimate = (np.zeros(tick.nnz_out(index)) for index in (0, 1, 2))
@@ -28,7 +28,7 @@ class Side:
 
 
 class Workspace:
-    """Inputs to write before a tick, the QP that it leaves, and the two sides."""
+    """Inputs to write before a tick, the QP that it leaves, and the two buffers."""
 
     def __init__(self, program: Program, data: Array) -> None:
         tick = program.tick
@@ -43,10 +43,17 @@ class Workspace:
         problem = self.problem = self.solver.problem
         """The last tick's QP. The next tick overwrites it."""
 
-        self.sides = Side(tick, self.nominal.size), Side(tick, self.nominal.size)
+        self.buffers = Buffer(tick, self.nominal.size), Buffer(tick, self.nominal.size)
         self._bound = []
-        for side, other in (self.sides, self.sides[::-1]):
+        for buffer, other in (self.buffers, self.buffers[::-1]):
             reads = [*arguments, other.command, other.memory, data]
-            writes = [side.report, side.memory, side.estimate, verdict, problem.rows.ravel(), *problem[2:]]
+            writes = [
+                buffer.report,
+                buffer.memory,
+                buffer.estimate,
+                verdict,
+                problem.rows.ravel(),
+                *problem[2:],
+            ]
             self._bound.append(Bound(tick, reads, writes))
-            side.other, side.compute = other, self._bound[-1].run
+            buffer.other, buffer.compute = other, self._bound[-1].run

@@ -24,7 +24,7 @@ class Outliner:
         self._places = [states.index(axis) if axis in states else None for axis in "xyz"]
         self._cell = 2 * reach / _CELLS
         dynamics = Dynamics(safety_filter.model)
-        push = dynamics.gain @ dynamics.u.vector
+        push = dynamics.input_matrix @ dynamics.u.vector
         # An input moves a position directly, or through the highest of its derivatives.
         along = [
             sum((push[i] for i, name in enumerate(states) if name.partition("_d")[0] == axis), ca.SX(0))

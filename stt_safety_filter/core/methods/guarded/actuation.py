@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import casadi as ca
 
-from stt_safety_filter.core.design.facts import Facts
-from stt_safety_filter.core.methods.base import Given, Memory
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.base import Memory, TickInputs
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
 _SEGMENTS = 4  # The prediction holds the mean command over each part of the delay.
@@ -17,20 +17,20 @@ _SEGMENTS = 4  # The prediction holds the mean command over each part of the del
 class Actuation:
     """`delivered` is what the actuator gave over the last tick, at unit gain."""
 
-    def __init__(self, facts: Facts, given: Given, memory: Memory) -> None:
-        delay, self._bandwidth = facts.actuator.delay, facts.actuator.bandwidth
-        arriving, pending = given.applied, []
+    def __init__(self, spec: Specification, tick: TickInputs, memory: Memory) -> None:
+        delay, self._bandwidth = spec.actuator.delay, spec.actuator.bandwidth
+        arriving, pending = tick.applied, []
         if delay > 0:
-            self._history = _remember(given, memory, delay, facts.period)
-            arriving = self._mean(delay + ca.fmax(given.elapsed, 1e-6), delay)
-            parts = min(_SEGMENTS, math.ceil(delay / facts.period))
+            self._history = _remember(tick, memory, delay, spec.period)
+            arriving = self._mean(delay + ca.fmax(tick.elapsed, 1e-6), delay)
+            parts = min(_SEGMENTS, math.ceil(delay / spec.period))
             ages = [delay * left / parts for left in range(parts, -1, -1)]
             pending = [(self._mean(older, newer), older - newer) for older, newer in pairwise(ages)]
 
         self.delivered = self._output = arriving
         if self._bandwidth is not None:
-            lagged = memory.declare("actuator", given.applied)
-            self.delivered, self._output = lag_response(lagged, arriving, given.elapsed, self._bandwidth)
+            lagged = memory.declare("actuator", tick.applied)
+            self.delivered, self._output = lag_response(lagged, arriving, tick.elapsed, self._bandwidth)
             memory.keep(lagged, self._output)
         self._coming = []
         for command, duration in pending:
@@ -59,11 +59,11 @@ class Actuation:
         return total + left * self._history[-1][0]
 
 
-def _remember(given: Given, memory: Memory, delay: float, period: float) -> list[tuple[ca.SX, ca.SX]]:
+def _remember(tick: TickInputs, memory: Memory, delay: float, period: float) -> list[tuple[ca.SX, ca.SX]]:
     """Return recent commands, newest first, each with how long it was really held."""
-    history = [(given.applied, given.elapsed)]
+    history = [(tick.applied, tick.elapsed)]
     for _ in range(math.ceil(1.25 * delay / period) + 1):
-        cells = memory.declare("command", given.applied), memory.declare("held for", period)
+        cells = memory.declare("command", tick.applied), memory.declare("held for", period)
         for cell, value in zip(cells, history[-1], strict=True):
             memory.keep(cell, value)
         history.append(cells)

@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.design.facts import BRAKING_SHARE, Facts
 from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.design.specification import BRAKING_SHARE, Specification
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives
 
@@ -24,14 +24,19 @@ class Authority:
     """
 
     def __init__(
-        self, dynamics: Dynamics, facts: Facts, rows: Derivatives, probes: Probes, between: bool = False
+        self,
+        dynamics: Dynamics,
+        spec: Specification,
+        rows: Derivatives,
+        probes: Probes,
+        between: bool = False,
     ) -> None:
-        self._facts, self._x = facts, dynamics.x.vector
+        self._spec, self._x = spec, dynamics.x.vector
         self._way = _ways_to_boundary(dynamics, rows) if between else []
-        self._gain, self._drift = facts.braking_share * rows.gain, BRAKING_SHARE * rows.drift
+        self._gain, self._drift = spec.braking_share * rows.decoupling, BRAKING_SHARE * rows.drift
         slopes = np.linalg.norm(probes.slopes[0], axis=2)
         sloped = slopes > 0
-        self._gain_there = facts.braking_share * probes.gain[sloped] / slopes[sloped, None]
+        self._gain_there = spec.braking_share * probes.decoupling[sloped] / slopes[sloped, None]
         self._drift_there = BRAKING_SHARE * probes.drift[sloped] / slopes[sloped]
         lower, top = probes.slopes[:-1, sloped].swapaxes(0, 1), probes.slopes[-1, sloped]
         # The drift, as far as it can be written −Σ damping·h⁽ᵏ⁾.
@@ -41,12 +46,12 @@ class Authority:
 
     def towards(self, side: int) -> ca.SX:
         """Return the authority to raise h if `side` is 1, and to lower it if `side` is −1."""
-        low, high = self._facts.low, self._facts.high
+        low, high = self._spec.low, self._spec.high
         middle = ca.mtimes(self._gain, (high + low) / 2) + self._drift
         here = side * middle + ca.mtimes(ca.fabs(self._gain), (high - low) / 2)
         if self._way:
             here = ca.fmin(here, self._slope * self._least_on_the_way(ca.densify(here) / self._slope))
-        return self._lesser(here, push(self._facts, side * self._gain_there), side * self._drift_there)
+        return self._lesser(here, push(self._spec, side * self._gain_there), side * self._drift_there)
 
     def both_ways(self) -> ca.SX:
         return ca.fmin(self.towards(1), self.towards(-1))
@@ -56,7 +61,7 @@ class Authority:
 
         A lag in the model gives a large h⁽ⁿ⁾ for a moment only, and a long stop cannot count on that.
         """
-        swing = np.abs(self._gain_there) @ self._facts.amplitude
+        swing = np.abs(self._gain_there) @ self._spec.amplitude
         settled = (swing / np.maximum(self._damping[order], TINY))[swing > 0]
         return self._slope * (
             max(settled.min(), _LEAST_SHARE * np.median(settled)) if settled.size else np.inf
@@ -81,7 +86,7 @@ class Authority:
     def _lesser(self, here: ca.SX, there: Array, drift_there: Array | float) -> ca.SX:
         here, typical = ca.densify(here), float(np.median(np.maximum(there, there + drift_there)))
         if typical <= 0:
-            return ca.fmax(here, _LEAST_SHARE * ca.mtimes(ca.fabs(self._gain), self._facts.amplitude) + TINY)
+            return ca.fmax(here, _LEAST_SHARE * ca.mtimes(ca.fabs(self._gain), self._spec.amplitude) + TINY)
         weakest = float(np.min(there + drift_there))
         # Where the actuator is outweighed no horizon is right; the floor keeps it finite.
         floor = weakest if weakest > 0.1 * _LEAST_SHARE * typical else _LEAST_SHARE * typical
@@ -98,6 +103,6 @@ def _ways_to_boundary(dynamics: Dynamics, rows: Derivatives) -> list[ca.SX]:
     return [-rows.lower[0][k] * slope / (ca.sumsqr(slope) + TINY) for k, slope in enumerate(slopes)]
 
 
-def push(facts: Facts, gain: Array) -> Array:
+def push(spec: Specification, gain: Array) -> Array:
     """Return the largest value of gain·u within the limits."""
-    return np.asarray(np.maximum(gain * facts.low, gain * facts.high).sum(axis=-1))
+    return np.asarray(np.maximum(gain * spec.low, gain * spec.high).sum(axis=-1))

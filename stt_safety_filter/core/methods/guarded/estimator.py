@@ -12,8 +12,9 @@ from functools import reduce
 
 import casadi as ca
 
-from stt_safety_filter.core.design.facts import Facts
-from stt_safety_filter.core.methods.base import Given, Memory, on_nearest_turn
+from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.base import Estimator, Memory, TickInputs, on_nearest_turn
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
@@ -21,47 +22,54 @@ GATE = 5.0
 """A sample this many standard deviations from the estimate is no noise, and replaces the estimate."""
 
 
-def estimate_states(
-    dynamics: Dynamics, facts: Facts, kernel: Kernel, inputs: Sequence[ca.SX], given: Given, memory: Memory
-) -> list[ca.SX]:
-    """Return one estimate of the state for each guess in `inputs` at what the actuator delivered."""
-    measured, fresh = ca.vertsplit(given.measurement), ca.vertsplit(given.fresh)
-    cells = [_declare_stages(measured, facts, kernel, memory) for _ in inputs]
-    predicted = [
-        _predict(dynamics, own, command, kernel.order, given)
-        for own, command in zip(cells, inputs, strict=True)
-    ]
-    settled = max(1.0, kernel.noise_gain(facts.sample_period) ** -2)
-    estimates: list[list[ca.SX]] = [[] for _ in inputs]
-    for index, (y, new, std) in enumerate(zip(measured, fresh, facts.std.tolist(), strict=True)):
-        offsets = [stages[index, :].T - y for stages in predicted]
-        if std:
-            shrink = _shrinkage([o[-1] for o in offsets], new, std, kernel, settled, given.elapsed, memory)
-            offsets = [shrink[0] * ca.mtimes(shrink[1], offset) for offset in offsets]
-        else:
-            offsets = [(1 - new) * offset[-1] for offset in offsets]
-        for own, offset, estimate in zip(cells, offsets, estimates, strict=True):
-            updated = ca.vertsplit(y + offset)
-            for cell, value in zip(own[index], updated, strict=True):
-                memory.keep(cell, value)
-            estimate.append(updated[-1])
-    return [ca.vertcat(*estimate) for estimate in estimates]
+class KernelEstimator(Estimator):
+    """Smooths each noisy state with the design's kernel."""
+
+    def build(
+        self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
+    ) -> list[ca.SX]:
+        spec, kernel = design.spec, design.kernel
+        assert kernel is not None
+        measured, fresh = ca.vertsplit(tick.measurement), ca.vertsplit(tick.fresh)
+        cells = [_declare_stages(measured, spec, kernel, memory) for _ in delivered]
+        predicted = [
+            _predict(dynamics, own, command, kernel.order, tick)
+            for own, command in zip(cells, delivered, strict=True)
+        ]
+        settled = max(1.0, kernel.noise_gain(spec.sample_period) ** -2)
+        estimates: list[list[ca.SX]] = [[] for _ in delivered]
+        for index, (y, new, std) in enumerate(zip(measured, fresh, spec.std.tolist(), strict=True)):
+            offsets = [stages[index, :].T - y for stages in predicted]
+            if std:
+                shrink = _shrinkage([o[-1] for o in offsets], new, std, kernel, settled, tick.elapsed, memory)
+                offsets = [shrink[0] * ca.mtimes(shrink[1], offset) for offset in offsets]
+            else:
+                offsets = [(1 - new) * offset[-1] for offset in offsets]
+            for own, offset, estimate in zip(cells, offsets, estimates, strict=True):
+                updated = ca.vertsplit(y + offset)
+                for cell, value in zip(own[index], updated, strict=True):
+                    memory.keep(cell, value)
+                estimate.append(updated[-1])
+        return [ca.vertcat(*estimate) for estimate in estimates]
 
 
-def _declare_stages(measured: list[ca.SX], facts: Facts, kernel: Kernel, memory: Memory) -> list[list[ca.SX]]:
+def _declare_stages(
+    measured: list[ca.SX], spec: Specification, kernel: Kernel, memory: Memory
+) -> list[list[ca.SX]]:
     """Return the cells of each state. One without noise needs no stages: one cell serves them all."""
-    depths = [kernel.order if std else 1 for std in facts.std]
+    depths = [kernel.order if std else 1 for std in spec.std]
     return [[memory.declare("stage", y) for _ in range(n)] for y, n in zip(measured, depths, strict=True)]
 
 
-def _predict(dynamics: Dynamics, cells: list[list[ca.SX]], command: ca.SX, order: int, given: Given) -> ca.SX:
+def _predict(
+    dynamics: Dynamics, cells: list[list[ca.SX]], command: ca.SX, order: int, tick: TickInputs
+) -> ca.SX:
     """Return every stage, one a column, carried to the present."""
     stages = (ca.vertcat(*(own[stage % len(own)] for own in cells)) for stage in range(order))
     moved = (
-        dynamics.flow(stage, command, given.t - given.elapsed, given.elapsed, given.longest)
-        for stage in stages
+        dynamics.flow(stage, command, tick.t - tick.elapsed, tick.elapsed, tick.longest) for stage in stages
     )
-    return ca.horzcat(*(on_nearest_turn(dynamics, stage, given.measurement) for stage in moved))
+    return ca.horzcat(*(on_nearest_turn(dynamics, stage, tick.measurement) for stage in moved))
 
 
 def _shrinkage(

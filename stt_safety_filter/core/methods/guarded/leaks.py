@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.design.result import Design, GroupDesign
-from stt_safety_filter.core.methods.base import Given
+from stt_safety_filter.core.methods.base import TickInputs
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives
 
@@ -22,34 +22,34 @@ class Leaks:
     """The leaks of one group's rows, in the model's own symbols. `lag_offset` is how far the robot trails."""
 
     def __init__(
-        self, dynamics: Dynamics, design: Design, group: GroupDesign, given: Given, lag_offset: ca.SX
+        self, dynamics: Dynamics, design: Design, group: GroupDesign, tick: TickInputs, lag_offset: ca.SX
     ) -> None:
         assert design.kernel is not None and group.probes is not None
-        self._dynamics, self._facts, self._kernel, self._given = dynamics, design.facts, design.kernel, given
+        self._dynamics, self._spec, self._kernel, self._tick = dynamics, design.spec, design.kernel, tick
         self._rows, self._poles = group.group.derivatives, group.poles
         self._sensed = group.group.sensed
         self._cut = self._sag = ca.SX(0.0)
         x, h = dynamics.x.vector, self._rows.lower[0]
-        if self._facts.actuator.bandwidth and group.probes.convex:
+        if self._spec.actuator.bandwidth and group.probes.convex:
             # The robot trails the point that the rows steer, and cuts the corners that this point goes round.
             # Twice the present cut covers its growth while the robot speeds up.
             self._cut = 2 * ca.fmax(h - ca.substitute(h + ca.jtimes(h, x, lag_offset), x, x - lag_offset), 0)
         if self._rows.degree == 1 and dynamics.model.velocity_commanded and group.probes.concave:
             # A velocity that is held for a tick leaves a boundary which bends down.
-            motion = ca.mtimes(dynamics.gain, given.previous)
-            bend = dynamics.along(ca.mtimes(self._rows.gain, given.previous), motion)
-            self._sag = self._facts.period * ca.fmax(-bend, 0)
+            motion = ca.mtimes(dynamics.input_matrix, tick.previous)
+            bend = dynamics.along(ca.mtimes(self._rows.decoupling, tick.previous), motion)
+            self._sag = self._spec.period * ca.fmax(-bend, 0)
 
     def allowance(self) -> ca.SX:
         """Return the margin that this tick needs on top of the designed one."""
-        rows, tolerance, push = self._rows, self._facts.actuator.gain_tolerance, self._sag
+        rows, tolerance, push = self._rows, self._spec.actuator.gain_tolerance, self._sag
         if tolerance and self._several_inputs(rows):
             # Inputs that pull against each other may err in opposite directions.
-            effects = rows.gain * _in_each_row(self._given.previous, rows)
+            effects = rows.decoupling * _in_each_row(self._tick.previous, rows)
             push = push + tolerance * ca.densify(ca.sum2(ca.fabs(effects)) - ca.fabs(ca.sum2(effects)))
         # A steady push shifts h through each of the loop's lags, and the estimate through the kernel's.
         shift = float(np.prod(1 / np.array(self._poles) + self._kernel.lag))
-        return self._cut + push * shift * (1 if self._facts.max_rate is None else 2)
+        return self._cut + push * shift * (1 if self._spec.max_rate is None else 2)
 
     def without_unasked_motion(self, gain: ca.SX, bound: ca.SX, scale: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Lower a velocity row's demand until standing still meets it. The row is `scale` times ḣ.
@@ -61,47 +61,51 @@ class Leaks:
             holding = ca.fmin(holding, 0)
         charge = self._charge()
         if charge.nnz():
-            affordable = ca.fabs(ca.mtimes(charge, self._given.previous)) + _TINY
+            affordable = ca.fabs(ca.mtimes(charge, self._tick.previous)) + _TINY
             share = ca.fmin(ca.fmax(bound - holding, 0) / affordable, scale)
             gain = gain - charge * ca.repmat(ca.densify(share), 1, charge.size2())
         return gain, ca.fmin(bound, holding)
 
     def _charge(self) -> ca.SX:
         """Return c such that the leaks lower ḣ by at most c·u, for commands near those expected."""
-        rows, nominal = self._rows, self._given.nominal
-        used = self._given.previous * ca.sparsify(ca.DM(rows.inputs))
+        rows, nominal = self._rows, self._tick.nominal
+        used = self._tick.previous * ca.sparsify(ca.DM(rows.inputs))
         curved = self._sag + self._cut * max(self._poles)
         charge = ca.sparsify(
-            ca.mtimes(curved * np.ones(rows.gain.size1()) / (ca.sumsqr(used) + _TINY), used.T)
+            ca.mtimes(curved * np.ones(rows.decoupling.size1()) / (ca.sumsqr(used) + _TINY), used.T)
         )
         doubt = self._doubt()
         if not doubt.nnz():
             return charge
         # The worst case is Σ doubt·|u|. Take each sign from the command that this row alone would give.
         wanted = ca.project(_in_each_row(nominal, rows), doubt.sparsity())
-        shortfall = ca.sum2(doubt * ca.fabs(wanted)) - ca.mtimes(rows.gain, nominal) - rows.drift
-        multiplier = ca.fmax(shortfall / (ca.sum2(rows.gain**2) + ca.sum2(doubt**2) + _TINY), _TINY)
-        projected = wanted / ca.repmat(multiplier, 1, doubt.size2()) + ca.project(rows.gain, doubt.sparsity())
+        shortfall = ca.sum2(doubt * ca.fabs(wanted)) - ca.mtimes(rows.decoupling, nominal) - rows.drift
+        multiplier = ca.fmax(shortfall / (ca.sum2(rows.decoupling**2) + ca.sum2(doubt**2) + _TINY), _TINY)
+        projected = wanted / ca.repmat(multiplier, 1, doubt.size2()) + ca.project(
+            rows.decoupling, doubt.sparsity()
+        )
         return charge + ca.fmin(ca.fmax(projected, -doubt), doubt)
 
     def _doubt(self) -> ca.SX:
         """Return how wrong each of the rows' input coefficients may be."""
-        dynamics, facts, rows = self._dynamics, self._facts, self._rows
-        doubt = ca.SX(*rows.gain.shape)
+        dynamics, spec, rows = self._dynamics, self._spec, self._rows
+        doubt = ca.SX(*rows.decoupling.shape)
         if self._several_inputs(rows):
-            doubt += facts.actuator.gain_tolerance * ca.fabs(rows.gain)
-        errors = _HEADING_STDS * self._kernel.noise_gain(facts.sample_period) * facts.std + facts.bias
+            doubt += spec.actuator.gain_tolerance * ca.fabs(rows.decoupling)
+        errors = _HEADING_STDS * self._kernel.noise_gain(spec.sample_period) * spec.std + spec.bias
         for state, error in zip(dynamics.x.values(), errors.tolist(), strict=True):
-            if error and ca.depends_on(dynamics.gain, state):
+            if error and ca.depends_on(dynamics.input_matrix, state):
                 # An error in this state, such as a heading, turns the robot's motion.
-                turning = ca.reshape(ca.jacobian(ca.vec(dynamics.gain), state), *dynamics.gain.shape)
+                turning = ca.reshape(
+                    ca.jacobian(ca.vec(dynamics.input_matrix), state), *dynamics.input_matrix.shape
+                )
                 doubt += error * ca.fabs(ca.mtimes(ca.jacobian(rows.lower[0], dynamics.x.vector), turning))
         return ca.sparsify(doubt)
 
     @staticmethod
     def _several_inputs(rows: Derivatives) -> bool:
-        return bool(rows.gain.nnz() > rows.gain.size1())
+        return bool(rows.decoupling.nnz() > rows.decoupling.size1())
 
 
 def _in_each_row(command: ca.SX, rows: Derivatives) -> ca.SX:
-    return ca.repmat(command.T, rows.gain.size1(), 1)
+    return ca.repmat(command.T, rows.decoupling.size1(), 1)

@@ -4,44 +4,70 @@ from __future__ import annotations
 
 import casadi as ca
 
-from stt_safety_filter.core.design.result import Design
-from stt_safety_filter.core.methods.base import Built, Given, Memory, Rows
+from stt_safety_filter.core.design.guarantees import Guarantees
+from stt_safety_filter.core.design.loop import coefficients, delay_margin_of
+from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.base import Estimator, Memory, Method, Rows, TickInputs, TickOutputs
 from stt_safety_filter.core.methods.guarded.actuation import Actuation
-from stt_safety_filter.core.methods.guarded.estimator import estimate_states
 from stt_safety_filter.core.methods.guarded.leaks import Leaks
+from stt_safety_filter.core.methods.guarded.promises import loop_gain, promise
 from stt_safety_filter.core.methods.guarded.scheduled import ScheduledRows
+from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
 
-def build_guarded(dynamics: Dynamics, design: Design, given: Given, memory: Memory) -> Built:
-    """Build every row once for the weakest actuator and once for the strongest; any other lies between."""
-    assert design.kernel is not None
-    facts = design.facts
-    tolerance = facts.actuator.gain_tolerance
-    gains = [1 - tolerance, 1 + tolerance] if tolerance else [1.0]
-    actuation = Actuation(facts, given, memory)
-    delivered = [gain * actuation.delivered for gain in gains]
-    estimates = estimate_states(dynamics, facts, design.kernel, delivered, given, memory)
+class Guarded(Method):
+    """`stt_guarded`, on the states that `estimator` gives."""
 
-    true_gain, lag_offset = ca.SX.sym("gain"), ca.SX.sym("offset", len(dynamics.x))
-    parts = []
-    for group in design.groups:
-        rows = group.group.derivatives
-        if rows.degree:
-            leaks = Leaks(dynamics, design, group, given, lag_offset)
-            parts += ScheduledRows(dynamics, facts, group, given, true_gain).build(leaks)
-        else:
-            parts.append(Rows(rows.gain, ca.DM(group.margins) - rows.drift, group.group.owners))
-    template = Rows.stack(parts)
+    predicts = True
 
-    copies = []
-    for gain, estimate in zip(gains, estimates, strict=True):
-        state, t = actuation.on_arrival(dynamics, estimate, given.t, gain)
-        offset = actuation.lag_offset(dynamics, state, t, gain)
-        matrix, bound = ca.substitute(
-            [template.gain, template.bound],
-            [dynamics.x.vector, dynamics.t, true_gain, lag_offset],
-            [state + offset, t + (facts.lead - facts.actuator.delay), ca.SX(gain), offset],
-        )
-        copies.append(Rows(matrix, bound, template.owners))
-    return Built(sum(estimates) / len(estimates), Rows.stack(copies))
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+
+    def build(self, dynamics: Dynamics, design: Design, tick: TickInputs, memory: Memory) -> TickOutputs:
+        """Build every row for the weakest actuator and for the strongest; any other lies between."""
+        spec = design.spec
+        tolerance = spec.actuator.gain_tolerance
+        gains = [1 - tolerance, 1 + tolerance] if tolerance else [1.0]
+        actuation = Actuation(spec, tick, memory)
+        delivered = [gain * actuation.delivered for gain in gains]
+        estimates = self._estimator.build(dynamics, design, delivered, tick, memory)
+
+        true_gain, lag_offset = ca.SX.sym("gain"), ca.SX.sym("offset", len(dynamics.x))
+        parts = []
+        for group in design.groups:
+            rows = group.group.derivatives
+            if rows.degree:
+                leaks = Leaks(dynamics, design, group, tick, lag_offset)
+                parts += ScheduledRows(dynamics, spec, group, tick, true_gain).build(leaks)
+            else:
+                parts.append(Rows(rows.decoupling, ca.DM(group.margins) - rows.drift, group.group.owners))
+        template = Rows.stack(parts)
+
+        copies = []
+        for gain, estimate in zip(gains, estimates, strict=True):
+            state, t = actuation.on_arrival(dynamics, estimate, tick.t, gain)
+            offset = actuation.lag_offset(dynamics, state, t, gain)
+            matrix, bound = ca.substitute(
+                [template.matrix, template.bound],
+                [dynamics.x.vector, dynamics.t, true_gain, lag_offset],
+                [state + offset, t + (spec.lead - spec.actuator.delay), ca.SX(gain), offset],
+            )
+            copies.append(Rows(matrix, bound, template.owners))
+        return TickOutputs(sum(estimates) / len(estimates), Rows.stack(copies))
+
+    def stable(
+        self, spec: Specification, poles: tuple[float, ...], kernel: Kernel | None, growth: float
+    ) -> bool:
+        return kernel is None or kernel.decay > growth
+
+    def robustness(self, design: Design, group: GroupDesign, barrier: BarrierDesign) -> tuple[float, float]:
+        spec = design.spec
+        spare = delay_margin_of(lambda s: loop_gain(design, group, s), group.poles) - spec.period / 2
+        # No lag is left, so the discrepancy is noise, at the level that the risk allows.
+        error = barrier.fluctuation.distance_for(spec.tuning.risk) + barrier.bias
+        return spare, float(coefficients(group.poles)[0] * error)
+
+    def promise(self, design: Design, found: Guarantees) -> None:
+        promise(design, found)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import casadi as ca
 
-from stt_safety_filter.core.design.facts import Facts
 from stt_safety_filter.core.design.result import GroupDesign
-from stt_safety_filter.core.methods.base import Given, Rows
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.base import Rows, TickInputs
 from stt_safety_filter.core.methods.guarded.braking import Schedule, lag_polynomial
 from stt_safety_filter.core.methods.guarded.horizon import squared_horizon
 from stt_safety_filter.core.methods.guarded.leaks import Leaks
@@ -19,21 +19,21 @@ class ScheduledRows:
     """Builds rows in the model's own symbols, for an actuator whose true gain is `gain`."""
 
     def __init__(
-        self, dynamics: Dynamics, facts: Facts, design: GroupDesign, given: Given, gain: ca.SX
+        self, dynamics: Dynamics, spec: Specification, design: GroupDesign, tick: TickInputs, gain: ca.SX
     ) -> None:
         assert design.probes is not None
-        self._dynamics, self._facts, self._design, self._probes = dynamics, facts, design, design.probes
-        self._previous, self._gain = given.previous, gain
+        self._dynamics, self._spec, self._design, self._probes = dynamics, spec, design, design.probes
+        self._previous, self._gain = tick.previous, gain
         self._rows = design.group.derivatives
         self._axes = design.axes
-        stretch = squared_horizon(dynamics, facts, design, given.previous)
-        self._ramped, ramp = facts.max_rate is not None, None
+        stretch = squared_horizon(dynamics, spec, design, tick.previous)
+        self._ramped, ramp = spec.max_rate is not None, None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
             inputs = (self._rows if self._axes is None else self._axes.cluster.positions).inputs
-            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), facts.sweep_time(inputs))
-            ramp = ca.fmax(ramp, 2 * facts.period)
-            self._step = ca.fmin(ca.fmax(given.since_command, 1e-3 * facts.period), ramp / 2)
+            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), spec.sweep_time(inputs))
+            ramp = ca.fmax(ramp, 2 * spec.period)
+            self._step = ca.fmin(ca.fmax(tick.since_command, 1e-3 * spec.period), ramp / 2)
         self._schedule = Schedule(design.poles, stretch, ramp)
 
     def build(self, leaks: Leaks) -> list[Rows]:
@@ -45,8 +45,8 @@ class ScheduledRows:
             views.append(self._extended(self._rows))
         built = []
         for view in views:
-            gain, bound = view.gain, self._schedule.least_effort(view.lower, margin) - view.drift
-            if self._rows.degree == 1 and self._facts.moves_only_if_asked:
+            gain, bound = view.decoupling, self._schedule.least_effort(view.lower, margin) - view.drift
+            if self._rows.degree == 1 and self._spec.moves_only_if_asked:
                 gain, bound = leaks.without_unasked_motion(
                     gain, bound, 1 / self._step if self._ramped else 1.0
                 )
@@ -57,18 +57,18 @@ class ScheduledRows:
         """Return the time derivative of `expression` while the previous command is held."""
         dynamics = self._dynamics
         return dynamics.along(
-            expression, dynamics.drift + ca.mtimes(dynamics.gain, self._gain * self._previous)
+            expression, dynamics.drift + ca.mtimes(dynamics.input_matrix, self._gain * self._previous)
         )
 
     def _extended(self, rows: Derivatives) -> Derivatives:
         """With a rate limit the command is one more state, and the input is its change over a tick."""
-        gain = self._gain * rows.gain
+        gain = self._gain * rows.decoupling
         if not self._ramped:
             return Derivatives(rows.lower, rows.drift, gain)
         current = rows.drift + ca.mtimes(gain, self._previous)
         coasting = self._along_motion(current)
         gain = _by_row(gain, 1 / self._step)
-        if rows.degree == 1 and not self._dynamics.gain.is_constant():
+        if rows.degree == 1 and not self._dynamics.input_matrix.is_constant():
             # Side-on to a wall, only the turn rate has any say in how fast a wheeled base nears it.
             gain = gain + ca.jacobian(coasting, self._previous)
         return Derivatives([*rows.lower, current], coasting - ca.mtimes(gain, self._previous), gain)
@@ -96,7 +96,7 @@ class ScheduledRows:
             rates = [rate + sag * ca.mtimes(tilt, z) for rate, z in zip(rates, axes.lower[1:], strict=True)]
             slope += ca.mtimes(sag, tilt)
         lower = [h, *rates]
-        return Derivatives(lower, ca.mtimes(slope, axes.drift), ca.mtimes(slope, axes.gain))
+        return Derivatives(lower, ca.mtimes(slope, axes.drift), ca.mtimes(slope, axes.decoupling))
 
 
 def _by_row(matrix: ca.SX, factors: ca.SX) -> ca.SX:

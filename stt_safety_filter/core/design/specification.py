@@ -7,6 +7,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.hardware import Actuator, Noise
+from stt_safety_filter.core.methods.base import Method
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.tuning import Tuning
 
@@ -15,25 +16,26 @@ BRAKING_SHARE = 0.85
 """Of the actuator, the share that a planned stop uses. The rest is for noise and a wrong model."""
 
 
-class Facts:
+class Specification:
     """Everything about a filter apart from its barriers."""
 
-    def __init__(self, model: Model, actuator: Actuator, noise: Noise, tuning: Tuning, rate: float) -> None:
+    def __init__(
+        self, model: Model, actuator: Actuator, noise: Noise, tuning: Tuning, rate: float, method: Method
+    ) -> None:
         require_positive(rate, "rate")
         if actuator.delay * rate > MAX_DELAY_TICKS:
             raise ConfigError(
                 f"actuator.delay: {actuator.delay} s is over the limit of {MAX_DELAY_TICKS} ticks; "
                 "the unit is seconds"
             )
-        self.actuator, self.tuning = actuator, tuning
+        self.actuator, self.tuning, self.method = actuator, tuning, method
         self.low, self.high = actuator.limits(model.inputs)
         self.max_rate = actuator.rate_limits(model.inputs)
         self.std, self.bias = noise.std(model.states), noise.bias(model.states)
         self.period = 1 / rate
         self.sample_period = max(self.period, 1 / (noise.rate or rate))
         self.braking_share = BRAKING_SHARE * (1 - actuator.gain_tolerance)
-        self.guarded = tuning.method == "stt_guarded"
-        self.moves_only_if_asked = self.guarded and model.velocity_commanded and not tuning.recover
+        self.moves_only_if_asked = method.predicts and model.velocity_commanded and not tuning.recover
 
     @property
     def lead(self) -> float:
