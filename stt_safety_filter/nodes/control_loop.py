@@ -116,7 +116,7 @@ class ControlLoop:
         """Publish the command that a stop ends on, when there is no time in which to ramp to it."""
         last = self.runtime.last
         if last is not None and last.publish:
-            self._publish(last._replace(command=self.runtime.stopping.rest, follows_nominal=False))
+            self._publish(last._replace(command=self.runtime.supervisor.rest, follows_nominal=False))
 
     def clock_has_stopped(self) -> bool:
         """Whether simulated time has stood still for a second."""
@@ -126,7 +126,7 @@ class ControlLoop:
         """Attend to what changes slowly: who wants the status, the date, and a clock that has stopped."""
         self._status_wanted = self._status_publisher.get_subscription_count() > 0
         if stamp := self._clock.stamp():
-            self.runtime.inputs.epoch = stamp / 1e9 - self._clock.now()
+            self.runtime.inputs.memory.epoch = stamp / 1e9 - self._clock.now()
         if self.clock_has_stopped():
             self.publish_rest()
 

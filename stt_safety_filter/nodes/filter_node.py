@@ -14,6 +14,7 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from stt_safety_filter.core.errors import ConfigError, SttError
+from stt_safety_filter.core.memory import carry_over
 from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.control_loop import ControlLoop
@@ -131,9 +132,9 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         if self._runtime is not None:
             if runtime.subscriptions != self._runtime.subscriptions:
                 raise ConfigError("this change needs other topics; restart the node with it")
-            runtime.adopt(self._runtime)
+            runtime.take_over(self._runtime)
         else:
-            runtime.inputs.emergency_stop.adopt(self._emergency_stop)
+            carry_over(runtime.inputs.emergency_stop, self._emergency_stop)
         self._emergency_stop = runtime.inputs.emergency_stop
         self.settings, self._runtime, self._housekeeping.markers.outliner = (
             runtime.settings,
@@ -179,7 +180,7 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         reader.receive(self.settings.emergency_stop.topic, message, self._time.now())
 
     def _set_emergency_stop(self, _: Any, response: Any) -> Any:
-        self._emergency_stop.latched = True
+        self._emergency_stop.memory.latched = True
         response.success, response.message = True, "stopping; call reset to clear"
         return response
 

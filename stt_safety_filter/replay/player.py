@@ -24,9 +24,8 @@ from stt_safety_filter.replay.outputs.output_bag import OutputBag
 from stt_safety_filter.replay.timeline import Step, Timeline
 from stt_safety_filter.replay.topics import Naming, find_topics
 from stt_safety_filter.runtime.inputs.source import Subscription
-from stt_safety_filter.runtime.machine import Phase
 from stt_safety_filter.runtime.runtime import Runtime
-from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings, awaited_description, with_description
 
 BLOCK_TICKS, BLOCK_BYTES = 256, 2**22
@@ -85,7 +84,7 @@ class Player:
                 ticks = self._decide(block, applied)
                 bag.add(block, ticks, self.timeline.epoch - self.timeline.start)
                 self._count(ticks, np.array([table.add(tick) for tick in ticks]))
-        if self.runtime.machine.phase is Phase.WAITING:
+        if self.runtime.phase is Phase.WAITING:
             causes = "\n".join(f"  {cause}" for cause, _ in self.events.waiting.most_common(3))
             raise InputError(
                 "The filter never had all its inputs at once, so nothing was filtered. The causes:\n"

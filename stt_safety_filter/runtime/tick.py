@@ -1,10 +1,19 @@
 """The outcome of one tick."""
 
+from enum import Enum
 from typing import NamedTuple
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.result import Result
-from stt_safety_filter.runtime.machine import Phase
+
+
+class Phase(str, Enum):
+    """What the filter is doing. Only `ACTIVE` lets a nominal command through."""
+
+    WAITING = "waiting"
+    ACTIVE = "active"
+    STOPPING = "stopping"
+    STOPPED = "stopped"
 
 
 class Tick(NamedTuple):

@@ -258,7 +258,7 @@ def test_a_live_change_keeps_the_points_and_the_transforms():
     base.hear(scan([1.0]))
     before = base.tick(0.5, count=60).h[0]
     changed = Runtime(with_overrides(base.settings, {"barriers.lidar.radius": 0.3}))
-    changed.adopt(base.runtime)
+    changed.take_over(base.runtime)
     base.runtime = changed
     assert base.tick(0.5).h[0] == pytest.approx(before - 0.1, abs=0.005)
     assert base.hear(scan([2.0])).h[0] == pytest.approx(1.8, abs=0.005)

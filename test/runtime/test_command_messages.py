@@ -122,5 +122,5 @@ def test_a_stop_between_ticks_never_carries_a_newer_body_frame_command():
     runtime = make_runtime(chain(1, XYZ, **sections))
     output = through(runtime, odometry([0.0], 1.0), twist(), twist())
     runtime.receive("command_nominal", twist([9.0]), 0.0)
-    runtime.fill(output, runtime.last._replace(command=runtime.stopping.rest, follows_nominal=False), 0)
+    runtime.fill(output, runtime.last._replace(command=runtime.supervisor.rest, follows_nominal=False), 0)
     assert output == twist()

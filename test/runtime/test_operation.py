@@ -17,7 +17,7 @@ def press(drive, pressed=True):
 
 def change(drive, overrides):
     runtime = Runtime(with_overrides(drive.runtime.settings, overrides))
-    runtime.adopt(drive.runtime)
+    runtime.take_over(drive.runtime)
     drive.runtime = runtime
 
 

@@ -39,7 +39,7 @@ class Housekeeping:
     def collect_garbage(self) -> None:
         """A chore. A full pass can outlast a tick, so it waits until the robot is at rest."""
         loop = self.diagnostics.loop
-        gc.collect(1 if loop and loop.runtime.machine.phase in (Phase.ACTIVE, Phase.STOPPING) else 2)
+        gc.collect(1 if loop and loop.runtime.phase in (Phase.ACTIVE, Phase.STOPPING) else 2)
 
     def _watch(self) -> None:
         loop = self.diagnostics.loop

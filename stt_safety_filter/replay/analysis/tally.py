@@ -11,8 +11,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.replay.analysis.episodes import Episodes
-from stt_safety_filter.runtime.machine import Phase
-from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.runtime.tick import Phase, Tick
 
 LIMITS = "actuator limits"
 """The cause of a change that no barrier asked for. It has a space, so it is no barrier's name."""

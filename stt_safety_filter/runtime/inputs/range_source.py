@@ -1,5 +1,6 @@
 """The source of a range sensor's barrier."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 from stt_safety_filter.core.arrays import Array
@@ -7,7 +8,7 @@ from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote, suggest
-from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource, frame_of
+from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource, frame_of
 from stt_safety_filter.runtime.inputs.source import Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.clouds import read_cloud
@@ -19,8 +20,15 @@ TF_TYPE = "tf2_msgs/msg/TFMessage"
 _TF_QUEUE = 100
 
 
+@dataclass
+class RangeMemory(BarrierMemory):
+    transforms: StaticTransforms = field(default_factory=StaticTransforms)
+
+
 class RangeSource(BarrierSource):
     """A laser or a point cloud, and the static transforms that say where it is mounted."""
+
+    memory: RangeMemory
 
     def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource) -> None:
         kind = "PointCloud2" if isinstance(settings, PointCloudSettings) else "LaserScan"
@@ -32,14 +40,14 @@ class RangeSource(BarrierSource):
         self._settings = settings
         self._footprint = Footprint(settings.radius or 0.0, settings.footprint or None)
         self._mount = pose_matrix(settings.mount) if settings.mount else None
-        self._transforms = StaticTransforms()
+        self.memory = RangeMemory()
 
     def read(self, topic: str, message: Any, now: float) -> bool:
         if topic == self._settings.topic:
             return super().read(topic, message, now)
-        self._transforms.add(message)
-        if self.error and self._message is not None:
-            self._pending = True  # Its mount may be known now.
+        self.memory.transforms.add(message)
+        if self.memory.error and self.memory.message is not None:
+            self.memory.pending = True  # Its mount may be known now.
         return False
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
@@ -48,16 +56,12 @@ class RangeSource(BarrierSource):
             return read_cloud(message, mount, self._settings)
         return read_scan(message, mount, self._footprint, self._settings.min_range)
 
-    def adopt(self, previous: Any) -> None:
-        super().adopt(previous)
-        self._transforms = previous._transforms
-
     def _find_mount(self, sensor: str) -> Array:
         child = getattr(self._state.message, "child_frame_id", "")
         base = frame_name(self._settings.base_frame or child or "base_link")
-        mount = self._transforms.find(base, sensor)
+        mount = self.memory.transforms.find(base, sensor)
         if mount is None:
-            frames = self._transforms.frames()
+            frames = self.memory.transforms.frames()
             unknown = next((frame for frame in (sensor, base) if frame not in frames), None)
             hint = f" ({quote(unknown)} is unknown; {suggest(unknown, frames)})" if frames and unknown else ""
             raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 
 from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.memory import Stateful
 
 _ROUNDING = 1e-9  # An age of exactly the timeout, as on a coarse simulated clock, is still fresh.
 
@@ -28,12 +29,24 @@ class Subscription:
     hint: str = ""
 
 
-class Source:
+@dataclass
+class SourceMemory:
+    """What every source remembers. A kind that remembers more extends it."""
+
+    arrival: float = -math.inf
+    error: str = ""
+    accepted: int = 0
+    rejected: int = 0
+
+
+class Source(Stateful):
     """One input of the filter. A new kind writes `read`, and `feed` if it supplies a barrier.
 
     Age counts from arrival, never from a header stamp, because stamps are often zero or on another clock.
     A source without a timeout is optional and never goes stale.
     """
+
+    memory: SourceMemory
 
     def __init__(
         self,
@@ -46,10 +59,7 @@ class Source:
         self.subscriptions = tuple(subscriptions)
         self.timeout = math.inf if timeout is None else timeout + _ROUNDING
         self.rate = rate
-        self.arrival = -math.inf
-        self.error = ""
-        self.accepted = 0
-        self.rejected = 0
+        self.memory = SourceMemory()
 
     def read(self, topic: str, message: Any, now: float) -> bool:
         """Keep what is needed of a message and say whether it counts as fresh, or raise `InputError`."""
@@ -60,38 +70,33 @@ class Source:
 
     def forget(self) -> None:
         """Drop everything that is tied to a time."""
-        self.arrival, self.error = -math.inf, ""
-
-    def adopt(self, previous: Any) -> None:
-        """Take over from the source of the same name after a change of parameters."""
-        self.arrival, self.error = previous.arrival, previous.error
-        self.accepted, self.rejected = previous.accepted, previous.rejected
+        self.memory.arrival, self.memory.error = -math.inf, ""
 
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Read a message. One that cannot be used is a fault until the next good one."""
         try:
             if self.read(topic, message, now):
-                self.arrival, self.error = now, ""
-                self.accepted += 1
+                self.memory.arrival, self.memory.error = now, ""
+                self.memory.accepted += 1
         except Exception as error:  # Whatever a message holds, it may stop the robot but not the node.
             self.reject(error)
 
     def reject(self, error: Exception) -> None:
         """Count a message as unusable, for the reason in `error`."""
-        self.error = str(error) if isinstance(error, SttError) else f"{type(error).__name__}: {error}"
-        self.rejected += 1
+        self.memory.error = str(error) if isinstance(error, SttError) else f"{type(error).__name__}: {error}"
+        self.memory.rejected += 1
 
     def age(self, now: float) -> float:
         """Seconds since the last good message; infinite before the first."""
-        return now - self.arrival
+        return now - self.memory.arrival
 
     def problem(self, now: float) -> str:
         """Why this source cannot be used now, or an empty string."""
-        if self.error:
-            return f"{self.name} unusable: {self.error}"
-        if now - self.arrival <= self.timeout:
+        if self.memory.error:
+            return f"{self.name} unusable: {self.memory.error}"
+        if now - self.memory.arrival <= self.timeout:
             return ""
         topic = self.subscriptions[0].topic
-        if self.arrival == -math.inf:
+        if self.memory.arrival == -math.inf:
             return f"{self.name} missing: nothing received on {topic}"
         return f"{self.name} stale: nothing on {topic} for {self.timeout:g} s"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.runtime.inputs.state_sources import JointSource, SampleSource, StateSource
 from stt_safety_filter.runtime.messages.fields import FieldPath
 from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, known_states, state_reader
@@ -13,7 +14,7 @@ from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.topics import StateSettings
 
 
-class StateInput:
+class StateInput(Stateful):
     """Gives every state of the model to exactly one topic, and collects what is new in each tick."""
 
     def __init__(self, settings: Settings, states: list[str]) -> None:
@@ -32,16 +33,16 @@ class StateInput:
         On a `restart` the filter has no memory, so the latest value of every entry counts as new.
         """
         whole = self._whole
-        if whole is not None and (restart or len(whole.new) == self._size):
-            whole.new.clear()
-            return whole.values, None
-        if not restart and not any(source.new for source in self.sources):
+        if whole is not None and (restart or len(whole.memory.new) == self._size):
+            whole.memory.new.clear()
+            return whole.memory.values, None
+        if not restart and not any(source.memory.new for source in self.sources):
             return None, None
         state, fresh = [0.0] * self._size, [False] * self._size
         for source, places in zip(self.sources, self._places, strict=True):
             for entry, place in enumerate(places):
-                state[place], fresh[place] = source.values[entry], entry in source.new
-            source.new.clear()
+                state[place], fresh[place] = source.memory.values[entry], entry in source.memory.new
+            source.memory.new.clear()
         if any(map(math.isnan, state)):  # A topic or a joint has not been heard yet.
             return None, None
         return state, None if restart or all(fresh) else fresh

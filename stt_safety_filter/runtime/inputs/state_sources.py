@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from stt_safety_filter.core.errors import InputError
-from stt_safety_filter.runtime.inputs.source import Source, Subscription
+from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.settings.topics import StateSettings
 
 _SHORTEST_DEFAULT_TIMEOUT = 0.25
@@ -14,9 +15,21 @@ _MISSED_SAMPLES = 5
 _JOINT_QUEUE = 16
 
 
-class StateSource(Source):
-    """One state topic. `values` holds the latest sample of `names`, and `new` the entries not yet used."""
+@dataclass(kw_only=True)
+class StateMemory(SourceMemory):
+    """Each entry's latest value and arrival, the entries not yet used, and what is wrong with any."""
 
+    values: list[float]
+    arrivals: list[float]
+    new: set[int] = field(default_factory=set)
+    unusable: dict[int, str] = field(default_factory=dict)
+    message: Any = None
+
+
+class StateSource(Source):
+    """One state topic, which gives the states `names`."""
+
+    memory: StateMemory
     depth = 1
 
     def __init__(self, key: str, settings: StateSettings, names: list[str], rate: float) -> None:
@@ -25,17 +38,16 @@ class StateSource(Source):
         subscription = Subscription(settings.topic, settings.type, f"{key}.type", settings.qos, self.depth)
         super().__init__(key.rpartition(".")[2], [subscription], timeout, rate)
         self.names = names
-        self.values = [math.nan] * len(names)
-        self.new: set[int] = set()
-        self.message: Any = None
+        self.memory = StateMemory(values=[math.nan] * len(names), arrivals=[-math.inf] * len(names))
+
+    @property
+    def message(self) -> Any:
+        """The latest message that was used; None before the first."""
+        return self.memory.message
 
     def forget(self) -> None:
         super().forget()
-        self.new.clear()
-
-    def adopt(self, previous: Any) -> None:
-        super().adopt(previous)
-        self.values, self.new, self.message = previous.values, previous.new, previous.message
+        self.memory.new.clear()
 
 
 class SampleSource(StateSource):
@@ -56,8 +68,8 @@ class SampleSource(StateSource):
     def read(self, topic: str, message: Any, now: float) -> bool:
         values = self._reader(message)
         require_numbers(values, self.names)
-        self.values, self.message = values, message
-        self.new |= self._everything
+        self.memory.values, self.memory.message = values, message
+        self.memory.new |= self._everything
         return True
 
 
@@ -68,39 +80,37 @@ class JointSource(StateSource):
 
     def __init__(self, key: str, settings: StateSettings, names: list[str], rate: float) -> None:
         super().__init__(key, settings, names, rate)
-        self._arrivals = [-math.inf] * len(names)
-        self._unusable: dict[int, str] = {}
         self._entries: dict[str, list[tuple[int, str]]] = {}
         for entry, name in enumerate(names):
-            field = "velocity" if name.endswith("_dot") else "position"
-            self._entries.setdefault(name.removesuffix("_dot"), []).append((entry, field))
+            quantity = "velocity" if name.endswith("_dot") else "position"
+            self._entries.setdefault(name.removesuffix("_dot"), []).append((entry, quantity))
 
     def read(self, topic: str, message: Any, now: float) -> bool:
-        self.message, found = message, False
+        self.memory.message, found = message, False
         for place, joint in enumerate(message.name):
-            for entry, field in self._entries.get(joint, ()):
-                found, column = True, getattr(message, field)
+            for entry, quantity in self._entries.get(joint, ()):
+                found, column = True, getattr(message, quantity)
                 value = float(column[place]) if len(column) == len(message.name) else math.nan
                 if math.isfinite(value):
-                    self.values[entry], self._arrivals[entry] = value, now
-                    self.new.add(entry)
-                    self._unusable.pop(entry, None)
+                    self.memory.values[entry], self.memory.arrivals[entry] = value, now
+                    self.memory.new.add(entry)
+                    self.memory.unusable.pop(entry, None)
                 else:
-                    self._unusable[entry] = f"joint {joint} has no finite {field}"
-        if found and self._unusable:
-            raise InputError(next(iter(self._unusable.values())))
+                    self.memory.unusable[entry] = f"joint {joint} has no finite {quantity}"
+        if found and self.memory.unusable:
+            raise InputError(next(iter(self.memory.unusable.values())))
         return found
 
     def age(self, now: float) -> float:
-        return now - min(self._arrivals)
+        return now - min(self.memory.arrivals)
 
     def problem(self, now: float) -> str:
-        if self.error or self.message is None:
+        if self.memory.error or self.memory.message is None:
             return super().problem(now)
-        oldest = min(self._arrivals)
+        oldest = min(self.memory.arrivals)
         if now - oldest <= self.timeout:
             return ""
-        joint = self.names[self._arrivals.index(oldest)].removesuffix("_dot")
+        joint = self.names[self.memory.arrivals.index(oldest)].removesuffix("_dot")
         topic = self.subscriptions[0].topic
         if oldest == -math.inf:
             return f"{self.name} missing: no joint {joint} on {topic}"
@@ -108,12 +118,8 @@ class JointSource(StateSource):
 
     def forget(self) -> None:
         super().forget()
-        self._arrivals = [-math.inf] * len(self.names)
-        self._unusable.clear()
-
-    def adopt(self, previous: Any) -> None:
-        super().adopt(previous)
-        self._arrivals, self._unusable = previous._arrivals, previous._unusable
+        self.memory.arrivals = [-math.inf] * len(self.names)
+        self.memory.unusable.clear()
 
 
 def require_numbers(values: list[float], names: list[str]) -> None:

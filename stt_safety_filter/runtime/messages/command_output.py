@@ -52,17 +52,17 @@ class CommandOutput:
         if self._heading is not None:
             # A stop may be sent between ticks, when the source holds a command that was never filtered.
             untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()
-            values = source.values.tolist() if untouched else self._heading.to_body(values)
+            values = source.memory.values.tolist() if untouched else self._heading.to_body(values)
         self.codec.write(message, values)
         if tick.follows_nominal:
-            for path, extra in zip(self.codec.passthrough, source.extras, strict=False):
+            for path, extra in zip(self.codec.passthrough, source.memory.extras, strict=False):
                 path.assign(message, extra)
         for path, number in self._constants:
             _write_constant(message, path, number)
         if hasattr(message, "header"):
             header = message.header
             header.stamp.sec, header.stamp.nanosec = divmod(stamp_ns, _NANOSECONDS)
-            header.frame_id = source.frame
+            header.frame_id = source.memory.frame
 
 
 def _write_constant(message: Any, path: FieldPath, number: float) -> None:

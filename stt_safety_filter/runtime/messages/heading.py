@@ -1,16 +1,25 @@
 """Commands that are given in the body frame while the model's inputs are in the world frame."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from stt_safety_filter.core.errors import ConfigError, InputError
+from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import turn
 from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, state_reader
 from stt_safety_filter.settings import Settings
 
 
-class Heading:
+@dataclass
+class HeadingMemory:
+    angle: float = 0.0
+
+
+class Heading(Stateful):
     """Turns u_x and u_y about the vertical, as autopilots do with a body-frame setpoint."""
+
+    memory: HeadingMemory
 
     def __init__(self, settings: Settings, inputs: Sequence[str], sources: Sequence[StateSource]) -> None:
         if not {"u_x", "u_y"} <= set(inputs):
@@ -25,24 +34,24 @@ class Heading:
         self._source = posed[0][1]
         self._read = state_reader(posed[0][0], ["yaw"])
         self._x, self._y = inputs.index("u_x"), inputs.index("u_y")
-        self.angle = 0.0
+        self.memory = HeadingMemory()
 
     def update(self) -> str:
         """Take the heading from the latest state message; if there is none in it, say why."""
         try:
             if self._source.message is not None:
-                (self.angle,) = self._read(self._source.message)
+                (self.memory.angle,) = self._read(self._source.message)
         except InputError as error:
             return f"{self._source.name} unusable: {error}"
         return ""
 
     def to_world(self, values: list[float]) -> list[float]:
         """A body-frame command in the world frame."""
-        return self._turned(values, self.angle)
+        return self._turned(values, self.memory.angle)
 
     def to_body(self, values: list[float]) -> list[float]:
         """A world-frame command in the body frame."""
-        return self._turned(values, -self.angle)
+        return self._turned(values, -self.memory.angle)
 
     def _turned(self, values: list[float], angle: float) -> list[float]:
         turned = list(values)

@@ -8,9 +8,8 @@ from enum import IntEnum
 import numpy as np
 
 from stt_safety_filter.core.result import Status
-from stt_safety_filter.runtime.machine import Phase
 from stt_safety_filter.runtime.runtime import Runtime
-from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
 
 _LONGEST_WINDOW = 1000
@@ -52,13 +51,12 @@ class Health:
 
     def summary(self, runtime: Runtime) -> tuple[Level, str]:
         """The level, and the phase with its cause."""
-        machine = runtime.machine
         monitor = " (monitor only: commands pass unfiltered)" if runtime.settings.mode == "monitor" else ""
-        if machine.phase is not Phase.ACTIVE:
+        if runtime.phase is not Phase.ACTIVE:
             # A planner that has nothing to say is routine, and so is starting up.
-            idle = machine.cause.startswith(("command stale", "command missing"))
-            level = Level.WARN if idle or machine.phase is Phase.WAITING else Level.ERROR
-            return level, f"{machine.phase.value}: {machine.cause}{monitor}"
+            idle = runtime.cause.startswith(("command stale", "command missing"))
+            level = Level.WARN if idle or runtime.phase is Phase.WAITING else Level.ERROR
+            return level, f"{runtime.phase.value}: {runtime.cause}{monitor}"
         return Level.WARN if monitor else Level.OK, f"active{monitor}"
 
     def slow_sources(self, runtime: Runtime, now: float) -> list[str]:
@@ -74,10 +72,10 @@ class Health:
                 self._rates.pop(source.name, None)
                 continue
             if since > now:
-                self._counted_from[source.name] = now, source.accepted
+                self._counted_from[source.name] = now, source.memory.accepted
             if now - since >= max(_RATE_WINDOW, _FEWEST_SAMPLES / source.rate):
-                self._rates[source.name] = (source.accepted - count) / (now - since)
-                self._counted_from[source.name] = now, source.accepted
+                self._rates[source.name] = (source.memory.accepted - count) / (now - since)
+                self._counted_from[source.name] = now, source.memory.accepted
             if self._rates.get(source.name, math.inf) < _SLOW * min(source.rate, runtime.settings.rate):
                 slow.append(
                     f"{source.name} arrives well below its declared {source.rate:g} Hz, on which the margin"
@@ -87,7 +85,7 @@ class Health:
 
     def values(self, runtime: Runtime, now: float) -> dict[str, str]:
         """Named figures over the last diagnostics period."""
-        values = {"state": runtime.machine.phase.value, "cause": runtime.machine.cause}
+        values = {"state": runtime.phase.value, "cause": runtime.cause}
         values["mode"] = runtime.settings.mode
         if self._ticks:
             values |= self._tick_values(runtime.filter.barrier_names)
@@ -95,7 +93,7 @@ class Health:
         for source in runtime.sources:
             if math.isfinite(source.timeout):
                 values[f"{source.name} age (s)"] = f"{source.age(now):.3f}"
-                values[f"{source.name} rejected"] = str(source.rejected)
+                values[f"{source.name} rejected"] = str(source.memory.rejected)
             if source.name in self._rates:
                 values[f"{source.name} rate (Hz)"] = f"{self._rates[source.name]:.1f}"
         return values

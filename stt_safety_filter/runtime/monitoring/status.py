@@ -4,9 +4,8 @@ import numpy as np
 
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.result import Status
-from stt_safety_filter.runtime.machine import Phase
 from stt_safety_filter.runtime.messages.wiring import JOINT_TYPE
-from stt_safety_filter.runtime.tick import Tick
+from stt_safety_filter.runtime.tick import Phase, Tick
 
 STATUS_TYPE = JOINT_TYPE
 _PHASE_CODES = {Phase.WAITING: 0.0, Phase.ACTIVE: 1.0, Phase.STOPPING: 2.0, Phase.STOPPED: 3.0}
