@@ -3,12 +3,13 @@
 import argparse
 import json
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
-from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.report.design import design_data, design_text, plot_response
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import build_filter, dump_yaml, load_settings, with_overrides
+from stt_safety_filter.staging import staged_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,12 +17,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the design as JSON")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the kernel's frequency response")
     parser.add_argument("--write", type=Path, metavar="FILE", help="write the configuration, completed")
-    parser.add_argument("--force", action="store_true", help="let --write replace a file")
+    parser.add_argument("--force", action="store_true", help="let --plot and --write replace a file")
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.write and args.write.exists() and not args.force:
-        raise InputError(f"{args.write} exists; choose another name, or pass --force to replace it")
+    with ExitStack() as outputs:
+        plot = args.plot and outputs.enter_context(staged_file(args.plot, args.force, [args.config]))
+        completed = args.write and outputs.enter_context(staged_file(args.write, args.force))
+        _design(args, plot, completed)
+    return 0
+
+
+def _design(args: argparse.Namespace, plot: Path | None, completed: Path | None) -> None:
     settings = load_settings(args.config)
     safety = build_filter(settings)
     # The topics too, so that what passes here also starts in the node and in replay.
@@ -34,10 +41,9 @@ def run(args: argparse.Namespace) -> int:
             )
     data = design_data(safety)
     print(json.dumps(data, indent=2) if args.json else design_text(safety, data))
-    if args.plot:
-        plot_response(safety.design, args.plot)
-    if args.write:
-        args.write.write_text(
+    if plot:
+        plot_response(safety.design, plot)
+    if completed:
+        completed.write_text(
             dump_yaml(with_overrides(settings, safety.design.as_overrides())), encoding="utf-8"
         )
-    return 0

@@ -10,12 +10,12 @@ from pathlib import Path
 import yaml
 
 from stt_safety_filter.cli.replay import add_recording_arguments
-from stt_safety_filter.core.errors import InputError, SttError
+from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.replay.bags.recording import Recording
-from stt_safety_filter.replay.outputs.folder import staged
 from stt_safety_filter.replay.starter.survey import Survey, survey
 from stt_safety_filter.runtime.runtime import Runtime
 from stt_safety_filter.settings import settings_from_mapping
+from stt_safety_filter.staging import staged_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,11 +32,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out is None:
         print(_survey(args).text, end="")
         return 0
-    if args.out.exists() and not args.out.is_file():
-        raise InputError(f"--out: {args.out} is not a regular file; give a name such as robot.yaml.")
-    with staged(args.out.parent, [args.out.name], args.force, args.bags) as folder:
+    with staged_file(args.out, args.force, args.bags) as file:
         found = _survey(args)
-        (folder / args.out.name).write_text(found.text, encoding="utf-8")
+        file.write_text(found.text, encoding="utf-8")
     print(f"Wrote {args.out}, with {found.text.count('TODO:')} lines marked TODO for you to decide. Next:")
     print(f"  stt-filter {shlex.join(map(str, _replay(args) if found.can_replay else ['design', args.out]))}")
     return 0

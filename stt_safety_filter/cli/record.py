@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.replay.example import Example, write_example
-from stt_safety_filter.replay.outputs.folder import staged
+from stt_safety_filter.staging import staged
 
 RANGES = {"duration": (1, 86_400), "noise": (0, 1), "delay": (0, 0.3), "seed": (0, 2**32)}
 

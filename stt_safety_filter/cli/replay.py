@@ -9,8 +9,9 @@ import sys
 from pathlib import Path
 
 from stt_safety_filter.replay.analysis.checks import Checks
+from stt_safety_filter.replay.outputs.folder import PAGE
 from stt_safety_filter.replay.outputs.summary import Report
-from stt_safety_filter.replay.run import PAGE, Options, replay
+from stt_safety_filter.replay.run import Options, replay
 from stt_safety_filter.replay.topics import Naming
 from stt_safety_filter.report.replay_page.page import render
 from stt_safety_filter.settings import load_settings

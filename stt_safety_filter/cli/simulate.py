@@ -2,7 +2,10 @@
 
 import argparse
 import json
+import math
+import sys
 from pathlib import Path
+from typing import Any
 
 from stt_safety_filter.core.arrays import spread
 from stt_safety_filter.core.filter import SafetyFilter
@@ -12,6 +15,9 @@ from stt_safety_filter.sim.monte_carlo import Summary, run_many, seeds_of
 from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.study import METHODS, filter_for, recipe_for, safe_start, towards_danger
 from stt_safety_filter.sim.trial import Trace
+from stt_safety_filter.staging import staged, unused
+
+_PLOT = Path("simulate.png")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gain", type=float, help="the share of the command that it delivers (default plant.gain)")
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="what to compare (default all)")
     add("--json", action="store_true", help="print the figures as JSON")
-    add("--plot", type=Path, default=Path("simulate.png"), help="where the plot goes (default simulate.png)")
+    add("--plot", type=Path, help=f"where the plot goes (default {_PLOT}, numbered if that exists)")
+    add("--force", action="store_true", help="let the plot replace a file")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -51,25 +58,58 @@ def run(args: argparse.Namespace) -> int:
     safety = filter_for(settings, settings.filter.method)
     starts = args.start or [settings.plant.start or safe_start(safety)]
     scenarios = [_scenario(args, settings, safety, start) for start in starts]
-    first_seed = seeds_of(args.runs, args.seed)[0]
+    seeds_of(args.runs, args.seed)  # Refuses bad ones.
+    untested = _without_data(safety, scenarios[0])
     studies = []
-    for number, scenario in enumerate(scenarios, start=1):
-        recipes = {method: recipe_for(settings, scenario, method, args.seed) for method in args.methods}
-        results = run_many(list(recipes.values()), args.runs, args.seed, Trace.outcome)
-        outcomes = dict(zip(recipes, results, strict=True))
-        summaries = {method: Summary.of(own) for method, own in outcomes.items()}
-        studies.append({**vars(scenario), "methods": {name: as_json(s) for name, s in summaries.items()}})
-        path = args.plot if len(scenarios) == 1 else args.plot.with_stem(f"{args.plot.stem}_{number}")
+    if len(untested) == len(safety.barrier_names):
+        print(
+            f"Nothing was tested: every barrier ({', '.join(untested)}) takes its data from a topic, and "
+            "this simulation has none. Add a fixed barrier, or try the configuration with stt-filter replay.",
+            file=sys.stderr if args.json else sys.stdout,
+        )
+    else:
+        if untested and not args.json:
+            print(f"Not tested, since this simulation feeds no topic: {', '.join(untested)}.\n")
+        plot = args.plot or (_PLOT if args.force else unused(_PLOT, lambda path: _plots(path, len(starts))))
+        paths = _plots(plot, len(starts))
+        with staged(plot.parent, [path.name for path in paths], args.force, [args.config]) as folder:
+            for scenario, path in zip(scenarios, paths, strict=True):
+                studies.append(_study(args, settings, safety, scenario, folder / path.name))
         if not args.json:
-            print(f"{_describe(scenario)}\n{args.runs} runs each, with 95 % confidence intervals.\n")
-            print(f"{comparison_table(summaries)}\n\nPlot: {path}\n")
-            if not any(summary.modified.value for summary in summaries.values()):
-                print("No command was changed, so this shows nothing. Try --start, --nominal or --hold.\n")
-        traces = {method: recipe().run(first_seed) for method, recipe in recipes.items()}
-        plot_comparison(traces, outcomes, safety.model.inputs, path)
+            print(f"Plot: {', '.join(map(str, paths))}")
     if args.json:
-        print(json.dumps({"runs": args.runs, "seed": args.seed, "scenarios": studies}, indent=2))
+        figures = {"runs": args.runs, "seed": args.seed, "scenarios": studies, "untested": untested}
+        print(json.dumps(figures, indent=2))
     return 0
+
+
+def _without_data(safety: SafetyFilter, scenario: Scenario) -> list[str]:
+    """The barriers that are empty, with h = inf, until a topic fills them."""
+    h = safety.h_at(scenario.start).ravel()
+    return [name for name, value in zip(safety.barrier_names, h, strict=True) if value == math.inf]
+
+
+def _plots(path: Path, count: int) -> list[Path]:
+    return [path] if count == 1 else [path.with_stem(f"{path.stem}_{k + 1}") for k in range(count)]
+
+
+def _study(
+    args: argparse.Namespace, settings: Settings, safety: SafetyFilter, scenario: Scenario, plot: Path
+) -> dict[str, Any]:
+    """Run every method on one scenario, print the table, draw the plot, and return the figures."""
+    recipes = {method: recipe_for(settings, scenario, method, args.seed) for method in args.methods}
+    results = run_many(list(recipes.values()), args.runs, args.seed, Trace.outcome)
+    outcomes = dict(zip(recipes, results, strict=True))
+    summaries = {method: Summary.of(own) for method, own in outcomes.items()}
+    if not args.json:
+        print(f"{_describe(scenario)}\n{args.runs} runs each, with 95 % confidence intervals.\n")
+        print(f"{comparison_table(summaries)}\n")
+        if not any(summary.modified.value for summary in summaries.values()):
+            print("No command was changed, so this shows nothing. Try --start, --nominal or --hold.\n")
+    first_seed = seeds_of(args.runs, args.seed)[0]
+    traces = {method: recipe().run(first_seed) for method, recipe in recipes.items()}
+    plot_comparison(traces, outcomes, safety.model.inputs, plot)
+    return {**vars(scenario), "methods": {name: as_json(summary) for name, summary in summaries.items()}}
 
 
 def _scenario(

@@ -23,9 +23,10 @@ _PLAN = (
     (2.0, [0.0, -0.7, -0.5, -0.2, 1.0]),
     (3.5, [0.0, -0.6, -0.3, 0.0, 0.0]),
 )
+PICTURES = ("arm.png",)
 
 
-def run_demo(out_dir: Path) -> str:
+def run_demo(path: Path) -> str:
     """Drive config/arm_urdf.yaml with and without the filter, plot both, and return a summary."""
     settings = load_settings(shipped_config("arm_urdf.yaml"))
     runtime, monitor = Runtime(settings), Runtime(with_overrides(settings, {"mode": "monitor"}))
@@ -43,12 +44,11 @@ def run_demo(out_dir: Path) -> str:
     history.axhline(0, color="black", linewidth=0.8)
     history.set(xlabel="time (s)", ylabel="gap (m)", title="The nearest link's distance")
     history.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=4, frameon=False, fontsize="small")
-    path = Path(out_dir) / "arm.png"
     save(figure, path)
 
     lowest = zip(names, gaps.min(axis=0), unfiltered_gaps.min(axis=0), strict=True)
     rows = [[name, f"{safe:.3f}", f"{unsafe:.3f}"] for name, safe, unsafe in lowest]
-    return f"{format_table(['barrier', 'lowest h', 'without the filter'], rows)}\nPlot: {path}"
+    return format_table(["barrier", "lowest h", "without the filter"], rows)
 
 
 def _drive(runtime: Runtime) -> Array:

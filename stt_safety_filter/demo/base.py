@@ -14,12 +14,12 @@ from stt_safety_filter.report.table import format_table
 
 _METHODS = ("hocbf", "stt_guarded")
 _SCANS_A_FRAME = 3
+PICTURES = ("base.png", "base.gif")
 
 
-def run_demo(out_dir: Path) -> str:
-    """Write base.png and base.gif, and return a summary."""
+def run_demo(plot: Path, animation: Path) -> str:
+    """Draw the plot and the animation, and return a summary."""
     drives = {method: drive(method) for method in _METHODS}
-    plot, animation = out_dir / "base.png", out_dir / "base.gif"
     _plot(drives, plot)
     _animate(drives["stt_guarded"], animation)
     rows = [
@@ -30,7 +30,6 @@ def run_demo(out_dir: Path) -> str:
         [
             f"A blind planner drives at {SPEED:g} m/s. The laser has {100 * RANGE_STD:g} cm of noise.",
             format_table(["method", "least clearance (m)", "total variation of speed (m/s)"], rows),
-            f"Wrote {plot} and {animation}",
         ]
     )
 

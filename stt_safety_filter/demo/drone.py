@@ -11,9 +11,11 @@ from stt_safety_filter.report.style import COLOURS, new_figure, save
 from stt_safety_filter.settings import load_settings
 from stt_safety_filter.settings.io.locate import shipped_config
 
+PICTURES = ("drone.png",)
 
-def run_demo(out_dir: Path) -> str:
-    """Write drone.png, and return a summary."""
+
+def run_demo(path: Path) -> str:
+    """Draw the flight, and return a summary."""
     settings = load_settings(shipped_config("drone.yaml"))
     barriers: dict[str, Any] = dict(settings.barriers)
     flight = fly(settings)
@@ -39,11 +41,9 @@ def run_demo(out_dir: Path) -> str:
     speed.axhline(barriers["speed"].max, color=COLOURS["boundary"], label="limit")
     speed.set(xlabel="time (s)", ylabel="commanded speed (m/s)")
     speed.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=3, frameon=False)
-    path = out_dir / "drone.png"
     save(figure, path)
     return (
         f"A pilot heads for {len(WAYPOINTS)} waypoints outside the fence.\n"
         f"Height {heights.min():.2f} to {heights.max():.2f} m (allowed: {floor:g} to {ceiling:g}); "
-        f"fastest command {speeds.max():.2f} m/s (allowed: {barriers['speed'].max:g}).\n"
-        f"Wrote {path}"
+        f"fastest command {speeds.max():.2f} m/s (allowed: {barriers['speed'].max:g})."
     )

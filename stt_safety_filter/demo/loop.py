@@ -14,9 +14,11 @@ from stt_safety_filter.report.style import COLOURS, new_figure, save
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.settings import build_filter, load_settings, shipped_config
 
+PICTURES = ("demo.png",)
 
-def run_demo(out_dir: Path, config: Path | None, seconds: float) -> str:
-    """Run the loop, write demo.png, and return the summary."""
+
+def run_demo(plot: Path, config: Path | None, seconds: float) -> str:
+    """Run the loop, draw it, and return the summary."""
     require_ros()
     config = config or shipped_config("triple_integrator.yaml")
     safety_filter = build_filter(load_settings(config))
@@ -25,12 +27,11 @@ def run_demo(out_dir: Path, config: Path | None, seconds: float) -> str:
             raise ConfigError(
                 f"barriers.{barrier.name}: the demo's plant has no sensor for it; try demo base"
             )
-    out_dir.mkdir(parents=True, exist_ok=True)
     record = run_closed_loop(config.resolve(), seconds)
     if len(record.commands) < 2:
         raise SttError("the filter published no commands while the plant moved")
     h = safety_filter.h_at(record.states[:, 1:], record.states[:, 0]).min(axis=1)
-    times, plot = record.commands[:, 0], out_dir / "demo.png"
+    times = record.commands[:, 0]
     _draw(safety_filter, record, h, plot)
     rows = [
         ["command rate (Hz)", f"{(len(times) - 1) / (times[-1] - times[0]):.1f}"],
@@ -44,7 +45,7 @@ def run_demo(out_dir: Path, config: Path | None, seconds: float) -> str:
     heading = f"Planner, filter and plant ran for {seconds:g} s as three ROS 2 processes ({config.name})."
     if h[0] < 0:
         heading += f"\nThe plant started outside the safe set, at h = {h[0]:.3f}; set plant.start."
-    return "\n".join([heading, format_table(["measured", "value"], rows), f"Plot: {plot}"])
+    return "\n".join([heading, format_table(["measured", "value"], rows)])
 
 
 def _draw(safety_filter: SafetyFilter, record: Record, h: Array, path: Path) -> None:

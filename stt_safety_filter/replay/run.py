@@ -6,18 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.replay.analysis.checks import Checks
 from stt_safety_filter.replay.bags.recording import Recording
 from stt_safety_filter.replay.outputs import commands_csv, summary
-from stt_safety_filter.replay.outputs.folder import staged
+from stt_safety_filter.replay.outputs.folder import OUTPUTS, PAGE, refuse_foreign
 from stt_safety_filter.replay.outputs.summary import Report
 from stt_safety_filter.replay.player import Player
 from stt_safety_filter.replay.topics import Naming
 from stt_safety_filter.settings import Settings
-
-PAGE = "report.html"
-OUTPUTS = ("bag", commands_csv.NAME, PAGE, summary.NAME)
+from stt_safety_filter.staging import staged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +38,7 @@ def replay(
     render: Callable[[Report, Player], str],
 ) -> Report:
     """Write the outputs, with the page that `render` makes, and return report.json's content."""
-    if (out / "bag").exists() and not (out / summary.NAME).exists():
-        raise InputError(f"--out {out} holds a 'bag' that no replay wrote. Choose another folder.")
+    refuse_foreign(out)
     # A run that replaced its own baseline would fail once, and pass ever after.
     inputs = [*bags, *([] if checks.baseline is None else [commands_csv.baseline_file(checks.baseline)])]
     with (

@@ -35,9 +35,9 @@ def new_figure(
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Draw into `path`, which a subcommand takes from `staging`."""
     if path.suffix[1:].lower() not in _FORMATS:
-        raise InputError(f"cannot draw {path}: the name must end in one of {', '.join(_FORMATS)}")
-    path.parent.mkdir(parents=True, exist_ok=True)
+        raise InputError(f"cannot draw {path.name}: the name must end in one of {', '.join(_FORMATS)}")
     figure.savefig(path, dpi=110)
 
 

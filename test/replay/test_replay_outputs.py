@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -122,14 +123,15 @@ def test_a_ros1_bag_gives_the_same_commands(out, bag, tmp_path):
     assert contents(tmp_path / "old")["commands.csv"] == contents(tmp_path / "new")["commands.csv"]
 
 
-def test_nothing_is_replaced_without_force_and_nothing_else_with_it(bag, tmp_path, capsys):
+def test_nothing_is_replaced_without_force_and_nothing_else_with_it(bag, out, tmp_path, capsys):
+    shutil.copytree(out, tmp_path, dirs_exist_ok=True)
     (tmp_path / "notes.txt").write_text("mine")
-    (tmp_path / "report.json").write_text("old")
-    assert replay(bag, FENCE, tmp_path) == 2
-    assert "--force" in capsys.readouterr().err
-    assert contents(tmp_path) == {"notes.txt": b"mine", "report.json": b"old"}
-    assert replay(bag, FENCE, tmp_path, "--force") == 0
-    assert read_report(tmp_path)["ticks"] == 801
+    before = contents(tmp_path)
+    assert replay(bag, FENCE, tmp_path, "--no-compare") == 2
+    assert "Pass --force" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+    assert replay(bag, FENCE, tmp_path, "--no-compare", "--force") == 0
+    assert list(read_report(tmp_path)["methods"]) == ["stt"]
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert replay(tmp_path / "bag", FENCE, tmp_path, "--force") == 2
     assert "which is an input" in capsys.readouterr().err
@@ -137,6 +139,7 @@ def test_nothing_is_replaced_without_force_and_nothing_else_with_it(bag, tmp_pat
 
 def test_force_replaces_neither_a_users_own_bag_nor_the_baseline(bag, tmp_path, capsys):
     before = contents(write_ros2(tmp_path / "bag", drive(1)))
+    (tmp_path / "report.json").write_text("{}")
     assert replay(bag, FENCE, tmp_path, "--force") == 2
     assert "no replay wrote" in capsys.readouterr().err
     assert contents(tmp_path / "bag") == before
@@ -145,15 +148,27 @@ def test_force_replaces_neither_a_users_own_bag_nor_the_baseline(bag, tmp_path, 
     assert "commands.csv, which is an input" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "name", ["bag/metadata.yaml", "bag/notes.txt", "commands.csv", "report.html", "report.json"]
+)
+def test_force_spares_a_users_file_among_earlier_results(bag, out, tmp_path, capsys, name):
+    shutil.copytree(out, tmp_path, dirs_exist_ok=True)
+    (tmp_path / name).write_text('{"format_version": "mine"}')
+    before = contents(tmp_path)
+    assert replay(bag, FENCE, tmp_path, "--force") == 2
+    assert f"holds {name.split('/')[0]}, which no replay wrote" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+
+
 def test_an_interrupted_run_leaves_what_was_there(bag, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    (tmp_path / "commands.csv").write_text("old")
+    (tmp_path / "commands.csv").write_text("t,status,cause,old")
     monkeypatch.setattr(summary, "write_report", interrupt)
     assert replay(bag, FENCE, tmp_path, "--force") == replay(bag, FENCE, tmp_path / "a" / "b") == 130
     assert [path.name for path in tmp_path.iterdir()] == ["commands.csv"]
-    assert contents(tmp_path) == {"commands.csv": b"old"}
+    assert contents(tmp_path) == {"commands.csv": b"t,status,cause,old"}
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_simulate_compares_four_methods_and_repeats_itself(capsys, config_dir, t
         "kalman": 0,
         "stt_guarded": 1,
     }
-    again = printed(capsys, *arguments, "--methods", "stt_guarded")["scenarios"][0]["methods"]
+    again = printed(capsys, *arguments, "--methods", "stt_guarded", "--force")["scenarios"][0]["methods"]
     assert again["stt_guarded"] == methods["stt_guarded"]
 
 

@@ -1,69 +1,45 @@
-"""The output folder: results appear whole or not at all, and replace nothing unasked."""
+"""The output folder: which files in it an earlier replay wrote. Only those may be replaced."""
 
 from __future__ import annotations
 
 import os
-import shutil
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import re
 from pathlib import Path
-from tempfile import mkdtemp
 
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.outputs import commands_csv, summary
+from stt_safety_filter.replay.outputs.output_bag import STATUS_TOPIC
+
+PAGE = "report.html"
+OUTPUTS = ("bag", commands_csv.NAME, PAGE, summary.NAME)
+
+_HEAD = 2**20  # bytes; enough for each signature, and for the metadata of any replay's bag
+_SIGNATURES = {
+    "bag": re.escape(f"name: {STATUS_TOPIC}"),
+    commands_csv.NAME: r"\A\W*t\W+status\W+cause\W",  # as a spreadsheet saves it too
+    PAGE: "<title>Replay of ",
+    summary.NAME: r'(?s)\A(?=.*"format_version")(?=.*"open_loop")',
+}
+_BAG_FILES = {"metadata.yaml", "bag.mcap"}
 
 
-@contextmanager
-def staged(folder: Path, names: Sequence[str], force: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield an empty folder to write `names` in, and move them into `folder` if the block succeeds.
-
-    Other files in `folder` are never touched, nor are `inputs`, even with `force`.
-    """
-    _check(folder, names, force, inputs)
-    home = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.is_dir())
-    scratch = Path(
-        mkdtemp(prefix=".stt-partial-", dir=home)
-    )  # On the same file system, so that it can be renamed.
-    try:
-        new = scratch / "new"
-        new.mkdir()
-        yield new
-        _check(folder, names, force, inputs)
-        if folder.exists():
-            _swap(new, folder, scratch, names)
-        else:
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            new.rename(folder)
-    finally:
-        shutil.rmtree(scratch)
-
-
-def _check(folder: Path, names: Sequence[str], force: bool, inputs: Iterable[Path]) -> None:
-    for place in (folder, *folder.parents):
-        if os.path.lexists(place) and not place.is_dir():
-            raise InputError(f"--out: {place} is a file; give a folder.")
-    existing = [folder / name for name in names if os.path.lexists(folder / name)]
-    for path in inputs:
-        if any(path.resolve().is_relative_to(old.resolve()) for old in existing):
-            raise InputError(
-                f"--out {folder} would replace {path}, which is an input. Choose another folder."
-            )
-    if existing and not force:
-        listed = ", ".join(path.name for path in existing)
+def refuse_foreign(out: Path) -> None:
+    """Raise InputError if something in `out` has an output's name and is not a replay's."""
+    foreign = [name for name in OUTPUTS if os.path.lexists(out / name) and not _is_a_replays(out / name)]
+    if foreign:
         raise InputError(
-            f"{folder} already holds {listed}. Pass --force to replace, or choose another folder."
+            f"--out {out} holds {', '.join(foreign)}, which no replay wrote, so not even --force replaces "
+            "it. Choose another folder."
         )
 
 
-def _swap(new: Path, folder: Path, aside: Path, names: Sequence[str]) -> None:
-    """Take all the old results out before the new go in, so that the two are never mixed."""
-    moves = [(folder / name, aside / name) for name in reversed(names) if os.path.lexists(folder / name)]
-    moves += [(new / name, folder / name) for name in names if (new / name).exists()]
-    done = []
-    try:
-        for source, target in moves:
-            source.rename(target)
-            done.append((source, target))
-    except BaseException:
-        for source, target in reversed(done):
-            target.rename(source)
-        raise
+def _is_a_replays(path: Path) -> bool:
+    signature = _SIGNATURES[path.name]
+    if path.name == "bag":
+        if not path.is_dir() or {file.name for file in path.iterdir()} != _BAG_FILES:
+            return False
+        path /= "metadata.yaml"
+    if not path.is_file():
+        return False
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return re.search(signature, file.read(_HEAD)) is not None
