@@ -1,5 +1,6 @@
 """A safety filter that changes a command as little as it must, and stays smooth under sensor noise."""
 
+from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.barriers.box import BoxBarrier
 from stt_safety_filter.core.barriers.expression import ExpressionBarrier
@@ -12,9 +13,11 @@ from stt_safety_filter.core.models.unicycle import Unicycle
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.tuning import Tuning
 from stt_safety_filter.settings import SafetyFilter
+from stt_safety_filter.settings.kinds.chain import load_arm
 
 __all__ = [
     "Actuator",
+    "Arm",
     "Barrier",
     "BoxBarrier",
     "ConfigError",
@@ -31,4 +34,5 @@ __all__ = [
     "SttError",
     "Tuning",
     "Unicycle",
+    "load_arm",
 ]

@@ -76,7 +76,7 @@ def _drive(runtime: Runtime) -> Array:
 def _draw_side_view(axes: Any, settings: Settings, postures: Array) -> None:
     arm, lamp = settings.model.build(), vars(settings.barriers["lamp"])
     assert isinstance(arm, Arm)
-    spheres = [sphere for link in arm.links for sphere in arm.spheres(link)]
+    spheres = [sphere for spheres in arm.spheres(*arm.links).values() for sphere in spheres]
     for index, posture in enumerate(postures):
         for centre, sphere in zip(sphere_centres(arm, spheres, ca.SX(posture)), spheres, strict=True):
             axes.add_patch(

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from stt_safety_filter.core.arm.barriers import unguarded
+from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.design.analysis import analyse
 from stt_safety_filter.core.design.guarantees import guarantees
 from stt_safety_filter.core.design.result import Design
@@ -34,6 +36,7 @@ def design_data(safety: SafetyFilter) -> Data:
         "kernel": None,
         "barriers": dict(_barriers(design)),
         "guarantees": asdict(guarantees(design)),
+        "unguarded": unguarded(safety.model, safety.barriers) if isinstance(safety.model, Arm) else [],
     }
     if kernel is not None:
         period = spec.sample_period if spec.method.predicts else spec.period
@@ -109,6 +112,7 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
         "Proved": _bullets(data["guarantees"]["proved"]),
         "Estimated": _bullets(data["guarantees"]["estimated"]),
         "Does not hold": _bullets(data["guarantees"]["absent"]),
+        "Not guarded": _bullets(data["unguarded"]),
     }
     bodies = {title: textwrap.indent("\n".join(lines), "   ") for title, lines in sections.items() if lines}
     return "\n\n".join(f"{title}\n{body}" for title, body in bodies.items())

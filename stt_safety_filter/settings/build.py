@@ -67,7 +67,7 @@ def _actuator(settings: Settings, model: Model) -> Actuator:
     given = settings.actuator
     speeds = np.full(len(model.inputs), np.inf)
     if isinstance(model, Arm) and model.velocity_commanded:
-        speeds[:] = [joint.velocity for joint in model.joints]
+        speeds[:] = model.max_speed
     limits = {
         "min": np.maximum(spread(given.min or -np.inf, model.inputs, "actuator.min"), -speeds),
         "max": np.minimum(spread(given.max or np.inf, model.inputs, "actuator.max"), speeds),

@@ -46,7 +46,7 @@ def test_spheres_hold_every_vertex_of_mujocos_shapes(robot):
             if mesh >= 0:
                 vertices = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]]
             points = vertices @ data.geom_xmat[geom].reshape(3, 3).T + data.geom_xpos[geom]
-            spheres = arm.spheres(model.body(model.geom_bodyid[geom]).name)
+            [spheres] = arm.spheres(model.body(model.geom_bodyid[geom]).name).values()
             outside = [
                 np.linalg.norm(points - (poses[link] @ [*centre, 1])[:3], axis=1) - radius
                 for link, centre, radius in spheres

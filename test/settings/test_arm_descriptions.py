@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import re
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -10,15 +12,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stt_safety_filter import ConfigError
+from stt_safety_filter.cli.main import main
 from stt_safety_filter.core.arm.barriers import sphere_centres
+from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import (
     awaited_description,
     build_filter,
     build_model,
+    dump_yaml,
     settings_from_mapping,
     with_description,
     with_overrides,
 )
+from stt_safety_filter.sim.messages import Message, header
 
 BALL = '<sphere radius="0.1"/>'
 URDF = f"""<robot name="crane">
@@ -47,7 +53,7 @@ def crane(urdf=URDF, *overrides):
 def hook(settings, positions):
     """The centres and radii of the hook's spheres."""
     arm = build_model(settings)
-    spheres = arm.spheres("hook")
+    spheres = arm.spheres("hook")["hook"]
     centres = ca.evalf(ca.horzcat(*sphere_centres(arm, spheres, ca.SX(positions)))).full().T
     return centres, np.array([sphere.radius for sphere in spheres])
 
@@ -102,6 +108,99 @@ def test_given_spheres_replace_the_fitted_ones():
     assert (centres.tolist(), radii.tolist()) == ([[2, 0, 1]], [0.3])
 
 
+def test_a_payload_adds_to_the_fitted_spheres():
+    load = {"model.spheres.load": {"link": "hook", "centre": [1, 0, 0], "radius": 0.3, "add": True}}
+    centres, radii = hook(crane(URDF, load), [0, 0])
+    assert (centres.tolist(), radii.tolist()) == ([[1.5, 0, 1], [2, 0, 1]], [0.1, 0.3])
+
+
+@pytest.mark.parametrize("place", ['xyz="1 0 0"', 'xyz="0.5 0 0"', 'xyz="0 0 1"'])
+def test_a_quaternion_turns_a_link_as_its_angles_do(place):
+    from scipy.spatial.transform import Rotation
+
+    xyzw = " ".join(map(str, 2 * Rotation.from_euler("xyz", [0.3, -0.8, 2.0]).as_quat()))
+    urdf = URDF.replace(BALL, '<box size="0.1 0.2 0.4"/>')
+    by_angles = hook(crane(urdf.replace(place, f'{place} rpy="0.3 -0.8 2"')), [0.1, 0.2])[0]
+    by_quaternion = hook(crane(urdf.replace(place, f'{place} quat_xyzw="{xyzw}"')), [0.1, 0.2])[0]
+    assert by_quaternion.mean(axis=0) == pytest.approx(by_angles.mean(axis=0), abs=0.01)
+    assert np.ptp(by_quaternion, axis=0) == pytest.approx(np.ptp(by_angles, axis=0), abs=0.02)
+
+
+def driven_to(safety, command):
+    positions = np.zeros(len(command))
+    for _ in range(1000):
+        positions = positions + safety.step(positions, command).command / safety.rate
+    return positions
+
+
+@pytest.mark.parametrize(("multiplier", "offset", "ends"), [(2, 0, [-0.5, 0.5]), (-4, 0.2, [-0.2, 0.3])])
+def test_a_mimic_joint_keeps_to_its_own_limits(multiplier, offset, ends):
+    mimic = 'lower="-1" upper="1" velocity="1"/>'
+    mimic += f'<mimic joint="shoulder" multiplier="{multiplier}" offset="{offset}"/>'
+    safety = build_filter(
+        crane(URDF.replace('lower="-1.5" upper="1.5" velocity="3"/>', mimic), {"model.axes": "shoulder"})
+    )
+    assert safety.actuator.max == (1 / abs(multiplier),)
+    for command, end in zip([-9, 9], ends, strict=True):
+        safety.reset()
+        assert driven_to(safety, [command]) == pytest.approx([end], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("soft", "upper"),
+    [
+        ('soft_lower_limit="-1" soft_upper_limit="0.7"', 0.7),
+        ('soft_upper_limit="9"', 1.5),
+        ('k_velocity="1"', 1.5),
+        ('soft_lower_limit="0" soft_upper_limit="0"', 1.5),
+    ],
+)
+def test_soft_limits_hold_where_they_are_narrower(soft, upper):
+    safety = build_filter(crane(URDF.replace('velocity="3"/>', f'velocity="3"/><safety_controller {soft}/>')))
+    assert driven_to(safety, [0, 9]) == pytest.approx([0, upper], abs=0.01)
+
+
+LENIENT = {
+    "dashes in a comment": "<!-- a -- b --->",
+    "undeclared prefix": '<gazebo><sensor:camera a:b="1"/></gazebo>',
+    "bare ampersand": "<gazebo><uri>a?b&c</uri><![CDATA[<!-- & ]]></gazebo>",
+    "xacro in a part that is not read": "<gazebo><xacro:camera/></gazebo>",
+}
+
+
+@pytest.mark.parametrize("text", LENIENT.values(), ids=LENIENT)
+def test_what_ros_reads_is_read(text):
+    assert hook(crane(URDF.replace("<link", text + "<link", 1)), [0, 0])[0].tolist() == [[1.5, 0, 1]]
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("name", ["Revolute 2", "Gelenk (1)"])
+def test_a_joint_is_matched_by_any_name(name, order):
+    own = {"model.axes": ["shoulder", name], "model.order": order, "actuator": {"min": -1, "max": 1}}
+    wiring = {"state.type": "sensor_msgs/msg/JointState", "state.topic": "joint_states"}
+    runtime = Runtime(crane(URDF.replace("elbow", name), own, wiring))
+    state = Message(header=header("", 0), name=[name, "shoulder"], position=[0.2, 0.1], velocity=[0.4, 0.3])
+    runtime.receive("joint_states", state, 0.0)
+    runtime.tick(0.0)
+    assert runtime.filter.estimate == pytest.approx([0.1, 0.2, 0.3, 0.4][: 2 * order])
+
+
+def test_design_names_every_unguarded_link(tmp_path, capsys):
+    post = f'<link name="floor"><collision><geometry>{BALL}</geometry></collision></link>'
+    (tmp_path / "crane.yaml").write_text(dump_yaml(crane(URDF.replace('<link name="floor"/>', post), FLOOR)))
+    assert main(["design", str(tmp_path / "crane.yaml")]) == 0
+    listed = capsys.readouterr().out.partition("Not guarded")[2]
+    assert "boom: no <collision>" in listed
+    assert "By floor: floor: no joint moves them nearer" in listed
+    assert "hook" not in listed
+
+
+def test_the_guides_barrier_on_a_link_runs(config_dir, monkeypatch):
+    monkeypatch.chdir(config_dir.parent)
+    [program] = re.findall(r"```python\n(.*?)```", Path("docs/arm.md").read_text(encoding="utf-8"), re.DOTALL)
+    exec(program, {})
+
+
 def test_a_mimic_joint_follows_its_leader():
     urdf = URDF.replace(
         'velocity="3"/>', 'velocity="3"/><mimic joint="shoulder" multiplier="-1" offset="0.2"/>'
@@ -152,6 +251,35 @@ REFUSED = {
     "taken name": (URDF, {"barriers.joint_limits": {"type": "expression", "h": "elbow"}}, "rename yours"),
     "cut short": (URDF[:200], {}, "not valid XML"),
     "xacro": (URDF.replace('e">', 'e" xmlns:x="xacro"><x:arg/>', 1), {}, "xacro FILE"),
+    "xacro in a link": (
+        URDF.replace("<collision>", "<xacro:shape/><collision>"),
+        {},
+        "link 'hook' holds 'xacro:shape'",
+    ),
+    "xacro in a joint": (URDF.replace("<limit", "<xacro:if/><limit", 1), {}, "joint 'shoulder' holds"),
+    "link twice": (URDF.replace("<link", '<link name="hook"/><link', 1), {}, "link 'hook' is given twice"),
+    "joint twice": (URDF.replace("elbow", "shoulder"), {}, "joint 'shoulder' is given twice"),
+    "reversed limits": (URDF.replace('lower="-1.5"', 'lower="1.6"'), {}, "'elbow': lower=1.6 is above upper"),
+    "two rotations": (
+        URDF.replace('"0 0 1"', '"0 0 1" rpy="0 0 0" quat_xyzw="0 0 0 1"'),
+        {},
+        "'shoulder'.*keep one",
+    ),
+    "zero quaternion": (
+        URDF.replace('"0 0 1"', '"0 0 1" quat_xyzw="0 0 0 0"'),
+        {},
+        "'shoulder': quat_xyzw is zero",
+    ),
+    "mimic of itself": (
+        URDF.replace("<limit", '<mimic joint="shoulder"/><limit'),
+        {},
+        "'shoulder' mimics a ring",
+    ),
+    "mimic out of range": (
+        URDF.replace('"3"/>', '"3"/><mimic joint="shoulder" offset="9"/>'),
+        {},
+        "'elbow' mimics 'shoulder'",
+    ),
     "entities": ('<!DOCTYPE r [<!ENTITY a "b">]>' + URDF, {}, "entities"),
     "not a number": (URDF.replace("0 0 1", "0 0 ${h}"), {}, r"'shoulder': xyz='0 0 \$\{h\}'"),
     "no radius": (URDF.replace(BALL, "<sphere/>"), {}, "'hook': radius=''"),

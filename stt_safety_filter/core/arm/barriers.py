@@ -35,8 +35,8 @@ class _OnSpheres(Barrier):
         self.arm = arm
         _require_links(links, arm, f"barriers.{name}.links")
         self._owners, self.spheres = [], []
-        for link in links or arm.links:
-            for sphere in arm.spheres(link):
+        for link, spheres in arm.spheres(*links or arm.links).items():
+            for sphere in spheres:
                 self._owners.append(link)
                 self.spheres.append(sphere)
         bare = [link for link in links if link not in self._owners]
@@ -50,8 +50,16 @@ class _OnSpheres(Barrier):
         return self._gaps(position(x, self.arm.axes, self.name), t)[self.rows]
 
     @abstractmethod
+    def unguarded(self) -> list[str]:
+        """Return a sentence for each kind of link or pair that has a shape and no row."""
+
+    @abstractmethod
     def _gaps(self, positions: ca.SX, t: ca.SX) -> ca.SX:
         """Every candidate row."""
+
+    def _unlisted(self) -> list[str]:
+        links = [link for link in self.arm.links if self.arm.has_shape(link) and link not in self._owners]
+        return [f"{', '.join(links)}: not in its links."] if links else []
 
     def _moving_rows(self, gaps: Array) -> list[int]:
         """Leaves out gaps that the joints hardly change: such a row could only lock a joint."""
@@ -65,8 +73,7 @@ class _OnSpheres(Barrier):
         """Each gap (a row) in seeded postures (the columns) drawn within the joint limits."""
         positions = ca.SX.sym("q", len(self.arm.axes))
         gaps = self._gaps(positions, ca.SX(0))
-        limits = np.array([(joint.lower, joint.upper) for joint in self.arm.joints])
-        lower, upper = np.nan_to_num(limits, neginf=-np.pi, posinf=np.pi).T
+        lower, upper = np.nan_to_num([self.arm.lower, self.arm.upper], neginf=-np.pi, posinf=np.pi)
         postures = np.random.default_rng(0).uniform(lower, upper, (_POSTURES, len(lower)))
         return np.array(ca.Function("gaps", [positions], [gaps]).map(_POSTURES)(postures.T).full())
 
@@ -81,6 +88,11 @@ class LinksClearOf(_OnSpheres):
         super().__init__(region.name, arm, links, poles=region.poles, margin=region.margin)
         self.region = region
         self.rows = self._moving_rows(self._sample_gaps())
+
+    def unguarded(self) -> list[str]:
+        guarded = {self._owners[row] for row in self.rows}
+        still = [link for link in dict.fromkeys(self._owners) if link not in guarded]
+        return self._unlisted() + ([f"{', '.join(still)}: no joint moves them nearer."] if still else [])
 
     def _gaps(self, positions: ca.SX, t: ca.SX) -> ca.SX:
         centres = sphere_centres(self.arm, self.spheres, positions)
@@ -109,7 +121,7 @@ class SelfCollision(_OnSpheres):
     ) -> None:
         super().__init__(name, arm, links, **tuning)
         _require_links([link for pair in ignore for link in pair], arm, f"barriers.{name}.ignore")
-        self._clearance = clearance
+        self._clearance, self._ignore = clearance, ignore
         excused = {frozenset(pair) for pair in ignore}
         self._pairs = []
         for i, j in combinations(range(len(self.spheres)), 2):
@@ -122,6 +134,14 @@ class SelfCollision(_OnSpheres):
         gaps = self._sample_gaps() if self._pairs else np.empty((0, 1))
         self.rows = self._moving_rows(gaps)
         self._refuse_lasting_overlaps(gaps + clearance < 0, ignore)
+
+    def unguarded(self) -> list[str]:
+        pairs = ", ".join(f"{first} and {second}" for first, second in self._ignore)
+        return [
+            *self._unlisted(),
+            *([f"{pairs}: ignored."] if pairs else []),
+            "Links on the two sides of one joint: only its limits keep them apart.",
+        ]
 
     def _refuse_lasting_overlaps(self, overlaps: Any, ignore: Sequence[tuple[str, str]]) -> None:
         """Guarding such links would freeze the arm, and dropping them unasked would hide a gap in safety."""
@@ -156,6 +176,20 @@ class SelfCollision(_OnSpheres):
             least = first.radius + second.radius + self._clearance
             gaps.append(length(centre(i, frame) - centre(j, frame)) - least)
         return ca.vertcat(*gaps)
+
+
+def unguarded(arm: Arm, barriers: Sequence[Barrier]) -> list[str]:
+    """Return sentences that name every link which can touch something with no barrier to stop it."""
+    on_links = [barrier for barrier in barriers if isinstance(barrier, _OnSpheres)]
+    if not on_links:
+        return [f"{', '.join(arm.links)}: no barrier is on the links."]
+    kinds = {
+        "no <collision>, and no spheres in model.spheres": [k for k in arm.links if not arm.has_shape(k)],
+        f"not below {arm.base_link}": [link for link in arm.description.links if link not in arm.links],
+    }
+    return [f"{', '.join(links)}: {reason}." for reason, links in kinds.items() if links] + [
+        f"By {barrier.name}: {sentence}" for barrier in on_links for sentence in barrier.unguarded()
+    ]
 
 
 def sphere_centres(arm: Arm, spheres: Sequence[LinkSphere], positions: ca.SX) -> list[ca.SX]:

@@ -8,18 +8,22 @@ import numpy as np
 
 from stt_safety_filter.core.arm.spheres import LinkSphere, cover_link
 from stt_safety_filter.core.arm.surfaces import ReadFile
-from stt_safety_filter.core.arm.urdf import Description, Joint
+from stt_safety_filter.core.arm.urdf import ONE_AXIS, Description, Joint
+from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.chain import IntegratorChain
+from stt_safety_filter.core.symbolic.symbols import Symbols
 from stt_safety_filter.core.text import quote, suggest
-
-_ONE_AXIS = ("revolute", "continuous", "prismatic")
 
 
 class Arm(IntegratorChain):
-    """Positions in space are in the frame of `base_link`, by default the description's root.
+    """Joints of a robot description, commanded by velocity (order 1) or a higher derivative.
 
-    `spheres` replace the ones fitted to their links' collision shapes; `read_file` gives a mesh's bytes.
+    Positions in space are in metres, in the frame of `base_link`: by default the description's root.
+    `lower`, `upper` and `max_speed` hold each joint's limits, in the order of `axes`.
+
+    `spheres` replace the ones fitted to their links' collision shapes, and `payloads` add to them.
+    `read_file` gives a mesh's bytes.
     """
 
     def __init__(
@@ -31,25 +35,44 @@ class Arm(IntegratorChain):
         *,
         base_link: str | None = None,
         spheres: Sequence[LinkSphere] = (),
+        payloads: Sequence[LinkSphere] = (),
     ) -> None:
         super().__init__(order, axes)
-        self._description, self._read_file = description, read_file
+        self.description, self._read_file = description, read_file
         self.base_link = base_link or description.root
-        _require(self.base_link, list(description.collisions), "model.base_link", "link")
+        _require(self.base_link, list(description.links), "model.base_link", "link")
         self.joint_above = _joints_below(self.base_link, description)
         self.links = (self.base_link, *self.joint_above)
-        movable = [joint.name for joint in self.joint_above.values() if joint.kind in _ONE_AXIS]
+        movable = [joint.name for joint in self.joint_above.values() if joint.kind in ONE_AXIS]
         for axis in self.axes:
             _require(axis, movable, "model.axes", "movable joint")
-        self.joints = [description.joints[axis] for axis in self.axes]
+        self.lower, self.upper, self.max_speed = np.array([description.limits(axis) for axis in self.axes]).T
         self._spheres: dict[str, list[LinkSphere]] = {}
-        for sphere in spheres:
+        self._payloads = payloads
+        for sphere in (*spheres, *payloads):
             _require(sphere.link, self.links, "model.spheres", "link")
+        for sphere in spheres:
             self._spheres.setdefault(sphere.link, []).append(sphere)
+
+    def pose(self, link: str, x: Symbols) -> ca.SX:
+        """Return the 4×4 pose of `link` at the state `x`: rotation in [:3, :3], and position in [:3, 3]."""
+        _require(link, self.links, "pose", "link")
+        poses = self.poses(ca.vertcat(*(x[axis] for axis in self.axes)))
+        if link not in poses:
+            raise ConfigError(f"link {quote(link)} hangs from a joint that is not in model.axes")
+        return ca.densify(poses[link])
+
+    def jacobian(self, link: str, x: Symbols) -> ca.SX:
+        """Return J (6 × joints): J·q̇ is the velocity of the link's origin, then its angular velocity."""
+        pose, columns = self.pose(link, x), []
+        for axis in self.axes:
+            change = ca.reshape(ca.jacobian(pose, x[axis]), 4, 4)
+            columns.append(ca.vertcat(change[:3, 3], ca.inv_skew(change[:3, :3] @ pose[:3, :3].T)))
+        return ca.horzcat(*columns)
 
     def is_commanded(self, joint: Joint) -> bool:
         follows = joint.mimic is not None and joint.mimic.joint in self.axes
-        return joint.name in self.axes or (follows and joint.kind in _ONE_AXIS)
+        return joint.name in self.axes or (follows and joint.kind in ONE_AXIS)
 
     def poses(self, positions: ca.SX, frame: str | None = None) -> dict[str, ca.SX]:
         """Forward kinematics: the 4×4 pose of each link below `frame`, by default the base, in that frame."""
@@ -66,17 +89,37 @@ class Arm(IntegratorChain):
                 poses[link] @= _motion(joint, multiplier * position_of[leader] + offset)
         return poses
 
-    def spheres(self, link: str) -> list[LinkSphere]:
-        """Spheres that cover `link`, each fixed to the nearest link above it that a commanded joint moves."""
+    def spheres(self, *links: str) -> dict[str, list[LinkSphere]]:
+        """Spheres that cover each link, fixed to the nearest link above it that a commanded joint moves."""
+        own = [(link, sphere) for link in links for sphere in self._own_spheres(link)]
+        for link in {self.carrier(link) for link, _ in own}:
+            self._require_known_pose(link)
+        centres = np.array([sphere.centre for _, sphere in own], dtype=float).reshape(-1, 3)
+        radii = np.array([sphere.radius for _, sphere in own])
+        frames = np.array([link for link, _ in own], dtype=object)
+        for link, joint in reversed(self.joint_above.items()):
+            if not self.is_commanded(joint) and (on := frames == link).any():
+                centres[on], radii[on] = _swept(centres[on], radii[on], joint)
+                frames[on] = joint.parent
+        spheres: dict[str, list[LinkSphere]] = {link: [] for link in links}
+        for (link, _), frame, centre, radius in zip(own, frames, centres, radii.tolist(), strict=True):
+            spheres[link].append(LinkSphere(frame, centre, radius))
+        return spheres
+
+    def has_shape(self, link: str) -> bool:
+        given = self._spheres.get(link) or any(sphere.link == link for sphere in self._payloads)
+        return bool(given) or self.description.links[link].find("collision") is not None
+
+    def _own_spheres(self, link: str) -> list[LinkSphere]:
         if link not in self._spheres:
             try:
-                self._spheres[link] = cover_link(link, self._description.collisions[link], self._read_file)
+                collisions = self.description.links[link].findall("collision")
+                self._spheres[link] = cover_link(link, collisions, self._read_file)
             except ConfigError as error:
                 raise ConfigError(
                     f"link {quote(link)}: {error}; or give it spheres in model.spheres"
                 ) from None
-        self._require_known_pose(link)
-        return [self._carried(sphere) for sphere in self._spheres[link]]
+        return self._spheres[link] + [sphere for sphere in self._payloads if sphere.link == link]
 
     def carrier(self, link: str) -> str:
         """The nearest link at or above `link` that hangs from a commanded joint, or else the base."""
@@ -93,7 +136,6 @@ class Arm(IntegratorChain):
         return second
 
     def _require_known_pose(self, link: str) -> None:
-        link = self.carrier(link)
         while link != self.base_link:
             joint = self.joint_above[link]
             if joint.kind != "fixed" and not self.is_commanded(joint):
@@ -102,12 +144,6 @@ class Arm(IntegratorChain):
                     f"or set model.base_link to {quote(joint.child)}"
                 )
             link = joint.parent
-
-    def _carried(self, sphere: LinkSphere) -> LinkSphere:
-        carrier = self.carrier(sphere.link)
-        while sphere.link != carrier:
-            sphere = _swept(sphere, self.joint_above[sphere.link])
-        return sphere
 
 
 def _require(name: str, names: Sequence[str], key: str, kind: str) -> None:
@@ -139,22 +175,22 @@ def _motion(joint: Joint, position: ca.SX) -> ca.SX:
     return motion
 
 
-def _swept(sphere: LinkSphere, joint: Joint) -> LinkSphere:
-    """A sphere on the parent link that holds `sphere` wherever the joint stands: a finger's, say."""
-    centre, radius = sphere.centre, sphere.radius
-    half_range = abs(joint.upper - joint.lower) / 2
+def _swept(centres: Array, radii: Array, joint: Joint) -> tuple[Array, Array]:
+    """Spheres on the parent link that hold the given ones wherever the joint stands: a finger's, say."""
+    lower, upper, _ = joint.hard
+    half_range = (upper - lower) / 2
     if joint.kind == "prismatic":
-        centre, radius = centre + joint.axis * (joint.lower + joint.upper) / 2, radius + half_range
-    elif joint.kind in _ONE_AXIS:
-        hub = joint.axis * (joint.axis @ centre)
-        spoke = centre - hub
+        centres, radii = centres + joint.axis * (lower + upper) / 2, radii + half_range
+    elif joint.kind in ONE_AXIS:
+        hubs = np.outer(centres @ joint.axis, joint.axis)
+        spokes = centres - hubs
         half_arc = min(half_range, math.pi / 2)  # From half a turn on, the whole circle is enclosed.
-        middle = (joint.lower + joint.upper) / 2 if half_arc < math.pi / 2 else 0.0
-        turned = spoke * math.cos(middle) + np.cross(joint.axis, spoke) * math.sin(middle)
-        centre = hub + turned * math.cos(half_arc)
-        radius += float(np.linalg.norm(spoke)) * math.sin(half_arc)
+        middle = (lower + upper) / 2 if half_arc < math.pi / 2 else 0.0
+        turned = spokes * math.cos(middle) + np.cross(joint.axis, spokes) * math.sin(middle)
+        centres = hubs + turned * math.cos(half_arc)
+        radii = radii + np.linalg.norm(spokes, axis=1) * math.sin(half_arc)
     elif joint.kind != "fixed":
         raise ConfigError(
             f"joint {quote(joint.name)} is {joint.kind}; set model.base_link to a link below it"
         )
-    return LinkSphere(joint.parent, joint.origin[:3, :3] @ centre + joint.origin[:3, 3], radius)
+    return centres @ joint.origin[:3, :3].T + joint.origin[:3, 3], radii

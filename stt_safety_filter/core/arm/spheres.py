@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from stt_safety_filter.core.arm.elements import number, origin
 from stt_safety_filter.core.arm.surfaces import ReadFile, surface
-from stt_safety_filter.core.arm.urdf import number, origin
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from stt_safety_filter.core.arm.urdf import number, numbers
+from stt_safety_filter.core.arm.elements import number, numbers
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.text import quote

@@ -17,6 +17,7 @@ class IntegratorChain(Model):
     """The `order`-th derivative of each axis is its input.
 
     States are all positions (`x`), then all velocities (`x_dot`), then `x_ddot` and so on; inputs are `u_x`.
+    If an axis is itself called `x_dot`, the velocity of `x` is `x_dot_`.
     """
 
     def __init__(self, order: int, axes: Sequence[str] = ("x",)) -> None:
@@ -25,10 +26,11 @@ class IntegratorChain(Model):
         self.order = order
         self.axes = tuple(axes)
         self.velocity_commanded = order == 1
-        suffixes = ["", *(f"_{'d' * level}ot" for level in range(1, order))]
-        super().__init__(
-            [axis + suffix for suffix in suffixes for axis in self.axes], [f"u_{axis}" for axis in self.axes]
-        )
+        suffixes = [f"_{'d' * level}ot" for level in range(1, order)]
+        states = [*self.axes]
+        for name in (axis + suffix for suffix in suffixes for axis in self.axes):
+            states.append(f"{name}_" if name in self.axes else name)
+        super().__init__(states, [f"u_{axis}" for axis in self.axes])
 
     def dynamics(self, x: Symbols, u: Symbols, t: ca.SX) -> ca.SX:
         return ca.vertcat(x.vector, u.vector)[len(self.axes) :]

@@ -24,14 +24,13 @@ class JointLimitsSettings(BarrierSettings):
 
     def build(self, name: str, model: Model) -> Barrier:
         arm = _arm(model, name)
-        for joint in arm.joints:
-            if joint.lower >= joint.upper:
+        for axis, lower, upper in zip(arm.axes, arm.lower, arm.upper, strict=True):
+            if lower >= upper:
                 raise ConfigError(
-                    f"joint {joint.name!r} has the limits {joint.lower:g} and {joint.upper:g} in the "
-                    "description; give it a lower below its upper, or make it continuous"
+                    f"joint {axis!r} has the limits {lower:g} and {upper:g} in the description; give it a "
+                    "lower below its upper, or make it continuous"
                 )
-        lower, upper = zip(*((joint.lower, joint.upper) for joint in arm.joints), strict=True)
-        return BoxBarrier(name, arm.axes, lower, upper, **self.tuning)
+        return BoxBarrier(name, arm.axes, arm.lower, arm.upper, **self.tuning)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +43,8 @@ class JointSpeedsSettings(BarrierSettings):
             raise ConfigError(
                 f"barriers.{name}: at order 1 the velocity limits are the actuator's; remove it"
             )
-        speeds = [joint.velocity for joint in arm.joints]
-        states = [f"{axis}_dot" for axis in arm.axes]
-        return BoxBarrier(name, states, [-speed for speed in speeds], speeds, **self.tuning)
+        velocities = arm.states[len(arm.axes) : 2 * len(arm.axes)]
+        return BoxBarrier(name, velocities, -arm.max_speed, arm.max_speed, **self.tuning)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,9 +88,9 @@ class SelfCollisionSettings(BarrierSettings):
 def with_joint_limits(barriers: Mapping[str, BarrierSettings], arm: Arm) -> dict[str, BarrierSettings]:
     """`barriers`, and after them the description's limits unless they are there already."""
     implied: dict[str, BarrierSettings] = {}
-    if any(math.isfinite(joint.lower) for joint in arm.joints):
+    if any(map(math.isfinite, arm.lower)):
         implied["joint_limits"] = JointLimitsSettings()
-    if arm.order > 1 and any(math.isfinite(joint.velocity) for joint in arm.joints):
+    if arm.order > 1 and any(map(math.isfinite, arm.max_speed)):
         implied["joint_speeds"] = JointSpeedsSettings()
     complete = dict(barriers)
     for name, limits in implied.items():

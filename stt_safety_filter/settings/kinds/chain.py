@@ -1,7 +1,7 @@
 """The `integrator_chain` model, which becomes an arm when it has a robot description."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -26,11 +26,12 @@ MAX_MESH_BYTES = 32 << 20
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSphereSettings:
-    """A sphere on a link. A link with any of these gets none from its collision shapes."""
+    """A sphere on a link. A link with any of these gets none from its collision shapes, unless they `add`."""
 
     link: str = key(REQUIRED, "The link that carries it.", form=variable_name)
     centre: Floats = key((0.0, 0.0, 0.0), "In the link's frame.", unit="m", lengths=(3,))
     radius: float = key(REQUIRED, "Of the sphere.", unit="m", above=0)
+    add: bool = key(False, "Keep the link's fitted spheres too, as for a payload.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,11 +79,28 @@ class ChainSettings(ModelSettings):
             raise ConfigError(
                 f"model.urdf_topic: only the node reads {self.urdf_topic}; here, give model.urdf"
             )
-        spheres = [
-            LinkSphere(each.link, np.array(each.centre), each.radius) for each in self.spheres.values()
-        ]
+        spheres: dict[bool, list[LinkSphere]] = {False: [], True: []}
+        for each in self.spheres.values():
+            spheres[each.add].append(LinkSphere(each.link, np.array(each.centre), each.radius))
         read_mesh = partial(_read_mesh, folder)
-        return Arm(self.order, self.axes, description, read_mesh, base_link=self.base_link, spheres=spheres)
+        return Arm(
+            self.order,
+            self.axes,
+            description,
+            read_mesh,
+            base_link=self.base_link,
+            spheres=spheres[False],
+            payloads=spheres[True],
+        )
+
+
+def load_arm(
+    urdf: str | os.PathLike[str], axes: Sequence[str], *, order: int = 1, base_link: str | None = None
+) -> Arm:
+    """Return the arm in a URDF file, with the joints `axes` commanded. The arguments are `model`'s keys."""
+    arm = ChainSettings(order=order, axes=tuple(axes), urdf=os.fspath(urdf), base_link=base_link).build()
+    assert isinstance(arm, Arm)
+    return arm
 
 
 def _read_mesh(folder: Path | None, name: str) -> bytes:

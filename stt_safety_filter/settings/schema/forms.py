@@ -23,8 +23,10 @@ def section_name(text: str) -> str:
 
 
 def variable_name(text: str) -> str:
-    """A state, input, axis or link. Robot descriptions put prefixes such as `left/` on theirs."""
-    return _matched(r"\w[\w./:-]*", text, "a name: use letters, digits and _ . / : -")[0]
+    """A state, input, axis or link. Robot descriptions have names such as `left/wrist` and `Revolute 2`."""
+    return _matched(
+        r"\w[\w./:()#+ -]*(?<! )", text, "a name: use letters, digits, spaces and _ . / : ( ) # + -"
+    )[0]
 
 
 def topic_name(text: str) -> str:
