@@ -34,7 +34,7 @@ class ControlLoop:
         self._period = 1 / runtime.settings.rate
         self._output_class = check_messages(node, runtime)
         self._output = self._output_class()
-        self._carries_extras = bool(runtime.output.codec.passthrough)
+        self._carries_extras = bool(runtime.output.passthrough)
         self._status = message_class(STATUS_TYPE)(name=status_names(runtime.filter))
         self._status_wanted = False
         output_qos = qos_profile(runtime.settings.command.output_qos)

@@ -35,8 +35,7 @@ class Runtime:
         self.filter = safety_filter or build_filter(settings)
         self.inputs = inputs = Inputs(settings, self.filter, epoch)
         self.sources, self.subscriptions = inputs.sources, inputs.subscriptions
-        names = list(self.filter.model.inputs)
-        self.output = CommandOutput(settings.command, names, inputs.command, inputs.heading)
+        self.output = CommandOutput(settings.command, inputs.command, inputs.heading)
         self.output_topic, self.output_type = settings.command.output_topic, self.output.codec.type
         self.fill = self.output.fill
         self.supervisor = Supervisor(settings, self.filter, inputs, open_loop)

@@ -9,7 +9,7 @@ from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.parameters import declare_settings, given_parameters, read_settings
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
-from stt_safety_filter.runtime.messages.command_messages import CommandCodec
+from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.settings import build_model, shipped_config
 
 TRUE_STATE_TOPIC = "true_state"
@@ -36,15 +36,14 @@ class ScenarioNode(Node):  # type: ignore[misc]
         self.start = spread(start, self.model.states, "plant.start").tolist()
         self.nominal = spread(nominal or (0.0,), self.model.inputs, "plant.nominal").tolist()
         command = settings.command
-        self.output_codec = CommandCodec(
-            command.output_type or command.type, self.model.inputs, command.fields
-        )
+        self.output_codec = command_codec(command.output_type or command.type, self.model, command)
 
     def start_planner(self) -> None:
         """Publish the nominal command, four times within its timeout and at least at 20 Hz."""
         command = self.settings.command
         message = message_class(command.type, "command.type")()
-        CommandCodec(command.type, self.model.inputs, command.fields).write(message, self.nominal)
+        start = dict(zip(self.model.states, self.start, strict=True))
+        command_codec(command.type, self.model, command).write(message, self.nominal, start, 0.0)
         publisher = self.create_publisher(type(message), command.input_topic, self.serving(command.input_qos))
         period = min(command.timeout / 4, 0.05)
         self.create_timer(

@@ -12,7 +12,7 @@ from stt_safety_filter.replay.applied import live_output
 from stt_safety_filter.replay.bags.recording import Recording, Topic
 from stt_safety_filter.replay.outputs.output_bag import STATUS_TOPIC
 from stt_safety_filter.replay.topics import undecodable
-from stt_safety_filter.runtime.messages.command_messages import VECTOR_TYPES
+from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR_TYPES
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 
 ODOMETRY, TWIST = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist"

@@ -13,13 +13,14 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.replay.bags.recording import Message, Recording, Topic
 from stt_safety_filter.replay.clock import SECOND, stamp_of
 from stt_safety_filter.replay.starter.choice import MOTION_TYPES, ODOMETRY
-from stt_safety_filter.runtime.messages.command_messages import CommandCodec
+from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.runtime.messages.state_messages import state_reader
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
-from stt_safety_filter.settings.topics import StateSettings
+from stt_safety_filter.settings.topics import CommandSettings, StateSettings
 
 STRETCH_SECONDS = 120.0
 STRETCH_SAMPLES = 12_000
@@ -142,8 +143,8 @@ def _never_known(topic: Topic, names: list[str], messages: list[Any]) -> bool:
 def _layout(recording: Recording, topic: Topic) -> tuple[list[str], Reader]:
     recording.message_type(topic.name)
     if topic.type in MOTION_TYPES:
-        names = ["vx", "vy", "vz", "w"]
-        return names, CommandCodec(topic.type, names).read
+        free_body = IntegratorChain(1, ["x", "y", "z", "yaw"])
+        return ["vx", "vy", "vz", "w"], command_codec(topic.type, free_body, CommandSettings()).read
     first = [message.value for message in islice(recording.read([topic.name]), PEEK)]
     if topic.type not in (ARRAY_TYPE, JOINT_TYPE):
         extras = [["z"], ["v", "w"], ["x_dot", "y_dot", "z_dot"]] if topic.type == ODOMETRY else [["z"]]

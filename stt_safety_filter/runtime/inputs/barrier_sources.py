@@ -1,10 +1,12 @@
 """The source of each barrier that reads a topic."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource, frame_of
@@ -14,25 +16,33 @@ from stt_safety_filter.runtime.messages.geometry import rotate, unit_quaternion
 from stt_safety_filter.runtime.messages.transforms import pose_matrix
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.range import RangeSensorSettings
-from stt_safety_filter.settings.kinds.sensors import MovingObstacleSettings
+from stt_safety_filter.settings.kinds.sensors import MovingObstacleSettings, TopicBarrierSettings
+from stt_safety_filter.settings.schema.forms import message_type
+from stt_safety_filter.settings.schema.sections import prefixed
 
 
-def barrier_sources(settings: Settings, state: StateSource) -> list[BarrierSource]:
-    """One source for each barrier that reads a topic."""
-    sources: list[BarrierSource] = []
-    for name, barrier in settings.barriers.items():
-        if isinstance(barrier, RangeSensorSettings):
-            sources.append(RangeSource(name, barrier, state))
-        elif isinstance(barrier, MovingObstacleSettings):
-            sources.append(ObstacleSource(name, barrier, state))
-    return sources
+class DecodedSource(BarrierSource):
+    """A topic whose messages the barrier's own settings decode, as a plug-in's do."""
+
+    def __init__(self, name: str, settings: TopicBarrierSettings, state: StateSource) -> None:
+        if not settings.message_type or type(settings).decode is TopicBarrierSettings.decode:
+            raise ConfigError(
+                f"barriers.{name}: nothing would read {settings.topic}, so the barrier would guard nothing;"
+                f" {type(settings).__name__} needs a message_type and a decode method"
+            )
+        with prefixed(f"barriers.{name}: {type(settings).__name__}.message_type: "):
+            super().__init__(name, settings, message_type(settings.message_type), state)
+        self._settings = settings
+
+    def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
+        return self._settings.decode(message)
 
 
 class ObstacleSource(BarrierSource):
     """Another body's Odometry."""
 
     def __init__(self, name: str, settings: MovingObstacleSettings, state: StateSource) -> None:
-        super().__init__(name, settings, "nav_msgs/msg/Odometry", state)
+        super().__init__(name, settings, settings.message_type, state)
         self._settings = settings
         self._origin = pose_matrix(settings.origin or (0.0, 0.0, 0.0))
 
@@ -51,3 +61,30 @@ class ObstacleSource(BarrierSource):
         if not np.all(np.isfinite(motion)):
             raise InputError("its position or velocity is not finite")
         return motion @ self._origin[: 3 if "z" in safety_filter.model.states else 2].T
+
+
+# The nearest of a kind's base classes decides. A kind needs a source of its own only for more than one
+# topic, or to look at the state's messages.
+SOURCES: dict[type, Callable[[str, Any, StateSource], BarrierSource]] = {
+    RangeSensorSettings: RangeSource,
+    MovingObstacleSettings: ObstacleSource,
+    TopicBarrierSettings: DecodedSource,
+}
+
+
+def barrier_sources(
+    settings: Settings, barriers: Sequence[Barrier], state: StateSource
+) -> list[BarrierSource]:
+    """One source for each barrier that reads a topic. A barrier that would never get its data is refused."""
+    takes_data = {barrier.name for barrier in barriers if isinstance(barrier, DataBarrier)}
+    sources = []
+    for name, kind in settings.barriers.items():
+        source = next((SOURCES[base] for base in type(kind).__mro__ if base in SOURCES), None)
+        if (source is not None) != (name in takes_data):
+            raise ConfigError(
+                f"barriers.{name}: would never get its data; {type(kind).__name__} must both subclass"
+                f" TopicBarrierSettings and build a DataBarrier with the name {name!r}"
+            )
+        if source is not None:
+            sources.append(source(name, kind, state))
+    return sources

@@ -1,6 +1,7 @@
 """The nominal command."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,16 +9,38 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
-from stt_safety_filter.runtime.inputs.state_sources import require_numbers
-from stt_safety_filter.runtime.messages.command_messages import VECTOR_TYPES, CommandCodec
+from stt_safety_filter.runtime.inputs.state_sources import StateSource, require_numbers
+from stt_safety_filter.runtime.messages.codecs import CommandCodec, command_codec
+from stt_safety_filter.runtime.messages.passthrough import passthrough_paths
 from stt_safety_filter.settings.topics import CommandSettings
+
+
+class MeasuredState(Mapping[str, float]):
+    """A view of the latest sample of each state, which costs nothing until a codec looks."""
+
+    def __init__(self, sources: Sequence[StateSource]) -> None:
+        self._places = {
+            name: (source, entry) for source in sources for entry, name in enumerate(source.names)
+        }
+
+    def __getitem__(self, name: str) -> float:
+        source, entry = self._places[name]
+        return source.memory.values[entry]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
 
 
 @dataclass(kw_only=True)
 class CommandMemory(SourceMemory):
-    """The latest good command: its inputs, the fields that pass unfiltered, and its frame."""
+    """The latest good command: what it asks for, as inputs too, its unfiltered fields, and its frame."""
 
+    request: Array
     values: Array
     extras: list[Any] = field(default_factory=list)
     frame: str = ""
@@ -28,25 +51,41 @@ class CommandSource(Source):
 
     memory: CommandMemory
 
-    def __init__(self, settings: CommandSettings, inputs: list[str]) -> None:
+    def __init__(self, settings: CommandSettings, model: Model, states: Sequence[StateSource]) -> None:
         subscription = Subscription(settings.input_topic, settings.type, "command.type", settings.input_qos)
         super().__init__("command", [subscription], settings.timeout)
-        self.codec = CommandCodec(settings.type, inputs, settings.fields, settings.passthrough)
-        self._inputs = inputs
-        # In a vector NaN is a fault; in other types, such as PX4's, it marks a field as unused.
-        self._finite_extras = settings.type in VECTOR_TYPES
-        self.memory = CommandMemory(values=np.zeros(len(inputs)))
+        self.codec = command_codec(settings.type, model, settings)
+        self.passthrough = passthrough_paths(self.codec)
+        self.state = MeasuredState(states)
+        self._inputs = list(model.inputs)
+        self._is_direct = type(self.codec).nominal is CommandCodec.nominal
+        self.memory = CommandMemory(request=np.zeros(len(self._inputs)), values=np.zeros(len(self._inputs)))
 
     def read(self, topic: str, message: Any, now: float) -> bool:
-        values = self.codec.read(message)
-        require_numbers(values, self._inputs)
-        if self.codec.passthrough:
-            extras = [path.value(message) for path in self.codec.passthrough]
-            for path, extra in zip(self.codec.passthrough, extras, strict=True):
-                if self._finite_extras and isinstance(extra, float) and not math.isfinite(extra):
+        request = self._checked(self.codec.read(message))
+        if self.passthrough:
+            extras = [path.value(message) for path in self.passthrough]
+            for path, extra in zip(self.passthrough, extras, strict=True):
+                if not self.codec.nan_means_unused and isinstance(extra, float) and not math.isfinite(extra):
                     raise InputError(f"{path.path} is not finite")
             self.memory.extras = extras
-        self.memory.values = np.array(values, dtype=np.float64)
+        self.memory.request = request
+        if self._is_direct:
+            self.memory.values = request
         if hasattr(message, "header"):
             self.memory.frame = message.header.frame_id
         return True
+
+    def follow(self, now: float) -> None:
+        """Bring `memory.values` up to date, for a codec whose inputs depend on the time or the state."""
+        if self._is_direct or self.problem(now) or any(map(math.isnan, self.state.values())):
+            return
+        try:
+            self.memory.values = self._checked(self.codec.nominal(self.memory.request, self.state, now))
+        except Exception as error:  # Whatever the cause, the robot must not go on with the last inputs.
+            self.reject(error)
+
+    def _checked(self, numbers: Any) -> Array:
+        values = list(numbers)
+        require_numbers(values, self._inputs)
+        return np.array(values, dtype=np.float64)

@@ -44,8 +44,8 @@ class Inputs(Stateful):
         model = safety_filter.model
         self.emergency_stop = EmergencyStop(settings.emergency_stop.topic, settings.emergency_stop.qos)
         self.state = StateInput(settings, list(model.states))
-        self.barriers = barrier_sources(settings, self.state.sources[0])
-        self.command = CommandSource(settings.command, list(model.inputs))
+        self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0])
+        self.command = CommandSource(settings.command, model, self.state.sources)
         body = settings.command.frame == "body"
         self.heading = Heading(settings, model.inputs, self.state.sources) if body else None
         self.sources: list[Source] = [self.emergency_stop, *self.state.sources, *self.barriers, self.command]
@@ -78,6 +78,7 @@ class Inputs(Stateful):
                 except InputError as error:
                     cause = cause or f"{source.name} unusable: {error}"
             cause = cause or source.problem(now)
+        self.command.follow(now)
         idle = self.command.problem(now)
         cause = self.emergency_stop.problem(now) or cause or idle
         nominal = None if idle else self.command.memory.values

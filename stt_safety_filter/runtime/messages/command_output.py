@@ -6,9 +6,11 @@ import numpy as np
 
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.runtime.inputs.command_source import CommandSource
-from stt_safety_filter.runtime.messages.command_messages import CommandCodec
+from stt_safety_filter.runtime.messages.codecs import command_codec
+from stt_safety_filter.runtime.messages.codecs.base import type_key
 from stt_safety_filter.runtime.messages.fields import FieldPath
 from stt_safety_filter.runtime.messages.heading import Heading
+from stt_safety_filter.runtime.messages.passthrough import constant, passthrough_paths
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
 
@@ -18,13 +20,12 @@ _NANOSECONDS = 1_000_000_000
 class CommandOutput:
     """Writes a tick into a message with default values, so a field that is not named stays zero."""
 
-    def __init__(
-        self, settings: CommandSettings, inputs: list[str], source: CommandSource, heading: Heading | None
-    ) -> None:
+    def __init__(self, settings: CommandSettings, source: CommandSource, heading: Heading | None) -> None:
         message_type = settings.output_type or settings.type
-        self.type_key = key = "command.output_type" if settings.output_type else "command.type"
-        self.codec = CommandCodec(message_type, inputs, settings.fields, settings.passthrough, key)
-        self._constants = [self.codec.constant(text) for text in settings.constants]
+        self.type_key = type_key(message_type, settings)
+        self.codec = command_codec(message_type, source.codec.model, settings)
+        self.passthrough = passthrough_paths(self.codec)
+        self._constants = [constant(self.codec, text) for text in settings.constants]
         self._source, self._heading = source, heading
         if settings.input_topic == settings.output_topic:
             raise ConfigError(
@@ -36,12 +37,14 @@ class CommandOutput:
         """Try every field on messages with default values, so that a wrong path is refused at start."""
         try:
             for path in self.codec.paths:
+                if path.path == "data" and not self.codec.settings.fields:
+                    continue  # The whole array.
                 if not path.path.endswith("]") and not isinstance(path.value(blank_output), float):
                     raise TypeError("it is not a floating-point field")
                 path.write(blank_output, 0.0)
             for path, number in self._constants:
                 _write_constant(blank_output, path, number)
-            for path, source in zip(self.codec.passthrough, self._source.codec.passthrough, strict=False):
+            for path, source in zip(self.passthrough, self._source.passthrough, strict=False):
                 path.assign(blank_output, source.value(blank_input))
         except (AttributeError, IndexError, TypeError, ValueError, OverflowError, AssertionError) as error:
             raise ConfigError(f"{path.key}: cannot set {path.text} in {self.codec.type}: {error}") from None
@@ -53,9 +56,8 @@ class CommandOutput:
             # A stop may be sent between ticks, when the source holds a command that was never filtered.
             untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()
             values = source.memory.values.tolist() if untouched else self._heading.to_body(values)
-        self.codec.write(message, values)
         if tick.follows_nominal:
-            for path, extra in zip(self.codec.passthrough, source.memory.extras, strict=False):
+            for path, extra in zip(self.passthrough, source.memory.extras, strict=False):
                 path.assign(message, extra)
         for path, number in self._constants:
             _write_constant(message, path, number)
@@ -63,6 +65,7 @@ class CommandOutput:
             header = message.header
             header.stamp.sec, header.stamp.nanosec = divmod(stamp_ns, _NANOSECONDS)
             header.frame_id = source.memory.frame
+        self.codec.write(message, values, source.state, tick.time)  # Last, so that nothing unfiltered wins.
 
 
 def _write_constant(message: Any, path: FieldPath, number: float) -> None:

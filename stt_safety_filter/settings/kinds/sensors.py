@@ -1,7 +1,7 @@
 """The keys of every barrier that reads a topic, and a tracked obstacle."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.moving import MovingObstacle
@@ -14,10 +14,18 @@ from stt_safety_filter.settings.topics import Qos
 
 @dataclass(frozen=True, kw_only=True)
 class TopicBarrierSettings(BarrierSettings):
+    """A barrier that a topic feeds. A new kind sets `message_type`, and writes `build` and `decode`."""
+
+    message_type: ClassVar[str] = ""
+
     topic: str = key(REQUIRED, "Where the data comes from.", form=topic_name)
     rate: float = key(10.0, "Of new messages.", unit="Hz", above=0)
     timeout: float = key(0.5, "Age of the data at which the robot is stopped.", unit="s", above=0)
     qos: Qos = key("best_effort", "The default connects to any publisher.")
+
+    def decode(self, message: Any) -> Any:
+        """Return what the barrier's `encode` takes for a message, or raise `InputError` to stop the robot."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +34,8 @@ class MovingObstacleSettings(TopicBarrierSettings):
 
     The distance is in x, y and z if the model has a state `z`, and otherwise in x and y.
     """
+
+    message_type = "nav_msgs/msg/Odometry"
 
     topic: str = key(REQUIRED, "The obstacle's nav_msgs/Odometry topic.", form=topic_name)
     distance: float = key(REQUIRED, "Between the centres: the sum of both radii.", unit="m", above=0)

@@ -1,0 +1,32 @@
+"""Between command messages and a model's inputs. A new message type is one class and one line here."""
+
+from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, type_key
+from stt_safety_filter.runtime.messages.codecs.plain import ArrayCodec, FieldCodec
+from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR3_TYPE, VECTOR_TYPES, VectorCodec
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
+from stt_safety_filter.settings.registry import Registry
+from stt_safety_filter.settings.schema.sections import prefixed
+from stt_safety_filter.settings.topics import CommandSettings
+
+__all__ = ["CODECS", "CommandCodec", "command_codec"]
+
+CODECS: Registry[CommandCodec] = Registry(
+    "stt_safety_filter.codecs",
+    CommandCodec,
+    {ARRAY_TYPE: ArrayCodec, **dict.fromkeys([*VECTOR_TYPES, VECTOR3_TYPE], VectorCodec)},
+)
+
+
+def command_codec(message_type: str, model: Model, settings: CommandSettings) -> CommandCodec:
+    """The codec for the input's or the output's type. With `command.fields`, no plug-in is consulted."""
+    key = type_key(message_type, settings)
+    with prefixed(f"{key}: "):
+        codec = (
+            CODECS.built_in.get(message_type, FieldCodec) if settings.fields else CODECS.find(message_type)
+        )
+    if codec is None:
+        choices = ", ".join(CODECS.names())
+        raise ConfigError(f"{key}: {message_type!r} needs command.fields; these types need none: {choices}")
+    return codec(message_type, model, settings)

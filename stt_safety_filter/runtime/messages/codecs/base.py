@@ -1,0 +1,54 @@
+"""What every command codec provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.runtime.messages.fields import FieldPath
+from stt_safety_filter.settings.topics import CommandSettings
+
+State = Mapping[str, float]
+
+
+class CommandCodec(Stateful, ABC):
+    """Reads a model's inputs from one message type, and writes them into it.
+
+    The input and the output each have a codec, so their types may differ. `state` holds the latest
+    measurement of each of the model's states by name, NaN until there is one, and `t` is the tick's time (s).
+    """
+
+    paths: Sequence[FieldPath] = ()
+    """The fields that hold the inputs, where they are fixed. Nothing unfiltered may overlap them."""
+
+    passthrough: Sequence[str] = ()
+    """The fields that pass unfiltered unless `command.passthrough` says otherwise."""
+
+    nan_means_unused = True
+    """Whether NaN in an unfiltered field is a value, as in an autopilot's setpoint, and not a fault."""
+
+    def __init__(self, message_type: str, model: Model, settings: CommandSettings) -> None:
+        self.type, self.model, self.settings = message_type, model, settings
+
+    @abstractmethod
+    def read(self, message: Any) -> list[float]:
+        """Return what a message asks for, one number for each input, or raise `InputError`."""
+
+    def nominal(self, request: Array, state: State, t: float) -> Array:
+        """Return this tick's inputs for the latest `read`, such as the velocity towards a target position."""
+        return request
+
+    @abstractmethod
+    def write(self, message: Any, command: list[float], state: State, t: float) -> None:
+        """Put the safe inputs into a message, which may still hold those of the last tick."""
+
+    def full_path(self, text: str) -> str:
+        """Return the path in this type of a field that the configuration names."""
+        return text
+
+
+def type_key(message_type: str, settings: CommandSettings) -> str:
+    """The key that asked for a type."""
+    return "command.type" if message_type == settings.type else "command.output_type"
