@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from stt_safety_filter.core import filter as core
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import spread
-from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.errors import ConfigError, SttError
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.lie import MAX_ROWS
@@ -34,7 +36,7 @@ class SafetyFilter(core.SafetyFilter):
 
 
 def build_model(settings: Settings) -> Model:
-    model = settings.model.build()
+    model: Model = _built("model", Model, settings.model)
     if max(len(model.states), len(model.inputs)) > MAX_STATES:
         raise ConfigError(
             f"model: has {len(model.states):,} states and {len(model.inputs):,} inputs, and the limit on "
@@ -49,7 +51,7 @@ def build_filter(settings: Settings) -> SafetyFilter:
     rows = sum(barrier.least_rows for barrier in wanted.values())
     if rows > MAX_ROWS:
         raise ConfigError(f"barriers: they have {rows:,} rows or more and the limit is {MAX_ROWS:,}")
-    barriers = [barrier.build(name, model) for name, barrier in wanted.items()]
+    barriers = [_built(f"barriers.{name}", Barrier, kind, name, model) for name, kind in wanted.items()]
     if not barriers:
         raise ConfigError(
             "barriers: no barrier is configured, so nothing would be kept safe. "
@@ -60,6 +62,20 @@ def build_filter(settings: Settings) -> SafetyFilter:
     return SafetyFilter(
         model, barriers, actuator, rate=settings.rate, noise=noise, tuning=settings.filter.build()
     )
+
+
+def _built(path: str, base: type, section: Any, *arguments: Any) -> Any:
+    """What `section.build` returns. It may be another package's code, so a failure says whose it is."""
+    builder = f"{type(section).__module__}.{type(section).__name__}.build"
+    try:
+        built = section.build(*arguments)
+    except SttError:
+        raise
+    except Exception as error:
+        raise ConfigError(f"{path}: {builder} failed: {type(error).__name__}: {error}") from error
+    if not isinstance(built, base):
+        raise ConfigError(f"{path}: {builder} must return a {base.__name__}, not {type(built).__name__}")
+    return built
 
 
 def _actuator(settings: Settings, model: Model) -> Actuator:

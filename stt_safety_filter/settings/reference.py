@@ -89,7 +89,7 @@ def _blocks() -> Iterator[str]:
             continue
         described[key.section] = key.name
         yield from _section(key.section)
-        for kind, section in (key.rules.kinds or {}).items():
+        for kind, section in key.rules.kinds.built_in.items() if key.rules.kinds else ():
             yield f"### `type: {kind}`"
             yield from _section(section, inherited=keys_of(key.section))
 

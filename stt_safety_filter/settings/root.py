@@ -10,6 +10,7 @@ from stt_safety_filter.settings.kinds.barriers import BarrierSettings, BoxSettin
 from stt_safety_filter.settings.kinds.range import LaserScanSettings, PointCloudSettings
 from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
 from stt_safety_filter.settings.plant import PlantSettings
+from stt_safety_filter.settings.registry import Registry
 from stt_safety_filter.settings.schema.keys import REQUIRED, key
 from stt_safety_filter.settings.topics import CommandSettings, StateSettings
 from stt_safety_filter.settings.tuning import FilterSettings
@@ -38,6 +39,9 @@ BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
     "self_collision": arm.SelfCollisionSettings,
 }
 
+MODELS = Registry("stt_safety_filter.models", models.ModelSettings, MODEL_KINDS)
+BARRIERS = Registry("stt_safety_filter.barriers", BarrierSettings, BARRIER_KINDS)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -47,10 +51,10 @@ class Settings:
     mode: Literal["filter", "monitor"] = key(
         "filter", "A monitor passes the planner's command, and reports what the filter would have done."
     )
-    model: models.ModelSettings = key(REQUIRED, "How the robot moves.", kinds=MODEL_KINDS)
+    model: models.ModelSettings = key(REQUIRED, "How the robot moves.", kinds=MODELS)
     actuator: ActuatorSettings = key(ActuatorSettings, "What the actuators can do.")
     noise: NoiseSettings = key(NoiseSettings, "Errors of the measured state.")
-    barriers: Mapping[str, BarrierSettings] = key(dict, "What is safe.", kinds=BARRIER_KINDS)
+    barriers: Mapping[str, BarrierSettings] = key(dict, "What is safe.", kinds=BARRIERS)
     filter: FilterSettings = key(FilterSettings, "The method.")
     state: StateSettings = key(StateSettings, "The state's topic.")
     extra_states: Mapping[str, StateSettings] = key(dict, "Further state topics, each under a name.")

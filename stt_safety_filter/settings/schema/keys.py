@@ -19,6 +19,7 @@ from functools import cache
 from typing import Any
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.settings.registry import Registry
 
 Floats = tuple[float, ...]
 Texts = tuple[str, ...]
@@ -41,7 +42,7 @@ class Rules:
     corners: bool = False  # whether [[x1, y1], [x2, y2], ...] will do for the flat list
     form: Callable[[str], str] | None = None  # checks a text and returns its usual spelling
     path: bool = False  # a file, relative to the configuration file
-    kinds: Mapping[str, type] | None = None  # sections to choose from by their `type` key
+    kinds: Registry[Any] | None = None  # sections to choose from by their `type` key
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.text import quote, suggest
+from stt_safety_filter.settings.registry import Registry
 from stt_safety_filter.settings.schema.forms import section_name
 from stt_safety_filter.settings.schema.keys import REQUIRED, Key, Rules, keys_of
 from stt_safety_filter.settings.schema.values import choose, read_value
@@ -69,17 +70,28 @@ def _read_key(declared: Key, raw: object, folder: Path | None) -> object:
 
 
 def _read_child(declared: Key, path: str, raw: object, folder: Path | None) -> object:
-    tree, section, kinds = dict(_mapping(raw, path)), declared.section, declared.rules.kinds
-    if kinds:
-        # A type's own name will do, as in barriers.joint_limits.margin. With no key, ROS would drop it.
-        name = path.rpartition(".")[2]
-        kind = tree.pop("type", name if tree and name in kinds else None)
-        if kind is None:
-            raise ConfigError(f"{path}.type: this key is required; valid: {', '.join(kinds)}")
-        with prefixed(f"{path}.type: "):
-            section = kinds[choose(str(kind), kinds)]
-    with prefixed(f"{path}."):
-        return read_section(section, tree, folder)
+    tree, kinds = dict(_mapping(raw, path)), declared.rules.kinds
+    if kinds is None:
+        with prefixed(f"{path}."):
+            return read_section(declared.section, tree, folder)
+    with prefixed(f"{path}.type: "):
+        kind = _kind(kinds, tree, path.rpartition(".")[2])
+        section = kinds.find(kind) or kinds.find(choose(kind, kinds.names()))
+    try:
+        return read_section(section or declared.section, tree, folder)
+    except ConfigError as error:
+        hidden = kinds.offers.get(kind) if kind in kinds.built_in else None
+        hint = f". The built-in {kind!r} hides the plug-in {hidden[0]}; rename that" if hidden else ""
+        raise ConfigError(f"{path}.{error}{hint}") from None
+
+
+def _kind(kinds: Registry[Any], tree: dict[str, Any], name: str) -> str:
+    """Take the `type` out of `tree`. A built-in type's own name will do: barriers.joint_limits.margin."""
+    # A section with no other key needs its type all the same, since ROS would drop it.
+    kind = tree.pop("type", name if tree and name in kinds.built_in else None)
+    if kind is None:
+        raise ConfigError(f"this key is required; valid: {', '.join(kinds.names())}")
+    return str(kind)
 
 
 def _mapping(raw: object, path: str) -> Mapping[str, Any]:
@@ -106,10 +118,6 @@ def walk(section: object, prefix: str = "") -> Iterator[tuple[str, Key, Any]]:
 def _walk_child(declared: Key, child: object, prefix: str) -> Iterator[tuple[str, Key, Any]]:
     kinds = declared.rules.kinds
     if kinds:
-        kind = next(name for name, section in kinds.items() if section is type(child))
-        yield (
-            f"{prefix}type",
-            Key("type", str, REQUIRED, Rules(description=f"One of {', '.join(kinds)}.")),
-            kind,
-        )
+        rules = Rules(description=f"One of {', '.join(kinds.built_in)}, or a plug-in.")
+        yield f"{prefix}type", Key("type", str, REQUIRED, rules), kinds.name_of(type(child))
     yield from walk(child, prefix)
