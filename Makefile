@@ -56,7 +56,7 @@ bench: .venv-bench/ready
 clean:
 	rm -rf .venv .venv-* *.egg-info
 
-$(VENV)/ready: setup.py Makefile
+$(VENV)/ready: setup.py requirements.txt Makefile
 	$(call create,$(PYTHON),$(VENV_FLAGS))
 	$(INSTALL) --editable ".$(ROS_EXTRA)" $(ROS_NEEDS)
 	touch $@
@@ -70,19 +70,19 @@ $(VENV)/ready-to-lint: $(VENV)/ready
 	$(INSTALL) --editable ".[lint]" $(ROS_NEEDS)
 	touch $@
 
-.venv-kilted/ready: setup.py Makefile
+.venv-kilted/ready: setup.py requirements.txt Makefile
 	$(call create,$(WITHOUT_ROS) $(PYTHON))
 	$(WITHOUT_ROS) $(INSTALL) --editable ".[ros-kilted,test]"
 	$(WITHOUT_ROS) $(BUILD_TF2)
 	touch $@
 
-.venv-humble/ready: setup.py Makefile
+.venv-humble/ready: setup.py requirements.txt Makefile
 	$(call create,$(WITHOUT_ROS) $(PYTHON310))
 	$(WITHOUT_ROS) $(INSTALL) --editable . hypothesis pytest \
 		"matplotlib==3.5.*" "numpy==1.21.*" "scipy==1.8.*"
 	touch $@
 
-.venv-bench/ready: setup.py Makefile
+.venv-bench/ready: setup.py requirements.txt Makefile
 	$(call create,$(WITHOUT_ROS) $(PYTHON))
 	$(WITHOUT_ROS) $(INSTALL) --editable ".[bench]"
 	touch $@

@@ -1,8 +1,11 @@
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 PACKAGE = "stt_safety_filter"
+# colcon's --symlink-install runs this file through a link.
+REQUIREMENTS = Path(__file__).resolve().with_name("requirements.txt")
 MESSAGE_WHEELS = [
     "diagnostic-msgs",
     "geometry-msgs",
@@ -33,20 +36,7 @@ setup(
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
     ],
-    install_requires=[
-        'backports.zstd; python_version < "3.14"',
-        "casadi>=3.6",
-        "daqp>=0.7",
-        "lz4",
-        "matplotlib>=3.5",
-        "mcap>=1.2",
-        "numpy>=1.21",
-        "osqp>=1.0",
-        "PyYAML>=5.4",
-        "rosbags>=0.11.9",
-        "scipy>=1.8",
-        "tqdm>=4.57",
-    ],
+    install_requires=[line for line in REQUIREMENTS.read_text().splitlines() if not line.startswith("#")],
     extras_require={
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
