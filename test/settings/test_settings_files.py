@@ -6,7 +6,7 @@ import textwrap
 import pytest
 
 from stt_safety_filter import ConfigError, SafetyFilter
-from stt_safety_filter.settings import load_settings
+from stt_safety_filter.settings import build_filter, load_settings, settings_from_mapping
 
 BARE = """\
 rate: 200
@@ -187,3 +187,12 @@ def test_a_node_takes_no_other_robots_changes(write):
     path = write(wrapped() + wrapped("/b/stt_filter_node", "rate: 50\n") + wrapped("/c/guard", "rate: 20\n"))
     nodes = ("/a/stt_filter_node", "/b/stt_filter_node", "/c/guard")
     assert [load_settings(path, node=node).rate for node in nodes] == [200, 50, 20]
+
+
+def test_too_many_polygon_rows_are_refused_before_any_polygon_is_built():
+    # These corners make no simple polygon, so building one would give another error.
+    zone = {"type": "polygon", "keep": "out", "vertices": [float(k // 2) for k in range(200)]}
+    barriers = {f"zone{k}": zone for k in range(102)}
+    mapping = {"model": {"type": "unicycle"}, "actuator": {"min": -1, "max": 1}, "barriers": barriers}
+    with pytest.raises(ConfigError, match="10,200 rows or more and the limit is 10,000"):
+        build_filter(settings_from_mapping(mapping))

@@ -58,6 +58,10 @@ class PolygonSettings(RegionSettings):
     )
     keep: Literal["in", "out"] = key(REQUIRED, "Where the robot stays.")
 
+    @property
+    def least_rows(self) -> int:
+        return len(set(zip(self.vertices[::2], self.vertices[1::2], strict=False)))
+
     def build(self, name: str, model: Model) -> Barrier:
         return Polygon(name, self.vertices, keep_in=self.keep == "in", **self.options)
 
