@@ -21,6 +21,7 @@ from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.engine import Engine, Observation
+from stt_safety_filter.core.tick.history import MAX_AGE
 from stt_safety_filter.core.tick.program import MODIFIED
 from stt_safety_filter.core.tick.stopping import Stopper
 from stt_safety_filter.core.tuning import Tuning
@@ -58,6 +59,12 @@ class SafetyFilter:
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
         self._plain = not self._guides and not self._engine.sensed.barriers
         self._states, self._inputs = len(model.states), len(model.inputs)
+        history = self._engine.history
+        self._remember, self._command, self._h = (
+            history.records.append,
+            history.fields.command,
+            history.fields.h,
+        )
         self.reset()
 
     def step(
@@ -68,21 +75,29 @@ class SafetyFilter:
         t: float | None = None,
         applied: Vector | None = None,
         fresh: Mask | None = None,
+        age: Values | None = None,
     ) -> Result:
-        """Filter `nominal` for one tick.
+        """Return the command nearest to `nominal` that meets every barrier's rows and the actuator's limits.
 
-        `state` is None if no sample came, and `fresh` marks its new entries if only some are. `t` is in
-        seconds, by default ticks / rate. `applied` is the command that the robot really got since the last
-        tick, by default the filter's own. A wrong length raises `InputError`; a value that is not finite
-        gives a fault.
+        Args:
+            state: The measured state, in the model's order; None if no sample came.
+            nominal: The command that the planner wants, one entry for each input.
+            t: The time in seconds; by default ticks / rate.
+            applied: The command that the robot really got since the last tick; by default the filter's own.
+            fresh: Marks the new entries of `state`, if only some are.
+            age: Seconds since `state` was true: one number, or one for each entry. A late sample is carried
+                forward under the commands sent since.
+
+        Raises:
+            InputError: An argument has the wrong length. A value that is not finite gives a fault instead.
         """
         engine, inputs = self._engine, self._inputs
         if type(t) is not float:
             t = self._ticks / self.rate if t is None else self._time(t)
         elapsed = t - engine.t
-        usual = applied is None and fresh is None and self._plain and engine.tracking
+        usual = applied is None and fresh is None and age is None and self._plain and engine.tracking
         if not (usual and state is not None and 0.0 <= elapsed <= engine.longest_step):
-            return self._any_step(state, nominal, t, applied, fresh)
+            return self._any_step(state, nominal, t, applied, fresh, age)
 
         # The usual tick, with every call saved that can be. Whatever it cannot finish, `_any_step` does anew.
         work, buffer = engine.work, engine.buffer.other
@@ -92,7 +107,7 @@ class SafetyFilter:
             work.measurement[...] = state
             work.nominal[...] = nominal
         except (TypeError, ValueError, OverflowError):
-            return self._any_step(state, nominal, t, None, None)
+            return self._any_step(state, nominal, t)
         clock = work.clock
         clock[0] = t
         clock[1] = elapsed
@@ -103,11 +118,12 @@ class SafetyFilter:
         else:
             status, cause = engine.decide(verdict)
             if status is _FAULT:
-                return self._any_step(state, nominal, t, None, None)
+                return self._any_step(state, nominal, t)
         engine.buffer, engine.t = buffer, t
         self._ticks += 1
-        report = buffer.report.copy()
-        return _make(Result, (report[:inputs], status, cause, report[inputs:]))
+        record = buffer.record.copy()
+        self._remember(record)
+        return _make(Result, (record[self._command], status, cause, record[self._h]))
 
     def stop(
         self,
@@ -118,10 +134,11 @@ class SafetyFilter:
         applied: Vector | None = None,
         fallback: Vector | None = None,
         fresh: Mask | None = None,
+        age: Values | None = None,
     ) -> Result:
         """Take one tick towards rest, or towards `fallback`, and report a fault with `cause`."""
         target = None if fallback is None else as_vector(fallback, self.model.inputs, "fallback command")
-        observation, _ = self._observe(state, t, applied, fresh)
+        observation, _ = self._observe(state, t, applied, fresh, age)
         return self._fault(cause, observation, target if is_finite(target) else None)
 
     def update(self, name: str, data: Any, *, t: float | None = None) -> None:
@@ -173,10 +190,16 @@ class SafetyFilter:
         return found + [f"{barrier.name}: {text}" for barrier in self.barriers for text in barrier.warnings()]
 
     def _any_step(
-        self, state: Vector | None, nominal: Vector, t: float, applied: Vector | None, fresh: Mask | None
+        self,
+        state: Vector | None,
+        nominal: Vector,
+        t: float,
+        applied: Vector | None = None,
+        fresh: Mask | None = None,
+        age: Values | None = None,
     ) -> Result:
         engine = self._engine
-        observation, cause = self._observe(state, t, applied, fresh)
+        observation, cause = self._observe(state, t, applied, fresh, age)
         wanted = as_vector(nominal, self.model.inputs, "nominal command")
         engine.elapsed(observation.t)
         if not is_finite(wanted):
@@ -197,7 +220,12 @@ class SafetyFilter:
         return self._result(status, cause)
 
     def _observe(
-        self, state: Vector | None, t: float | None, applied: Vector | None, fresh: Mask | None
+        self,
+        state: Vector | None,
+        t: float | None,
+        applied: Vector | None,
+        fresh: Mask | None,
+        age: Values | None,
     ) -> tuple[Observation, str]:
         """Return the inputs that can be used, and what is wrong with the others."""
         states, cause = self.model.states, ""
@@ -208,7 +236,20 @@ class SafetyFilter:
             sent, cause = None, "the applied command is not finite"
         if sample is not None and not is_finite(sample):
             sample, cause = None, "the state is not finite"
-        return Observation(self._time(t), sample, mask, sent), cause
+        ages = None if age is None or sample is None else self._ages(age, mask)
+        if ages is not None and not ages.max() <= MAX_AGE:
+            sample, ages, cause = None, None, f"the state's age is not finite, or is over {MAX_AGE:g} s"
+        return Observation(self._time(t), sample, mask, sent, ages), cause
+
+    def _ages(self, age: Values, fresh: Mask | None) -> Array | None:
+        """Return the age of each fresh entry; None if none is late. One from the future counts as on time."""
+        ages = as_vector(
+            np.full(self._states, age) if np.ndim(age) == 0 else np.asarray(age), self.model.states, "age"
+        )
+        ages = np.maximum(
+            ages if fresh is None or not self._engine.tracking else np.where(fresh, ages, 0.0), 0.0
+        )
+        return ages if ages.any() else None
 
     def _guide(self, command: Array) -> Array:
         engine, self._guided = self._engine, []
@@ -228,8 +269,8 @@ class SafetyFilter:
 
     def _result(self, status: Status, cause: str) -> Result:
         self._ticks += 1
-        report = self._engine.buffer.report.copy()
-        return Result(report[: self._inputs], status, cause, report[self._inputs :])
+        buffer = self._engine.buffer
+        return Result(buffer.command.copy(), status, cause, buffer.h.copy())
 
     def _time(self, t: float | None) -> float:
         if t is not None and not (isinstance(t, Real) and math.isfinite(t)):

@@ -53,7 +53,6 @@ class Supervisor(Stateful):
         self._open_loop, self._monitor = open_loop, settings.mode == "monitor" and not open_loop
         names = safety_filter.model.inputs
         self._low, self._high = safety_filter.actuator.limits(names)
-        self._max_rate = safety_filter.actuator.rate_limits(names)
         self._fallback: Array | None = None
         if settings.command.fallback:
             self._fallback = spread(settings.command.fallback, names, "command.fallback")
@@ -173,10 +172,10 @@ class Supervisor(Stateful):
     def _ramp(self, now: float) -> Array:
         """The step from the last command towards rest that the actuator allows, with no barrier."""
         last = self.memory.last
-        if last is None or self._max_rate is None:
+        if last is None:
             return self.rest.copy()
-        reach = self._max_rate * max(now - last.time, 0.0)
-        return self._limited(np.clip(self.rest, last.command - reach, last.command + reach))
+        inputs, elapsed = self._filter.model.inputs, max(now - last.time, 0.0)
+        return np.asarray(np.clip(self.rest, *self._filter.actuator.window(inputs, last.command, elapsed)))
 
     def _limited(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._low), self._high)

@@ -57,7 +57,9 @@ def build_filter(settings: Settings) -> SafetyFilter:
             "barriers: no barrier is configured, so nothing would be kept safe. "
             'Add one, such as wall: {type: expression, h: "1.5 - x"}'
         )
-    noise = Noise(settings.noise.state_std or 0.0, settings.noise.state_bias or 0.0, settings.state.rate)
+    noise = Noise(
+        **{key: value or 0.0 for key, value in vars(settings.noise).items()}, rate=settings.state.rate
+    )
     actuator = _actuator(settings, model)
     return SafetyFilter(
         model, barriers, actuator, rate=settings.rate, noise=noise, tuning=settings.filter.build()
@@ -93,4 +95,5 @@ def _actuator(settings: Settings, model: Model) -> Actuator:
         if unlimited:
             raise ConfigError(f"actuator.{name}: this key is required; nothing else limits {unlimited}")
     lowest, highest = (tuple(limit.tolist()) for limit in limits.values())
-    return Actuator(**{**vars(given), "min": lowest, "max": highest, "max_rate": given.max_rate or None})
+    rates = {"max_rate": given.max_rate or None, "max_braking": given.max_braking or None}
+    return Actuator(**{**vars(given), "min": lowest, "max": highest, **rates})

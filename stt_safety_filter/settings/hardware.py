@@ -12,6 +12,9 @@ class ActuatorSettings:
     min: Floats = key((), "Lowest command. Required, unless a robot description gives it.")
     max: Floats = key((), "Highest command. Required, unless a robot description gives it.")
     max_rate: Floats = key((), "Fastest change of the command; by default no limit.", unit="per s", above=0)
+    max_braking: Floats = key(
+        (), "Fastest change of the command towards zero; by default `max_rate`.", unit="per s", above=0
+    )
     delay: float = key(0.0, "Time from publishing a command to its effect.", unit="s", at_least=0)
     gain_tolerance: float = key(
         0.0, "With 0.2, the actuator delivers 80 % to 120 % of the command.", at_least=0, below=1

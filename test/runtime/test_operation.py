@@ -89,10 +89,10 @@ def test_a_change_that_does_not_concern_the_command_leaves_it_alone():
     assert ticks[0].phase is Phase.ACTIVE
 
 
-def test_a_lower_limit_holds_from_the_next_tick():
+def test_a_lower_limit_is_reached_by_a_ramp():
     drive = Drive().cruising()
     change(drive, {"actuator.max": [0.2, 1.8]})
-    assert max(speeds(drive.run(0.1))) == pytest.approx(0.2)
+    assert speeds(drive.run(0.5)) == pytest.approx([max(0.5 - 0.005 * tick, 0.2) for tick in range(1, 101)])
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
-"""The user's hardware facts as checked arrays, and what follows from them directly."""
+"""The declared hardware as checked arrays, and what follows from them directly."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from stt_safety_filter.core.arrays import Array, require_positive
+from stt_safety_filter.core.arrays import Array, require_positive, spread
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.methods.base import Method
@@ -28,9 +28,17 @@ class Specification:
                 f"actuator.delay: {actuator.delay} s is over the limit of {MAX_DELAY_TICKS} ticks; "
                 "the unit is seconds"
             )
-        self.actuator, self.tuning, self.method = actuator, tuning, method
+        self.model, self.actuator, self.tuning, self.method = model, actuator, tuning, method
         self.low, self.high = actuator.limits(model.inputs)
-        self.max_rate = actuator.rate_limits(model.inputs)
+        rates = actuator.rate_limits(model.inputs)
+        self.max_rate = None if rates is None else rates[0]
+        self.max_braking = None if rates is None else rates[1]
+        """Each input's fastest change a second, away from zero and towards it. Both are None, or neither."""
+        self.stopping_rate = self.max_braking
+        """The rate that a stop can count on. Unless the inputs are velocities, it moves them both ways."""
+        if self.max_rate is not None and self.max_braking is not None and not model.velocity_commanded:
+            self.stopping_rate = np.minimum(self.max_rate, self.max_braking)
+        self.disturbance = spread(noise.disturbance, model.inputs, "noise.disturbance")
         self.std, self.bias = noise.std(model.states), noise.bias(model.states)
         self.period = 1 / rate
         self.sample_period = max(self.period, 1 / (noise.rate or rate))
@@ -50,6 +58,6 @@ class Specification:
 
     def sweep_time(self, inputs: Array) -> float:
         """Return how long the slowest of the masked `inputs` takes from one limit to the other."""
-        if self.max_rate is None:
+        if self.stopping_rate is None:
             return 0.0
-        return float(np.max((self.high - self.low) / self.max_rate, where=inputs != 0, initial=0.0))
+        return float(np.max((self.high - self.low) / self.stopping_rate, where=inputs != 0, initial=0.0))

@@ -156,9 +156,9 @@ class Speeds:
         decoupling = np.abs(found.decoupling)
         amplitude = (spec.high - spec.low) / 2 if degree == 1 else spec.amplitude
         allowed = COMMAND_NOISE[min(degree, 4)] * decoupling @ amplitude
-        if spec.max_rate is not None:
+        if spec.stopping_rate is not None:
             ramp = min(1 / pole, spec.sweep_time(decoupling.sum(axis=(0, 1))))
-            allowed = np.minimum(allowed, RATE_NOISE * ramp * decoupling @ spec.max_rate)
+            allowed = np.minimum(allowed, RATE_NOISE * ramp * decoupling @ spec.stopping_rate)
         # The median passes over probes with little authority, such as a wheeled base side-on to a wall.
         steerable = allowed.any(axis=1)
         return bool(np.all(np.median(noise - allowed, axis=1)[steerable] <= 0))

@@ -80,12 +80,43 @@ class Memory:
         return ca.vertcat(*self._cells), ca.vertcat(*self._first), ca.vertcat(*following)
 
 
+class Estimate(NamedTuple):
+    """What an estimator knows at a tick. The plant is ẋ = f(x, t) + g(x, t)·(gain·u + `push`)."""
+
+    states: list[ca.SX]
+    """The state now, for each guess at the actuator's gain."""
+    push: ca.SX
+    """The steady push that has been learned, in the units of the inputs."""
+    margins: ca.SX
+    """For each barrier, the margin that is needed on top of the designed one; at least 0."""
+    low: ca.SX
+    high: ca.SX
+    """The range of u + push that a stop can count on, at unit gain."""
+    max_braking: ca.SX | None
+    """The rate towards zero that a stop can count on; None if no rate is limited."""
+
+    @staticmethod
+    def as_declared(design: Design, states: list[ca.SX]) -> Estimate:
+        """Return `states` for a robot that is taken to be all that its configuration says."""
+        spec = design.spec
+        return Estimate(
+            states,
+            ca.SX.zeros(spec.low.size),
+            ca.SX.zeros(len(design.barriers)),
+            ca.SX(spec.low + spec.disturbance),
+            ca.SX(spec.high - spec.disturbance),
+            None if spec.max_braking is None else ca.SX(spec.max_braking),
+        )
+
+
 class TickOutputs(NamedTuple):
     """What a method makes of a tick."""
 
     estimate: ca.SX
     """The state now."""
     rows: Rows
+    delivered: ca.SX
+    """The mean input that moved the robot since the last tick, as far as the method knows."""
 
 
 class Estimator(ABC):
@@ -94,8 +125,8 @@ class Estimator(ABC):
     @abstractmethod
     def build(
         self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
-    ) -> list[ca.SX]:
-        """Return the state at `tick.t`, once for each guess at the input `delivered` since the last tick."""
+    ) -> Estimate:
+        """Estimate the state at `tick.t`, for each guess at the input `delivered` since the last tick."""
 
 
 class Method(ABC):

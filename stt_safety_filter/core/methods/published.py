@@ -15,7 +15,15 @@ from stt_safety_filter.core.design.guarantees import Guarantees
 from stt_safety_filter.core.design.loop import coefficients, delay_margin
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.base import Estimator, Memory, Method, Rows, TickInputs, TickOutputs
+from stt_safety_filter.core.methods.base import (
+    Estimate,
+    Estimator,
+    Memory,
+    Method,
+    Rows,
+    TickInputs,
+    TickOutputs,
+)
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.symbols import weighted_sum
@@ -26,12 +34,12 @@ class LatestSample(Estimator):
 
     def build(
         self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
-    ) -> list[ca.SX]:
+    ) -> Estimate:
         last = memory.declare("state", tick.measurement)
         predicted = dynamics.flow(last, delivered[0], tick.t - tick.elapsed, tick.elapsed, tick.longest)
         estimate = ca.if_else(tick.fresh, tick.measurement, predicted)
         memory.keep(last, estimate)
-        return [estimate]
+        return Estimate.as_declared(design, [estimate])
 
 
 class Published(Method):
@@ -41,7 +49,7 @@ class Published(Method):
         self.smooths = smooths
 
     def build(self, dynamics: Dynamics, design: Design, tick: TickInputs, memory: Memory) -> TickOutputs:
-        (estimate,) = LatestSample().build(dynamics, design, [tick.applied], tick, memory)
+        (estimate,) = LatestSample().build(dynamics, design, [tick.applied], tick, memory).states
         parts = []
         for designed in design.groups:
             derivatives = designed.group.derivatives
@@ -57,7 +65,7 @@ class Published(Method):
             parts.append(
                 Rows(decoupling, ca.DM(weights[0] * designed.margins) - certificate, designed.group.owners)
             )
-        return TickOutputs(estimate, Rows.stack(parts))
+        return TickOutputs(estimate, Rows.stack(parts), tick.applied)
 
     def stable(
         self, spec: Specification, poles: tuple[float, ...], kernel: Kernel | None, growth: float

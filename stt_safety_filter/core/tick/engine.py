@@ -16,6 +16,7 @@ from stt_safety_filter.core.qp.solve import solve
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.text import listed
+from stt_safety_filter.core.tick.history import History
 from stt_safety_filter.core.tick.program import MODIFIED, PASSED, SATURATED, UNUSABLE, Program
 from stt_safety_filter.core.tick.sensed import SensedData
 from stt_safety_filter.core.tick.workspace import Workspace
@@ -31,6 +32,8 @@ class Observation(NamedTuple):
     state: Array | None
     fresh: NDArray[np.bool_] | None
     applied: Array | None
+    age: Array | None = None
+    """Seconds since each entry of the state was true."""
 
 
 class Engine:
@@ -41,6 +44,7 @@ class Engine:
         self._names = [barrier.name for barrier in rows.barriers]
         self._program = Program(rows, design)
         self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / spec.period)
+        self.history = History(rows.dynamics, self._program.fields, spec.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.buffer = self.work.buffers[0]
         if spec.tuning.solver == "osqp":
@@ -55,19 +59,25 @@ class Engine:
         self.tracking = False
         """Whether the memory holds a state."""
         self.buffer.command[:] = np.clip(0.0, self._spec.low, self._spec.high)
-        self.buffer.report[self._spec.low.size :] = np.inf
+        self.buffer.h[:] = np.inf
+        self.history.records.clear()
         self.sensed.reset()
         self.work.solver.reset()
 
     def forget(self) -> None:
         self.tracking = False
+        self.history.records.clear()
         self.sensed.forget_states()
 
     def adopt(self, other: Engine, command: Array) -> None:
         self.t, self.tracking = other.t, other.tracking
-        self.buffer.command[:] = np.clip(command, self._spec.low, self._spec.high)
+        self.buffer.command[:] = (
+            command if self._spec.max_rate is not None else np.clip(command, self._spec.low, self._spec.high)
+        )
         self.buffer.estimate[:] = other.buffer.estimate
         self.sensed.adopt(other.sensed)
+        if self.history.fields == other.history.fields:
+            self.history.records.extend(other.history.records)
         if self._program.layout == other._program.layout:
             self.buffer.memory[:] = other.buffer.memory
         else:
@@ -85,13 +95,16 @@ class Engine:
 
     def load(self, observation: Observation) -> None:
         """Write a tick's inputs, all but the nominal command. Needs a state, or a memory of one."""
-        t, state, fresh, applied = observation
+        t, state, fresh, applied, age = observation
         work, elapsed = self.work, self.elapsed(t)
         work.applied[:-1], work.applied[-1] = (0.0, 0.0) if applied is None else (applied, 1.0)
         step = elapsed
         if not self.tracking:
             assert state is not None
             fresh, step = None, 0.0
+            if age is not None:
+                sent = self.buffer.command if applied is None else applied
+                state = self.history.carry_forward(state, age, t, sent)
             self.buffer.memory[:] = self._program.first_memory(state, work.applied, self.buffer.command)[0]
             self.sensed.release(state)
         elif elapsed > self.longest_step:
@@ -99,13 +112,20 @@ class Engine:
             step = elapsed / steps
             for left in range(steps - 1, 0, -1):
                 self._predict(t - left * step, step)
+        work.clock[0], work.clock[1], work.clock[2] = t, step, elapsed - step
+        if state is not None and age is not None and self.tracking:
+            sent = self._program.delivered(work.clock, work.applied, self.buffer.command, self.buffer.memory)[
+                0
+            ]
+            state = self.history.carry_forward(
+                state, age if fresh is None else np.where(fresh, age, np.nan), t, sent
+            )
         if state is None:
             work.fresh[:], work.measurement[:] = 0.0, self.buffer.estimate
         elif fresh is None:
             work.fresh[:], work.measurement[:] = 1.0, state
         else:
             work.fresh[:], work.measurement[:] = fresh, np.where(fresh, state, self.buffer.estimate)
-        work.clock[0], work.clock[1], work.clock[2] = t, step, elapsed - step
 
     def _predict(self, t: float, step: float) -> None:
         work, following = self.work, self.buffer.other
@@ -114,6 +134,7 @@ class Engine:
         following.compute()
         following.command[:] = self.buffer.command
         self.buffer, self.t = following, t
+        self.history.records.append(following.record.copy())
 
     def finish(self, observation: Observation, status: Status) -> bool:
         """Keep the tick that `load` began, unless it ended in a fault. Return whether it was kept."""
@@ -123,6 +144,7 @@ class Engine:
             return False
         buffer = self.buffer = self.buffer.other
         self.t, self.tracking = observation.t, True
+        self.history.records.append(buffer.record.copy())
         if self.sensed.barriers:
             self.sensed.record(
                 self.t,
@@ -153,7 +175,7 @@ class Engine:
         if not math.isfinite(problem.rows.sum() + problem.bounds.max()):
             undefined = ~np.isfinite(problem.rows).all(axis=1) | ~(problem.bounds < np.inf)
             # At the very centre of a keep-in sphere h has no slope, and nothing to say.
-            unsafe = undefined & ~(buffer.report[problem.nominal.size :][owners] > 0)
+            unsafe = undefined & ~(buffer.h[owners] > 0)
             if unsafe.any():
                 return Status.FAULT, f"{listed(self._owners(unsafe))} cannot be differentiated at this state"
             problem.rows[undefined], problem.bounds[undefined] = 0.0, -np.inf
@@ -180,6 +202,6 @@ class Engine:
         return f"no command within the limits meets {listed(self._owners(unmet)) or 'every row'}"
 
     def _why_unusable(self) -> str:
-        h = self.buffer.other.report[self.work.nominal.size :]
+        h = self.buffer.other.h
         undefined = [name for name, value in zip(self._names, h, strict=True) if not value > -np.inf]
         return f"{undefined[0] if undefined else 'the model or a barrier'} is not finite at this state"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import reduce
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -19,12 +21,24 @@ PASSED, MODIFIED, SATURATED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0, 4.0
 _STEEPEST = 1e12  # A row that wants a larger command than this has no authority to speak of.
 
 
-class Program:
-    """`tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data) to
-    (command and h, memory, estimate, verdict, and the QP: rows, bounds, low, high).
+class Fields(NamedTuple):
+    """The parts of the array that records one tick."""
 
-    `clock` is (t, elapsed, time since the last command that `elapsed` leaves out). `applied` ends with a
-    flag; while that is 0, the previous command stands in for it.
+    command: slice
+    h: slice
+    t: slice
+    delivered: slice
+    """The mean input that moved the robot since the tick before."""
+    estimate: slice
+
+
+class Program:
+    """The tick, compiled.
+
+    `tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data) to (record, memory,
+    verdict, and the QP: rows, bounds, low, high). `clock` is (t, elapsed, time since the last command that
+    `elapsed` leaves out). `applied` ends with a flag; while that is 0, the previous command stands in for it.
+    `fields` says where each part of the record lies.
     """
 
     def __init__(self, barriers: BarrierRows, design: Design) -> None:
@@ -40,7 +54,7 @@ class Program:
         )
 
         memory = Memory()
-        estimate, rows = spec.method.build(dynamics, design, tick, memory)
+        estimate, rows, delivered = spec.method.build(dynamics, design, tick, memory)
         cells, first, following = memory.columns()
         self.layout = memory.layout
         self.owners = rows.owners
@@ -53,10 +67,7 @@ class Program:
         numbers = ca.vertcat(estimate, nominal, sent, dynamics.derivative(estimate, sent, tick.t))
         usable = ca.logic_and(ca.fabs(ca.sum1(numbers)) < np.inf, ca.sum1(ca.vertcat(*h)) > -np.inf)
 
-        low, high = ca.SX(spec.low), ca.SX(spec.high)
-        if spec.max_rate is not None:
-            reach = ca.DM(spec.max_rate) * tick.since_command
-            low, high = ca.fmax(low, previous - reach), ca.fmin(high, previous + reach)
+        low, high = map(ca.SX, spec.actuator.window(spec.model.inputs, previous, tick.since_command, ca))
         command, solved, saturated = _easy_cases(rows, nominal, low, high)
         changed = ca.mmax(command != nominal)
         if spec.tuning.solver == "osqp" and inputs > 1:
@@ -65,10 +76,13 @@ class Program:
             ca.vertcat(changed, SATURATED * saturated, NEEDS_SOLVER * (1 - solved), UNUSABLE * (1 - usable))
         )
 
+        lowest = ca.vertcat(*(ca.mmin(column) if column.numel() > 1 else column for column in h))
+        record = (command, lowest, tick.t, delivered, estimate)
+        ends = accumulate((part.numel() for part in record), initial=0)
+        self.fields = Fields(*(slice(*span) for span in pairwise(ends)))
         outputs = [
-            ca.vertcat(command, *(ca.mmin(column) if column.numel() > 1 else column for column in h)),
+            ca.vertcat(*record),
             following,
-            estimate,
             verdict,
             rows.matrix.T,
             rows.bound,
@@ -81,6 +95,7 @@ class Program:
             [ca.densify(output) for output in outputs],
         )
         self.first_memory = bind([measurement, applied, previous], [first])
+        self.delivered = bind([clock, applied, previous, cells], [delivered])
 
 
 def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:

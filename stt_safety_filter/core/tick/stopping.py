@@ -37,9 +37,7 @@ class Stopper:
         engine.forget()
         spec, command = self._spec, engine.buffer.command
         target = np.zeros(command.size) if fallback is None else fallback
-        if spec.max_rate is not None:
-            target = np.clip(target, command - spec.max_rate * elapsed, command + spec.max_rate * elapsed)
-        command[:] = np.clip(target, spec.low, spec.high)
+        command[:] = np.clip(target, *spec.actuator.window(spec.model.inputs, command, elapsed))
         engine.t = observation.t
 
     def _filtered(self, observation: Observation, fallback: Array | None) -> bool:
@@ -83,8 +81,8 @@ def _brake_chain(state: ca.SX, previous: ca.SX, spec: Specification, rest_lag: f
     velocity, *higher = ca.vertsplit(state, previous.numel())[1:]
     usable = spec.braking_share
     stretch = horizon_squared([ca.fabs(z) / ca.DM(usable * spec.amplitude + 1e-12) for z in higher])
-    if spec.max_rate is not None:
-        efforts = [ca.fabs(z) / ca.DM(usable * spec.max_rate) for z in (*higher, previous)]
+    if spec.stopping_rate is not None:
+        efforts = [ca.fabs(z) / ca.DM(usable * spec.stopping_rate) for z in (*higher, previous)]
         stretch = ca.fmax(stretch, horizon_squared(efforts))
         higher.append(previous)
     lag = ca.sqrt(rest_lag**2 + stretch)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
@@ -21,10 +20,11 @@ class Buffer:
     compute: Callable[[], None]
     """Fills this buffer from the other one and the workspace's inputs."""
 
-    def __init__(self, tick: ca.Function, inputs: int) -> None:
-        self.report, self.memory, self.estimate = (np.zeros(tick.nnz_out(index)) for index in (0, 1, 2))
-        """`report` is the command, then each barrier's h."""
-        self.command = self.report[:inputs]
+    def __init__(self, program: Program) -> None:
+        self.record, self.memory = (np.zeros(program.tick.nnz_out(index)) for index in (0, 1))
+        fields = program.fields
+        self.command, self.h = self.record[fields.command], self.record[fields.h]
+        self.estimate = self.record[fields.estimate]
 
 
 class Workspace:
@@ -43,17 +43,10 @@ class Workspace:
         problem = self.problem = self.solver.problem
         """The last tick's QP. The next tick overwrites it."""
 
-        self.buffers = Buffer(tick, self.nominal.size), Buffer(tick, self.nominal.size)
+        self.buffers = Buffer(program), Buffer(program)
         self._bound = []
         for buffer, other in (self.buffers, self.buffers[::-1]):
             reads = [*arguments, other.command, other.memory, data]
-            writes = [
-                buffer.report,
-                buffer.memory,
-                buffer.estimate,
-                verdict,
-                problem.rows.ravel(),
-                *problem[2:],
-            ]
+            writes = [buffer.record, buffer.memory, verdict, problem.rows.ravel(), *problem[2:]]
             self._bound.append(Bound(tick, reads, writes))
             buffer.other, buffer.compute = other, self._bound[-1].run

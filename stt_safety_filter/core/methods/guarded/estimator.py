@@ -14,7 +14,7 @@ import casadi as ca
 
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.base import Estimator, Memory, TickInputs, on_nearest_turn
+from stt_safety_filter.core.methods.base import Estimate, Estimator, Memory, TickInputs, on_nearest_turn
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
@@ -27,7 +27,7 @@ class KernelEstimator(Estimator):
 
     def build(
         self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
-    ) -> list[ca.SX]:
+    ) -> Estimate:
         spec, kernel = design.spec, design.kernel
         assert kernel is not None
         measured, fresh = ca.vertsplit(tick.measurement), ca.vertsplit(tick.fresh)
@@ -50,7 +50,7 @@ class KernelEstimator(Estimator):
                 for cell, value in zip(own[index], updated, strict=True):
                     memory.keep(cell, value)
                 estimate.append(updated[-1])
-        return [ca.vertcat(*estimate) for estimate in estimates]
+        return Estimate.as_declared(design, [ca.vertcat(*estimate) for estimate in estimates])
 
 
 def _declare_stages(

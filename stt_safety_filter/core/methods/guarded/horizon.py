@@ -31,7 +31,7 @@ def squared_horizon(dynamics: Dynamics, spec: Specification, design: GroupDesign
 
 def _of_cluster(dynamics: Dynamics, spec: Specification, cluster: Cluster, previous: ca.SX) -> ca.SX:
     """Take each derivative from the position that needs longest to undo it."""
-    positions, max_rate = cluster.positions, spec.max_rate
+    positions, max_rate = cluster.positions, spec.stopping_rate
     if cluster.bare:
         gain = ca.DM(positions.decoupling).full() * spec.braking_share
         both_ways = ca.DM(np.abs(gain) @ spec.amplitude + TINY)
@@ -58,7 +58,7 @@ def _of_rows(
     dynamics: Dynamics, spec: Specification, rows: Derivatives, probes: Probes, previous: ca.SX
 ) -> ca.SX:
     """Take each row's own derivatives, and the authority that the drift leaves."""
-    authority, max_rate = Authority(dynamics, spec, rows, probes, between=True), spec.max_rate
+    authority, max_rate = Authority(dynamics, spec, rows, probes, between=True), spec.stopping_rate
     if rows.degree == 1:
         by_limits = _outrunning_drift(dynamics, spec, rows) ** 2
     elif rows.degree == 2:

@@ -32,7 +32,8 @@ class Guarded(Method):
         gains = [1 - tolerance, 1 + tolerance] if tolerance else [1.0]
         actuation = Actuation(spec, tick, memory)
         delivered = [gain * actuation.delivered for gain in gains]
-        estimates = self._estimator.build(dynamics, design, delivered, tick, memory)
+        known = self._estimator.build(dynamics, design, delivered, tick, memory)
+        estimates = known.states
 
         true_gain, lag_offset = ca.SX.sym("gain"), ca.SX.sym("offset", len(dynamics.x))
         parts = []
@@ -55,7 +56,9 @@ class Guarded(Method):
                 [state + offset, t + (spec.lead - spec.actuator.delay), ca.SX(gain), offset],
             )
             copies.append(Rows(matrix, bound, template.owners))
-        return TickOutputs(sum(estimates) / len(estimates), Rows.stack(copies))
+        return TickOutputs(
+            sum(estimates) / len(estimates), Rows.stack(copies), actuation.delivered + known.push
+        )
 
     def stable(
         self, spec: Specification, poles: tuple[float, ...], kernel: Kernel | None, growth: float
