@@ -4,7 +4,8 @@ import sqlite3
 
 import numpy as np
 import pytest
-from bag_helpers import START, array, write_ros1, write_ros2
+from bag_helpers import ARRAY, START, TYPES, array, write_ros1, write_ros2
+from mcap.writer import CompressionType, Writer
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
@@ -15,7 +16,27 @@ from stt_safety_filter.replay.bags.types import TypeLibrary
 COUNT = 1500
 PADDING = np.random.default_rng(0).random((COUNT, 200))  # does not compress, so files span several chunks
 MESSAGES = [(k / 100, ("/a", "/b")[k % 2], array(k, *PADDING[k])) for k in range(COUNT)]
+
+
+def write_mcap(path, messages, **options):
+    """As recorders other than rosbags write it."""
+    with path.open("wb") as file:
+        writer = Writer(file, **options)
+        writer.start()
+        schema = writer.register_schema(ARRAY, "ros2msg", b"")
+        channels = {topic: writer.register_channel(topic, "cdr", schema) for topic in ("/a", "/b")}
+        for seconds, topic, message in messages:
+            time = START + round(seconds * 1e9)
+            writer.add_message(channels[topic], time, bytes(TYPES.named(ARRAY).encode(message)), time)
+        writer.finish()
+    return path
+
+
 CONTAINERS = {
+    "mcap loose": lambda path, messages: write_mcap(path, messages, use_chunking=False),
+    "mcap lz4, no statistics": lambda path, messages: write_mcap(
+        path, messages, compression=CompressionType.LZ4, use_statistics=False
+    ),
     "mcap": lambda path, messages: write_ros2(path, messages),
     "mcap chunks": lambda path, messages: write_ros2(path, messages, "MCAP", "STORAGE"),
     "mcap file": lambda path, messages: write_ros2(path, messages, "MCAP", "FILE"),
@@ -91,6 +112,17 @@ def test_a_bad_chunk_loses_only_itself(tmp_path):
     assert (values[0], values[-1]) == (0, COUNT - 1)
     assert "unreadable chunk" in problems[0]
     assert f"of {COUNT // 2} messages were read" in problems[1]
+
+
+def test_a_chunk_that_would_unpack_beyond_the_limit_is_not_opened(tmp_path):
+    file = write_mcap(tmp_path / "bag.mcap", MESSAGES)
+    data = bytearray(file.read_bytes())
+    size = data.index(b"\4\0\0\0zstd") - 12
+    data[size : size + 8] = (2**30 + 1).to_bytes(8, "little")
+    file.write_bytes(data)
+    values, problems = read(file)
+    assert values[0] > 0
+    assert "over the limit of 1 GiB" in problems[0]
 
 
 def test_messages_left_in_the_write_ahead_log_are_read_and_the_files_untouched(tmp_path):

@@ -1,4 +1,8 @@
-"""rosbag2's sqlite3 files of any schema version, whole or damaged."""
+"""rosbag2's sqlite3 files of any schema version, whole or damaged.
+
+The reader in `rosbags` 0.11 ignores the write-ahead log, fails on a path with `?` or `#`, and refuses a whole
+file if one definition's encoding is unknown. Three queries do without it.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,8 @@
 """What every storage format is reduced to: channels, and messages in order of time.
 
-rosbags decodes the messages, but the containers are walked here. Its readers refuse a file whose
-recorder died, which is the recording that people most want to see, and index a ROS 1 bag in memory.
+`mcap` and `rosbags` parse the records, but their message iterators are not used. Those refuse a file whose
+recorder died, which is the recording that people most want to see; they unpack a chunk whatever its size;
+and their memory grows with a ROS 1 bag or an MCAP file that has no index.
 """
 
 from __future__ import annotations
@@ -9,8 +10,10 @@ from __future__ import annotations
 import heapq
 import struct
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
@@ -19,12 +22,32 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-__all__ = ["DAMAGE", "MAX_CHUNK_BYTES", "Channel", "Entry", "Run", "Storage", "merge_by_time", "zstd"]
+__all__ = [
+    "DAMAGE",
+    "MAX_CHUNK_BYTES",
+    "Channel",
+    "Chunked",
+    "Entry",
+    "Record",
+    "Storage",
+    "merge_by_time",
+    "zstd",
+]
 
 MAX_CHUNK_BYTES = 2**30
 
 # What slicing, unpacking and decompressing raise on damaged bytes; lz4 raises RuntimeError.
-DAMAGE = (ValueError, LookupError, EOFError, OSError, RuntimeError, struct.error, zstd.ZstdError)
+DAMAGE = (
+    MemoryError,
+    OverflowError,
+    ValueError,
+    LookupError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    struct.error,
+    zstd.ZstdError,
+)
 
 
 @dataclass(eq=False)
@@ -40,6 +63,11 @@ class Channel:
 
 Entry = tuple[int, Channel, bytes]
 """Record time in ns, channel, serialised message."""
+
+Record = tuple[int, int, bytes]
+"""The same, with the file's own number for the channel."""
+
+Load = Callable[[], Iterable[Record]]
 
 Run = tuple[int, Callable[[], Iterable[Entry]]]
 """A time no later than its first entry, and a function that loads the entries in order."""
@@ -68,6 +96,38 @@ class Storage:
     def _report(self, damage: str) -> None:
         if damage not in self.damage:
             self.damage.append(damage)
+
+
+@dataclass
+class Chunked(Storage):
+    """A file of chunks, each held as its first time and a function that loads it."""
+
+    _chunks: list[tuple[int, Load]] = field(default_factory=list)
+
+    def read(self, topics: Collection[str]) -> Iterator[Entry]:
+        wanted = self._wanted(topics)
+
+        def entries(load: Load) -> list[Entry]:
+            return sorted(
+                ((t, wanted[key], data) for t, key, data in load() if key in wanted), key=itemgetter(0)
+            )
+
+        return merge_by_time((start, partial(entries, load)) for start, load in self._chunks)
+
+    def _survey(self, loads: Iterable[Load]) -> None:
+        """Do without an index: load every chunk, for its channels, times and counts."""
+        self.channels, self._chunks, self.start, self.end = {}, [], Storage.start, Storage.end
+        counts: Counter[int] = Counter()
+        for load in loads:
+            if messages := [(time, key) for time, key, _ in load()]:
+                self._chunks.append((min(messages)[0], load))
+                self._cover(min(messages)[0], max(messages)[0])
+                counts.update(key for _, key in messages)
+        self._count(counts)
+
+    def _count(self, counts: Mapping[int, int]) -> None:
+        for key, channel in self.channels.items():
+            channel.count = counts.get(key, 0)
 
 
 def merge_by_time(runs: Iterable[Run]) -> Iterator[Entry]:
