@@ -10,7 +10,7 @@ from stt_safety_filter.replay.bags.recording import Message, Recording
 
 SECOND = 10**9
 LONGEST_SILENCE = 60 * SECOND
-PACE_TOLERANCE = 0.05
+REAL_TIME_TOLERANCE = 0.05
 
 
 def stamp_of(message: Any) -> int:
@@ -19,7 +19,7 @@ def stamp_of(message: Any) -> int:
     return int(stamp.sec * SECOND + stamp.nanosec) if hasattr(stamp, "nanosec") and stamp else 0
 
 
-class Pace:
+class RealTimeFactor:
     """Compares how fast one topic's stamps advance with the recorder's clock."""
 
     def __init__(self, topic: str) -> None:
@@ -36,7 +36,7 @@ class Pace:
 
     def warnings(self) -> list[str]:
         ratio = self._stamped / self._recorded if self._stamped and self._recorded > SECOND else 1.0
-        if abs(ratio - 1) < PACE_TOLERANCE:
+        if abs(ratio - 1) < REAL_TIME_TOLERANCE:
             return []
         return [
             f"Stamps on {self._topic} advance at {ratio:.2f} times the recorder's clock, as in a simulator "

@@ -49,7 +49,7 @@ class Player:
         self.comparison = Comparison(settings, compare)
         # With no epoch stamps are not compared with the clock, which is the recorder's and not the node's.
         self.runtime = runtime = Runtime(
-            settings, open_loop=True, epoch=math.nan, safety_filter=self.comparison.tap
+            settings, open_loop=True, epoch=math.nan, safety_filter=self.comparison.recorder
         )
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
         self.warnings = route_mounts(recording, settings, naming, self.routes)

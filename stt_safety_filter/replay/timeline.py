@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator
 from tqdm import tqdm
 
 from stt_safety_filter.replay.bags.recording import Message, Recording
-from stt_safety_filter.replay.clock import LONGEST_SILENCE, SECOND, Pace, SimulatedClock
+from stt_safety_filter.replay.clock import LONGEST_SILENCE, SECOND, RealTimeFactor, SimulatedClock
 
 Step = tuple[int, list[Message]]
 """The time of a tick, and the messages that have arrived since the tick before."""
@@ -30,7 +30,7 @@ class Timeline:
     def messages(self, topics: Collection[str], progress: bool = False) -> Iterator[Message]:
         """Yield the messages on `topics`. The progress bar shows only on a terminal."""
         messages = self._recording.read(topics)
-        pace, look_at = Pace(self._state_topic), 0
+        factor, look_at = RealTimeFactor(self._state_topic), 0
         with tqdm(
             self._clock.retime(messages) if self._clock else messages,
             total=sum(self._recording.topics[topic].count for topic in topics),
@@ -41,10 +41,10 @@ class Timeline:
         ) as bar:
             for message in bar:
                 if message.time >= look_at and message.topic == self._state_topic:
-                    pace.observe(message)
+                    factor.observe(message)
                     look_at = message.time + SECOND // 4
                 yield message
-        self.warnings += [] if self._clock else pace.warnings()
+        self.warnings += [] if self._clock else factor.warnings()
 
     def ticks(self, messages: Iterable[Message], rate: float) -> Iterator[Step]:
         """Yield a step for each tick at `rate` (Hz).

@@ -18,7 +18,7 @@ from stt_safety_filter.settings import SafetyFilter, Settings, build_filter, wit
 Call = tuple[str, tuple[Any, ...], dict[str, Any]]
 
 
-class Lane:
+class MethodRun:
     """One method's filter, with the count of each status and the variation of its commands."""
 
     def __init__(self, settings: Settings) -> None:
@@ -45,44 +45,44 @@ class Lane:
 
 
 class Comparison:
-    """The runtime drives `tap`, and the `others` are then driven alike, so each message is decoded once.
+    """The runtime drives `recorder`, and the `others` are then driven alike, so each message is decoded once.
 
     `refused` gives the reason for each method that does not accept the settings.
     """
 
     def __init__(self, settings: Settings, compare: bool) -> None:
-        self.own = Lane(settings)
-        self.others: list[Lane] = []
+        self.own = MethodRun(settings)
+        self.others: list[MethodRun] = []
         self.refused: dict[str, str] = {}
         self._calls: list[Call] = []
-        self.tap = cast(SafetyFilter, _Tap(self.own.filter, self._calls))
+        self.recorder = cast(SafetyFilter, _CallRecorder(self.own.filter, self._calls))
         for method in METHODS if compare else ():
             if method != self.own.method:
                 try:
-                    self.others.append(Lane(with_overrides(settings, {"filter.method": method})))
+                    self.others.append(MethodRun(with_overrides(settings, {"filter.method": method})))
                 except SttError as error:
                     self.refused[method] = str(error)
 
     def catch_up(self, ticks: list[Tick]) -> list[Array]:
         """Take the runtime's ticks since the last call, and return each other method's commands for them."""
         self.own.count([tick.result for tick in ticks])
-        commands = [lane.repeat(self._calls, ticks) for lane in self.others]
+        commands = [run.repeat(self._calls, ticks) for run in self.others]
         self._calls.clear()
         return commands
 
 
-class _Tap:
+class _CallRecorder:
     """Stands for a filter, and notes each call that changed it."""
 
     def __init__(self, safety_filter: SafetyFilter, calls: list[Call]) -> None:
         self._filter, self._calls = safety_filter, calls
         for name in ("step", "stop", "update", "forget", "reset"):
-            setattr(self, name, self._noting(name))
+            setattr(self, name, self._recording(name))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._filter, name)
 
-    def _noting(self, name: str) -> Any:
+    def _recording(self, name: str) -> Any:
         method, note = getattr(self._filter, name), self._calls.append
 
         def call(*arguments: Any, **keywords: Any) -> Any:

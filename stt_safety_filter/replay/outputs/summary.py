@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from stt_safety_filter.core.result import Status
-from stt_safety_filter.replay.analysis.caveats import cautions
-from stt_safety_filter.replay.analysis.comparison import Lane
+from stt_safety_filter.replay.analysis.comparison import MethodRun
+from stt_safety_filter.replay.analysis.warnings import collect_warnings
 from stt_safety_filter.replay.player import Player
 from stt_safety_filter.settings import to_parameters
 
@@ -54,11 +54,9 @@ def summarise(player: Player) -> Report:
             }
             for name, h, time in zip(safety_filter.barrier_names, lowest.h, lowest.time, strict=True)
         },
-        "methods": {
-            lane.method: _method(lane) for lane in (player.comparison.own, *player.comparison.others)
-        },
+        "methods": {run.method: _method(run) for run in (player.comparison.own, *player.comparison.others)},
         "methods_refused": player.comparison.refused,
-        "warnings": cautions(player),
+        "warnings": collect_warnings(player),
         "recording": _recording(player),
         "interventions": [asdict(episode) for episode in events.interventions.listed],
         "limited": [asdict(episode) for episode in events.limited.listed],
@@ -79,11 +77,11 @@ def write_report(report: Report, folder: Path) -> Report:
     return stored
 
 
-def _method(lane: Lane) -> dict[str, Any]:
-    statuses, ticks = lane.statuses, sum(lane.statuses.values())
+def _method(run: MethodRun) -> dict[str, Any]:
+    statuses, ticks = run.statuses, sum(run.statuses.values())
     return {
-        "tv": float(lane.variation.per_input.sum()),
-        "tv_by_input": lane.variation.per_input.tolist(),
+        "tv": float(run.variation.per_input.sum()),
+        "tv_by_input": run.variation.per_input.tolist(),
         "share_modified": (statuses[Status.MODIFIED] + statuses[Status.INFEASIBLE]) / ticks,
         "share_infeasible": statuses[Status.INFEASIBLE] / ticks,
     }

@@ -57,8 +57,8 @@ def _model(robot: Robot) -> Lines:
             else ""
         )
         yield _key(name, value, names if name == "type" else "")
-    if robot.doubt:
-        yield f"# TODO: {robot.doubt}"
+    if robot.todo:
+        yield f"# TODO: {robot.todo}"
 
 
 def _limits(robot: Robot, hardware: Hardware, command: Signal | None) -> Lines:
@@ -187,8 +187,8 @@ def _timing(timing: Timing, shortest: float) -> Lines:
     timeout = _round_up(round(max(shortest, 3 * gaps.mean(), 1.5 * longest), 2), 2)
     yield _key("rate", rate, "Hz, measured")
     seen = f"s; messages came at {rate:g} Hz, with gaps of up to {longest:.2g} s"
-    doubt = f"TODO: {seen}. Publish faster, or a failure goes unseen this long"
-    yield _key("timeout", timeout, doubt if timeout > LONG_TIMEOUT else seen)
+    todo = f"TODO: {seen}. Publish faster, or a failure goes unseen this long"
+    yield _key("timeout", timeout, todo if timeout > LONG_TIMEOUT else seen)
 
 
 def _section(name: str, *parts: Lines) -> Lines:

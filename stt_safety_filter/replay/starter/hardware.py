@@ -23,7 +23,7 @@ class Hardware(NamedTuple):
 
 
 def measure_hardware(robot: Robot, state: Signal, command: Signal | None) -> Hardware:
-    times, stamps = state.stretch.times, state.stretch.stamps
+    times, stamps = state.window.times, state.window.stamps
     measured = [state.column(name) for name in robot.states.values()]
     is_chain = "order" in robot.model
     if not is_chain:
@@ -54,14 +54,16 @@ def _common_delay(responses: dict[str, Response], period: float) -> tuple[float 
     """One message carries all inputs, so its delay is that of the first to answer."""
     if not responses:
         return None, []
-    earliest = min(fit.delay + 3 * fit.doubt for fit in responses.values())
-    late = [name for name, fit in responses.items() if fit.delay - 3 * fit.doubt > earliest + period]
+    earliest = min(fit.delay + 3 * fit.delay_std for fit in responses.values())
+    late = [name for name, fit in responses.items() if fit.delay - 3 * fit.delay_std > earliest + period]
     prompt = [fit for name, fit in responses.items() if name not in late]
-    return float(np.average([fit.delay for fit in prompt], weights=[fit.doubt**-2 for fit in prompt])), late
+    return float(
+        np.average([fit.delay for fit in prompt], weights=[fit.delay_std**-2 for fit in prompt])
+    ), late
 
 
 def _history(command: Signal, name: str, start: float) -> tuple[Array, Array]:
-    times, values = command.stretch.times, command.column(name)
+    times, values = command.window.times, command.column(name)
     if len(times) and times[0] - start > max(DELAYS[-1], 2 * command.timing.gaps.max()):
         return np.append(start, times), np.append(0.0, values)  # The planner was idle.
     return times, values

@@ -37,7 +37,7 @@ def measure_laser(
 ) -> Laser | None:
     """Measure the first of `topics`."""
     name, *others = (topic.name for topic in topics)
-    timing, due = Timing(), view_times(state.stretch.times, state.column("yaw"))
+    timing, due = Timing(), view_times(state.window.times, state.column("yaw"))
     first: list[Any] = []
     views = []
     for message in timeline.messages([name]):

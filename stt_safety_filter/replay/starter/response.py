@@ -24,7 +24,7 @@ from stt_safety_filter.core.arrays import Array
 GRID = 0.001
 WINDOW_SECONDS, WINDOW_SAMPLES = 2.0, 12
 DELAYS = np.linspace(0.0, 0.8, 41)
-SLOWNESSES = (0.05, 0.15, 0.4, 1.0)  # s: a lag's time constant, or a ramp's time over the whole range
+RISE_TIMES = (0.05, 0.15, 0.4, 1.0)  # s: a lag's time constant, or a ramp's time over the whole range
 PLAUSIBLE_GAINS = (0.3, 3.0)
 SIGNIFICANT = 10.0  # in log-likelihood
 SHAPE_MUST_EXPLAIN = 0.03  # of the residual; less than that is as likely to be jitter
@@ -38,10 +38,10 @@ class Observed(NamedTuple):
 
 
 class Response(NamedTuple):
-    """`delay` is good to about `doubt` (s). `predicted` is the commanded part of each signal."""
+    """`delay` is good to about `delay_std` (s). `predicted` is the commanded part of each signal."""
 
     delay: float
-    doubt: float
+    delay_std: float
     lag: float | None
     max_rate: float | None
     gains: list[float]
@@ -64,21 +64,21 @@ def fit_response(
     bounds = max(near - DELAYS[1], 0.0), near + DELAYS[1]
     plain = minimize_scalar(lambda delay: fit.costs([delay], fit.held)[0], bounds=bounds, method="bounded")
     lagged, ramped = _search(fit, fit.lagged), _search(fit, fit.ramped)
-    cost, delay, slowness = min(lagged, ramped)
+    cost, delay, rise_time = min(lagged, ramped)
     needed = max(SIGNIFICANT, SHAPE_MUST_EXPLAIN * fit.samples / 2)
-    if plain.fun - cost < needed or slowness < np.median(np.diff(times)):
+    if plain.fun - cost < needed or rise_time < np.median(np.diff(times)):
         return fit.response(float(plain.x), fit.held)
     if lagged <= ramped:
-        return fit.response(delay, fit.lagged(slowness), lag=slowness)
-    return fit.response(delay, fit.ramped(slowness), max_rate=float(np.ptp(command)) / slowness)
+        return fit.response(delay, fit.lagged(rise_time), lag=rise_time)
+    return fit.response(delay, fit.ramped(rise_time), max_rate=float(np.ptp(command)) / rise_time)
 
 
 def _search(fit: _Fit, shape: Callable[[float], Array]) -> tuple[float, float, float]:
-    """The lowest cost, with its delay and slowness."""
+    """The lowest cost, with its delay and rise time."""
     _, *start = min(
-        (cost, delay, slowness)
-        for slowness in SLOWNESSES
-        for delay, cost in zip(DELAYS[::2], fit.costs(DELAYS[::2], shape(slowness)), strict=True)
+        (cost, delay, rise_time)
+        for rise_time in RISE_TIMES
+        for delay, cost in zip(DELAYS[::2], fit.costs(DELAYS[::2], shape(rise_time)), strict=True)
     )
     simplex = np.array(start) + np.array([[0.0, 0.0], [0.02, 0.0], [0.0, 0.03]])
     best = minimize(
@@ -150,8 +150,8 @@ class _Fit:
             return None
         steps = GRID * 2.0 ** np.arange(9)
         rises = (self.costs(delay + steps, delivered) + self.costs(delay - steps, delivered)) / 2
-        doubt = steps[np.argmax(np.append(rises[:-1] - self.costs([delay], delivered) > 0.5, True))]
-        return Response(delay, float(doubt), lag, max_rate, gains, predicted)
+        delay_std = steps[np.argmax(np.append(rises[:-1] - self.costs([delay], delivered) > 0.5, True))]
+        return Response(delay, float(delay_std), lag, max_rate, gains, predicted)
 
     def _integrals(self, delivered: Array) -> list[Array]:
         levels = [delivered, GRID * (np.cumsum(delivered) - delivered)]

@@ -19,10 +19,10 @@ TRACKING = 0.05  # of its range: how far a joint lies from the position that it 
 
 @dataclass
 class Robot:
-    """`states` and `inputs` map the model's names to the signals'. `doubt` is what the user must confirm."""
+    """`states` and `inputs` map the model's names to the signals'. `todo` is what the user must confirm."""
 
     model: dict[str, Any]
-    doubt: str
+    todo: str
     states: dict[str, str]
     inputs: dict[str, str]
     positions: list[str]
@@ -46,8 +46,8 @@ def _base(command: Signal | None) -> Robot:
         return Robot(
             {"type": "omnidirectional"}, "", states, {name: name for name in ("vx", "vy", "w")}, ["x", "y"]
         )
-    doubt = "" if command else "assumed, as no command was recorded"
-    return Robot({"type": "unicycle"}, doubt, states, {"v": "vx", "w": "w"}, ["x", "y"])
+    todo = "" if command else "assumed, as no command was recorded"
+    return Robot({"type": "unicycle"}, todo, states, {"v": "vx", "w": "w"}, ["x", "y"])
 
 
 def _drone(state: Signal, command: Signal) -> Robot:
@@ -58,8 +58,8 @@ def _drone(state: Signal, command: Signal) -> Robot:
         raise InputError(
             f"Acceleration commands need a velocity, which {state.topic.name} lacks; use Odometry."
         )
-    doubt = "commands are taken to be in the world frame; if not, set command.frame to body"
-    return _chain(order, ["x", "y", "z"], None, ["vx", "vy", "vz"], doubt)
+    todo = "commands are taken to be in the world frame; if not, set command.frame to body"
+    return _chain(order, ["x", "y", "z"], None, ["vx", "vy", "vz"], todo)
 
 
 def _arm(state: Signal, command: Signal | None) -> Robot:
@@ -76,13 +76,13 @@ def _arm(state: Signal, command: Signal | None) -> Robot:
             f"{command.topic.name} holds positions, and the filter needs velocities: its stop would send "
             "every joint to 0. Record the commands of a velocity controller, and name them with --command."
         )
-    times, stretch = state.stretch.times, command.stretch
+    times, window = state.window.times, command.window
     step = max(int(np.searchsorted(times, times[0] + 0.25)), 1)
-    moved = np.diff(state.stretch.values[::step], axis=0)
-    sums = np.cumsum(stretch.values[:-1] * np.diff(stretch.times)[:, None], axis=0)
+    moved = np.diff(state.window.values[::step], axis=0)
+    sums = np.cumsum(window.values[:-1] * np.diff(window.times)[:, None], axis=0)
     likeness = 1e-6 * np.eye(len(command.names), len(joints))
     if len(sums):
-        asked = np.diff([np.interp(times[::step], stretch.times[1:], each, left=0.0) for each in sums.T])
+        asked = np.diff([np.interp(times[::step], window.times[1:], each, left=0.0) for each in sums.T])
         likeness += (
             asked @ moved / (np.outer(np.linalg.norm(asked, axis=1), np.linalg.norm(moved, axis=0)) + 1e-12)
         )
@@ -94,13 +94,11 @@ def _arm(state: Signal, command: Signal | None) -> Robot:
 
 def _are_positions(state: Signal, command: Signal) -> bool:
     """Whether each command that changes is mostly where one of the joints is."""
-    stretch = command.stretch
-    joints = np.array(
-        [np.interp(stretch.times, state.stretch.times, each) for each in state.stretch.values.T]
-    )
+    window = command.window
+    joints = np.array([np.interp(window.times, state.window.times, each) for each in state.window.values.T])
     errors = [
         np.median(np.abs(joints - each), axis=1).min() / np.ptp(each)
-        for each in stretch.values.T
+        for each in window.values.T
         # A joint that rests at 0 says nothing about a command that is mostly 0.
         if len(each) and np.ptp(each) and np.median(np.abs(each)) > TRACKING * np.ptp(each)
     ]
@@ -116,15 +114,15 @@ def _array(state: Signal, command: Signal | None) -> Robot:
             "integrators. Write the model yourself, as model.type: expression."
         )
     axes = ["x", "y", "z"][:count] if count <= 3 else [f"q{place + 1}" for place in range(count)]
-    doubt = "guessed from the lengths of the arrays; another model needs type: expression"
-    return _chain(order, axes, state.names, command.names if command else axes, doubt)
+    todo = "guessed from the lengths of the arrays; another model needs type: expression"
+    return _chain(order, axes, state.names, command.names if command else axes, todo)
 
 
-def _chain(order: int, axes: list[str], states: list[str] | None, inputs: list[str], doubt: str) -> Robot:
+def _chain(order: int, axes: list[str], states: list[str] | None, inputs: list[str], todo: str) -> Robot:
     model = IntegratorChain(order, axes)
     return Robot(
         {"type": "integrator_chain", "order": order, "axes": axes},
-        doubt,
+        todo,
         dict(zip(model.states, states or model.states, strict=True)),
         dict(zip(model.inputs, inputs, strict=True)),
         axes,

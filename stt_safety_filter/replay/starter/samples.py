@@ -1,4 +1,4 @@
-"""One pass over a recording: rates and ranges of all of it, and the samples of its liveliest stretch."""
+"""One pass over a recording: rates and ranges of all of it, and the samples of its most active window."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ from stt_safety_filter.runtime.messages.state_messages import state_reader
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 from stt_safety_filter.settings.topics import CommandSettings, StateSettings
 
-STRETCH_SECONDS = 120.0
-STRETCH_SAMPLES = 12_000
+WINDOW_SECONDS = 120.0
+WINDOW_SAMPLES = 12_000
 MOST_GAPS = 100_000
 PEEK = 200
 ROUNDING = 1e-6
@@ -33,7 +33,7 @@ Reader = Callable[[Any], list[float]]
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Window:
     """Samples, a row each, with their times of arrival and their stamps in seconds."""
 
     times: Array
@@ -68,7 +68,7 @@ class Signal:
         self.topic, self.timing = topic, Timing()
         self.names, self._read = _layout(recording, topic)
         self.low, self.high = np.full(len(self.names), np.inf), np.full(len(self.names), -np.inf)
-        self.stretch = Stretch(np.empty(0), np.empty(0), np.empty((0, len(self.names))))
+        self.window = Window(np.empty(0), np.empty(0), np.empty((0, len(self.names))))
         self.rows: list[list[float]] = []
         self._last = b""
 
@@ -85,13 +85,13 @@ class Signal:
             self.timing.add(time)
             self.rows.append([time, stamp_of(message.value) % (10**6 * SECOND) / SECOND, *values])
 
-    def cut(self) -> Stretch:
-        """End the stretch that is being gathered. The next starts with this one's last sample."""
+    def cut(self) -> Window:
+        """End the window that is being gathered. The next starts with this one's last sample."""
         rows = np.array(self.rows).reshape(-1, 2 + len(self.names))
         rows, self.rows = rows[(np.abs(rows) < ABSURD).all(axis=1)], self.rows[-1:]
         self.low = np.minimum(self.low, rows[:, 2:].min(axis=0, initial=np.inf))
         self.high = np.maximum(self.high, rows[:, 2:].max(axis=0, initial=-np.inf))
-        return Stretch(rows[:, 0], rows[:, 1], rows[:, 2:])
+        return Window(rows[:, 0], rows[:, 1], rows[:, 2:])
 
     def extremes(self, names: Iterable[str]) -> tuple[Array, Array]:
         """The lowest and highest values, with a planner's rounding errors as zero."""
@@ -100,33 +100,31 @@ class Signal:
         return low, high
 
     def column(self, name: str) -> Array:
-        return self.stretch.values[:, self.names.index(name)]
+        return self.window.values[:, self.names.index(name)]
 
 
 def gather(messages: Iterable[Message], start: int, state: Signal, *commands: Signal) -> None:
-    """Fill the signals. They keep the stretch in which the last of them moves most."""
+    """Fill the signals. They keep the window in which the last of them moves most."""
     signals = {signal.topic.name: signal for signal in (state, *commands)}
     best = -1.0
 
     def cut() -> None:
         nonlocal best
-        stretches = [signal.cut() for signal in signals.values()]
-        motion = (
-            float(np.abs(np.diff(stretches[-1].values, axis=0)).sum()) if len(stretches[0].times) > 1 else -1
-        )
+        windows = [signal.cut() for signal in signals.values()]
+        motion = float(np.abs(np.diff(windows[-1].values, axis=0)).sum()) if len(windows[0].times) > 1 else -1
         if motion > best:
             best = motion
-            for signal, stretch in zip(signals.values(), stretches, strict=True):
-                signal.stretch = stretch
+            for signal, window in zip(signals.values(), windows, strict=True):
+                signal.window = window
 
     for message in messages:
         signal, time = signals[message.topic], (message.time - start) / SECOND
         signal.add(message, time)
-        if len(signal.rows) > STRETCH_SAMPLES or (state.rows and time - state.rows[0][0] > STRETCH_SECONDS):
+        if len(signal.rows) > WINDOW_SAMPLES or (state.rows and time - state.rows[0][0] > WINDOW_SECONDS):
             cut()
     cut()
     for signal in signals.values():
-        if not np.all(np.isfinite(signal.low)) or not len(state.stretch.times):
+        if not np.all(np.isfinite(signal.low)) or not len(state.window.times):
             raise InputError(
                 f"{signal.topic.name} has too few messages with finite, valid numbers to measure."
             )

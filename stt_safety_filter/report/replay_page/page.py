@@ -25,14 +25,14 @@ HINT = (
 def render(report: Report, player: Player) -> str:
     """The text of report.html."""
     name = ", ".join(PurePath(path).name or path for path in report["recording"]["paths"])
-    facts = " · {duration:,.1f} s · {ticks:,} ticks at {rate:g} Hz · {method}".format_map(report)
+    subtitle = " · {duration:,.1f} s · {ticks:,} ticks at {rate:g} Hz · {method}".format_map(report)
     data = json.dumps({"signals": signals(player), "plane": plane(player)}).replace("<", "\\u003c")
     script = '"use strict";\n' + "".join(map(_asset, SCRIPTS))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     controls = (tag("button", text, id=key) for key, text in (("out", "Zoom out"), ("all", "Show all")))
     body = tag(
         "body",
-        tag("header", "Replay of ", tag("b", name), facts),
+        tag("header", "Replay of ", tag("b", name), subtitle),
         sections.verdict(report),
         tag(
             "section",

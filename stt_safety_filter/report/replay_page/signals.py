@@ -35,8 +35,8 @@ def signals(player: Player) -> dict[str, Any]:
 
     first_h = 1 + 2 * len(inputs)
     commands = {player.comparison.own.method: command(1 + len(inputs))}
-    for place, lane in enumerate(player.comparison.others):
-        commands[lane.method] = command(first_h + len(names) + place * len(inputs))
+    for place, run in enumerate(player.comparison.others):
+        commands[run.method] = command(first_h + len(names) + place * len(inputs))
     lowest = np.argsort(player.lowest.h, kind="stable")[:MOST_BARRIERS].tolist()
     return {
         "time": pack(time, "<f8"),

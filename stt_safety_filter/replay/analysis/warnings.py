@@ -10,7 +10,7 @@ from stt_safety_filter.settings.kinds.range import RangeSensorSettings
 LONG_WAIT = 2.0  # s; a recorder takes up to about this long to find every topic
 
 
-def cautions(player: Player) -> list[str]:
+def collect_warnings(player: Player) -> list[str]:
     """The `warnings` entry of report.json."""
     return [
         *player.timeline.warnings,
