@@ -11,8 +11,12 @@ from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.replay.bags.recording import Recording
 from stt_safety_filter.replay.clock import SECOND
 from stt_safety_filter.replay.topics import Naming
-from stt_safety_filter.runtime.inputs.range_source import TF_TYPE
-from stt_safety_filter.runtime.messages.transforms import StaticTransforms, frame_name
+from stt_safety_filter.runtime.messages.transforms import (
+    TF_TYPE,
+    StaticTransforms,
+    frame_name,
+    transform_subscriptions,
+)
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.range import RangeSensorSettings
 
@@ -63,17 +67,17 @@ def route_mounts(
         if not isinstance(barrier, RangeSensorSettings) or barrier.mount:
             continue
         base = barrier.base_frame or child_frame(recording, naming.resolve(settings.state.topic))
-        wanted = naming.resolve(barrier.tf_topic)
+        wanted = [naming.resolve(tf.topic) for tf in transform_subscriptions(barrier.tf_topic)]
         mount = find_mount(
-            recording, naming.resolve(barrier.topic), [frame_name(base or "base_link")], [wanted]
+            recording, naming.resolve(barrier.topic), [frame_name(base or "base_link")], wanted
         )
-        if mount is None or mount.topics == [wanted]:
+        if mount is None or set(mount.topics) <= set(wanted):
             continue
         for topic in mount.topics:
             routes[topic] = list(dict.fromkeys([*routes.get(topic, ()), barrier.tf_topic]))
         warnings.append(
-            f"{wanted} does not give the mount of '{name}', so it was taken from {mount.topics[-1]}. "
-            f"The node will not do that: set barriers.{name}.mount or tf_topic."
+            f"{naming.resolve(barrier.tf_topic)} does not give the mount of '{name}', so it was taken from "
+            f"{mount.topics[-1]}. The node will not do that: set barriers.{name}.mount or tf_topic."
         )
     return warnings
 

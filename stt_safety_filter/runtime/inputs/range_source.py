@@ -9,15 +9,16 @@ from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote, suggest
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource, frame_of
-from stt_safety_filter.runtime.inputs.source import Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.clouds import read_cloud
 from stt_safety_filter.runtime.messages.scans import read_scan
-from stt_safety_filter.runtime.messages.transforms import StaticTransforms, frame_name, pose_matrix
+from stt_safety_filter.runtime.messages.transforms import (
+    StaticTransforms,
+    frame_name,
+    pose_matrix,
+    transform_subscriptions,
+)
 from stt_safety_filter.settings.kinds.range import PointCloudSettings, RangeSensorSettings
-
-TF_TYPE = "tf2_msgs/msg/TFMessage"
-_TF_QUEUE = 100
 
 
 @dataclass
@@ -32,11 +33,8 @@ class RangeSource(BarrierSource):
 
     def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource) -> None:
         kind = "PointCloud2" if isinstance(settings, PointCloudSettings) else "LaserScan"
-        hint = f"or set barriers.{name}.mount"
-        tf = Subscription(
-            settings.tf_topic, TF_TYPE, qos="latched", depth=_TF_QUEUE, required=False, hint=hint
-        )
-        super().__init__(name, settings, f"sensor_msgs/msg/{kind}", state, [] if settings.mount else [tf])
+        tf = transform_subscriptions(settings.tf_topic, f"or set barriers.{name}.mount")
+        super().__init__(name, settings, f"sensor_msgs/msg/{kind}", state, [] if settings.mount else tf)
         self._settings = settings
         self._footprint = Footprint(settings.radius or 0.0, settings.footprint or None)
         self._mount = pose_matrix(settings.mount) if settings.mount else None
@@ -45,7 +43,7 @@ class RangeSource(BarrierSource):
     def read(self, topic: str, message: Any, now: float) -> bool:
         if topic == self._settings.topic:
             return super().read(topic, message, now)
-        self.memory.transforms.add(message)
+        self.memory.transforms.add(message, topic)
         if self.memory.error and self.memory.message is not None:
             self.memory.pending = True  # Its mount may be known now.
         return False
@@ -64,8 +62,9 @@ class RangeSource(BarrierSource):
             frames = self.memory.transforms.frames()
             unknown = next((frame for frame in (sensor, base) if frame not in frames), None)
             hint = f" ({quote(unknown)} is unknown; {suggest(unknown, frames)})" if frames and unknown else ""
+            topics = " or ".join(wanted.topic for wanted in self.subscriptions[1:])
             raise InputError(
-                f"no transform from {quote(base)} to {quote(sensor)} on {self._settings.tf_topic}{hint}; "
+                f"no transform from {quote(base)} to {quote(sensor)} on {topics}{hint}; "
                 f"publish it, or set barriers.{self.name}.mount"
             )
         return mount

@@ -1,4 +1,4 @@
-"""Rigid transforms as 4×4 matrices, and the tree of them that /tf_static describes."""
+"""Rigid transforms as 4×4 matrices, and the tree of them that tf describes."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,29 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.runtime.inputs.source import Subscription
 from stt_safety_filter.runtime.messages.geometry import Quaternion, rotate, unit_quaternion
 
+TF_TYPE = "tf2_msgs/msg/TFMessage"
 MAX_FRAMES = 10_000
+_TF_QUEUE = 100  # As in tf2's own listener.
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+
+def transform_subscriptions(topic: str, hint: str = "") -> list[Subscription]:
+    """What to listen to for the transforms on `topic`.
+
+    Nav2's launch files move /tf_static into the robot's namespace, so both are heard. A topic called tf is
+    not latched, and holds only the moving part of a tree whose rest is on the tf_static beside it.
+    """
+    if topic.rpartition("/")[2] == "tf":
+        topics = {f"{topic}_static": "latched", topic: "best_effort"}
+    else:
+        topics = dict.fromkeys([topic, "tf_static"] if topic == "/tf_static" else [topic], "latched")
+    return [
+        Subscription(name, TF_TYPE, qos=qos, depth=_TF_QUEUE, required=False, hint=hint)
+        for name, qos in topics.items()
+    ]
 
 
 def frame_name(text: str) -> str:
@@ -36,18 +55,26 @@ def _matrix(translation: Sequence[float], quaternion: Quaternion) -> Array:
 
 
 class StaticTransforms:
-    """Each frame's pose in its parent. The latest transform for a frame wins."""
+    """Each frame's pose in its parent. The latest transform for a frame wins, but see `add`."""
 
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, Any]] = {}
+        self._own: set[str] = set()
         self._found: dict[tuple[str, str], Array] = {}
 
-    def add(self, message: Any) -> None:
-        """Take in a TFMessage. A broken transform is an error only for a sensor that hangs on it."""
+    def add(self, message: Any, topic: str = "/") -> None:
+        """Take in a TFMessage. A broken transform is an error only for a sensor that hangs on it.
+
+        A relative `topic` is the robot's own. A global one may carry another robot's frames of the same
+        names, and never overrides it.
+        """
+        is_own = not topic.startswith("/")
         self._found.clear()
         for link in message.transforms:
             child = frame_name(link.child_frame_id)
-            if child in self._links or len(self._links) < MAX_FRAMES:
+            if (child in self._links or len(self._links) < MAX_FRAMES) and (is_own or child not in self._own):
+                if is_own:
+                    self._own.add(child)
                 self._links[child] = frame_name(link.header.frame_id), link.transform
 
     def find(self, base: str, sensor: str) -> Array | None:
