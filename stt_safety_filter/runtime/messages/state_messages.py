@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.runtime.messages import imu
 from stt_safety_filter.runtime.messages.geometry import roll_pitch_yaw, rotate, unit_quaternion
 from stt_safety_filter.settings.topics import StateSettings
 
@@ -47,19 +47,6 @@ def _body_velocity(odometry: Any, settings: StateSettings) -> tuple[float, ...]:
     return rotate((w, -x, -y, -z), (linear.x, linear.y, linear.z))
 
 
-def _imu_orientation(imu: Any) -> tuple[float, float, float, float]:
-    if imu.orientation_covariance[0] == -1:
-        raise InputError("the Imu says that it has no orientation; fuse one, as imu_filter_madgwick does")
-    return unit_quaternion(imu.orientation)
-
-
-def _imu_acceleration(imu: Any, settings: StateSettings) -> tuple[float, ...]:
-    """An accelerometer at rest reads +g upwards, so gravity is taken out in the world frame."""
-    force = imu.linear_acceleration
-    x, y, z = rotate(_imu_orientation(imu), (force.x, force.y, force.z))
-    return x, y, z - settings.gravity
-
-
 MESSAGE_PARTS: dict[str, tuple[Part, ...]] = {
     "nav_msgs/msg/Odometry": (
         *_pose_parts(lambda message: message.pose.pose),
@@ -69,10 +56,10 @@ MESSAGE_PARTS: dict[str, tuple[Part, ...]] = {
     ),
     "geometry_msgs/msg/PoseStamped": _pose_parts(lambda message: message.pose),
     "geometry_msgs/msg/PoseWithCovarianceStamped": _pose_parts(lambda message: message.pose.pose),
-    "sensor_msgs/msg/Imu": (
-        Part(ACCELERATION, _imu_acceleration),
-        Part(ANGLES, lambda message, _: roll_pitch_yaw(_imu_orientation(message))),
-        Part(TURN_RATE, lambda message, _: (message.angular_velocity.z,) * 2),
+    imu.IMU_TYPE: (
+        Part(ACCELERATION, lambda message, settings: imu.acceleration(message, settings.gravity)),
+        Part(ANGLES, lambda message, _: roll_pitch_yaw(imu.orientation(message))),
+        Part(TURN_RATE, lambda message, _: (imu.turn_rate(message),) * 2),
     ),
 }
 
@@ -82,9 +69,17 @@ def known_states(message_type: str) -> tuple[str, ...]:
     return tuple(name for part in MESSAGE_PARTS[message_type] for name in part.names)
 
 
-def state_reader(settings: StateSettings, names: list[str]) -> Callable[[Any], list[float]]:
-    """A function from a message to the named states, in their order."""
+def state_reader(
+    settings: StateSettings, names: list[str], pose: Callable[[], Any] | None = None
+) -> Callable[[Any], list[float]]:
+    """A function from a message to the named states, in their order.
+
+    `pose` returns the latest message of the topic whose frame an Imu's acceleration is turned into.
+    """
     parts = [part for part in MESSAGE_PARTS[settings.type] if set(part.names) & set(names)]
+    if pose is not None:
+        aligned = Part(ACCELERATION, lambda message, _: imu.acceleration(message, settings.gravity, pose()))
+        parts = [aligned if part.names == ACCELERATION else part for part in parts]
     places = [
         next((i, part.names.index(name)) for i, part in enumerate(parts) if name in part.names)
         for name in names
