@@ -25,6 +25,7 @@ class StateSettings:
     fields: Texts = key((), "A field path for each state, to read a message of any type.")
     twist_frame: Literal["body", "world"] = key("body", "The frame of an Odometry message's twist.")
     gravity: float = key(9.80665, "Taken out of an Imu's acceleration.", unit="m/s²", at_least=0)
+    align: bool = key(True, "Turn an Imu's acceleration from its own heading to that of the pose's topic.")
     qos: Qos = key("best_effort", "The default connects to any publisher.")
 
 
@@ -42,6 +43,9 @@ class CommandSettings:
     fields: Texts = key((), "A field path for each input, to use a message of any type.")
     frame: Literal["world", "body"] = key("world", "The frame of an integrator chain's Twist or Accel.")
     passthrough: Texts = key((), "Fields copied unfiltered; by default angular.z if it is no input.")
+    passthrough_held: Texts = key(
+        (), "Those of them that keep their value in a stop; by default all named as an angle or a position."
+    )
     constants: Texts = key((), "Fields set in every output, each as `path=number`.")
     fallback: Floats | None = key(None, "The command during a fault, instead of the model's stop.")
     when_stopped: Literal["publish", "silent"] = key("publish", "What to do once a stop is complete.")

@@ -13,7 +13,7 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource, require_numbers
 from stt_safety_filter.runtime.messages.codecs import CommandCodec, command_codec
-from stt_safety_filter.runtime.messages.passthrough import passthrough_paths
+from stt_safety_filter.runtime.messages.passthrough import Passthrough
 from stt_safety_filter.settings.topics import CommandSettings
 
 
@@ -55,17 +55,22 @@ class CommandSource(Source):
         subscription = Subscription(settings.input_topic, settings.type, "command.type", settings.input_qos)
         super().__init__("command", [subscription], settings.timeout)
         self.codec = command_codec(settings.type, model, settings)
-        self.passthrough = passthrough_paths(self.codec)
+        self.passthrough = Passthrough(self.codec)
         self.state = MeasuredState(states)
         self._inputs = list(model.inputs)
         self._is_direct = type(self.codec).nominal is CommandCodec.nominal
         self.memory = CommandMemory(request=np.zeros(len(self._inputs)), values=np.zeros(len(self._inputs)))
 
+    @property
+    def lacks_held_fields(self) -> bool:
+        """Whether a stop would have to hold an angle or a position that no command has given yet."""
+        return self.passthrough.holds and not self.memory.extras
+
     def read(self, topic: str, message: Any, now: float) -> bool:
         request = self._checked(self.codec.read(message))
-        if self.passthrough:
-            extras = [path.value(message) for path in self.passthrough]
-            for path, extra in zip(self.passthrough, extras, strict=True):
+        if paths := self.passthrough.paths:
+            extras = [path.value(message) for path in paths]
+            for path, extra in zip(paths, extras, strict=True):
                 if not self.codec.nan_means_unused and isinstance(extra, float) and not math.isfinite(extra):
                     raise InputError(f"{path.path} is not finite")
             self.memory.extras = extras

@@ -1,20 +1,25 @@
 """The message that goes to the robot."""
 
+import re
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.models.chain import IntegratorChain
+from stt_safety_filter.core.symbolic.symbols import Symbols, column
 from stt_safety_filter.runtime.inputs.command_source import CommandSource
 from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.runtime.messages.codecs.base import type_key
-from stt_safety_filter.runtime.messages.fields import FieldPath
+from stt_safety_filter.runtime.messages.fields import FieldPath, set_stamp
 from stt_safety_filter.runtime.messages.heading import Heading
 from stt_safety_filter.runtime.messages.passthrough import constant, passthrough_paths
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
 
-_NANOSECONDS = 1_000_000_000
+_POSITION = re.compile(r"(?<!\w)positions?\b")
 
 
 class CommandOutput:
@@ -27,6 +32,13 @@ class CommandOutput:
         self.passthrough = passthrough_paths(self.codec)
         self._constants = [constant(self.codec, text) for text in settings.constants]
         self._source, self._heading = source, heading
+        positions = [path.text for path in self.codec.paths if _POSITION.search(path.path)]
+        if positions and not settings.fallback and _stops_at_zero(self.codec.model):
+            raise ConfigError(
+                f"command.fields: {positions[0]} is a position, and this model stops by sending zero, which"
+                " would send the robot to position 0 at start and on every stop. Name velocity fields, or for"
+                " commands that are positions set command.interface: position"
+            )
         if settings.input_topic == settings.output_topic:
             raise ConfigError(
                 f"command.output_topic: {settings.output_topic!r} is also the input topic, so the filter"
@@ -44,7 +56,7 @@ class CommandOutput:
                 path.write(blank_output, 0.0)
             for path, number in self._constants:
                 _write_constant(blank_output, path, number)
-            for path, source in zip(self.passthrough, self._source.passthrough, strict=False):
+            for path, source in zip(self.passthrough, self._source.passthrough.paths, strict=False):
                 path.assign(blank_output, source.value(blank_input))
         except (AttributeError, IndexError, TypeError, ValueError, OverflowError, AssertionError) as error:
             raise ConfigError(f"{path.key}: cannot set {path.text} in {self.codec.type}: {error}") from None
@@ -56,16 +68,24 @@ class CommandOutput:
             # A stop may be sent between ticks, when the source holds a command that was never filtered.
             untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()
             values = source.memory.values.tolist() if untouched else self._heading.to_body(values)
-        if tick.follows_nominal:
-            for path, extra in zip(self.passthrough, source.memory.extras, strict=False):
-                path.assign(message, extra)
+        if self.passthrough:
+            extras, stopping = source.memory.extras, not tick.follows_nominal
+            for place, value in source.passthrough.values(extras, tick.time, stamp_ns, stopping):
+                if place < len(self.passthrough):  # The two types may differ in what passes by default.
+                    self.passthrough[place].assign(message, value)
         for path, number in self._constants:
             _write_constant(message, path, number)
         if hasattr(message, "header"):
-            header = message.header
-            header.stamp.sec, header.stamp.nanosec = divmod(stamp_ns, _NANOSECONDS)
-            header.frame_id = source.memory.frame
+            set_stamp(message.header.stamp, stamp_ns)
+            message.header.frame_id = source.memory.frame
         self.codec.write(message, values, source.state, tick.time)  # Last, so that nothing unfiltered wins.
+
+
+def _stops_at_zero(model: Model) -> bool:
+    """Whether the command is zero once a stop is complete, wherever the robot stands."""
+    if model.velocity_commanded or isinstance(model, IntegratorChain):
+        return True
+    return bool(column(model.stop(Symbols(model.states), ca.SX.sym("t"))).is_zero())
 
 
 def _write_constant(message: Any, path: FieldPath, number: float) -> None:

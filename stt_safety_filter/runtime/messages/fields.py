@@ -23,7 +23,7 @@ class FieldPath:
             raise ConfigError(f"{key}: {text!r} is not a field path; write linear.x, -velocity[2]{angle}")
         self.text, self.key = text, key
         self.path: str = match[3] or match[4]
-        self._negate = bool(match[1])
+        self.sign = -1 if match[1] else 1
         self._angle = _ANGLES.index(match[2]) if match[2] else None
         self._steps = [int(step) if step.isdigit() else step for step in re.findall(r"\w+", self.path)]
         self._getter = None if "[" in self.path else attrgetter(self.path)
@@ -44,11 +44,11 @@ class FieldPath:
             )
         except TypeError:
             raise InputError(f"{self.text} is not a number; check {self.key}") from None
-        return -number if self._negate else number
+        return self.sign * number
 
     def write(self, message: Any, number: float) -> None:
         """Set the field to a number."""
-        self.assign(message, -number if self._negate else number)
+        self.assign(message, number if self.sign > 0 else -number)
 
     def assign(self, message: Any, value: Any) -> None:
         """Set the field as it stands, padding an array of variable length with zeros."""
@@ -59,6 +59,11 @@ class FieldPath:
         if last >= len(parent) and hasattr(parent, "extend"):
             parent.extend([0] * (last + 1 - len(parent)))
         parent[last] = value
+
+
+def set_stamp(stamp: Any, nanoseconds: int) -> None:
+    """Set a builtin_interfaces/Time."""
+    stamp.sec, stamp.nanosec = divmod(nanoseconds, 1_000_000_000)
 
 
 def _follow(value: Any, steps: list[Any]) -> Any:

@@ -3,9 +3,10 @@
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, type_key
+from stt_safety_filter.runtime.messages.codecs.joints import JointCodec
 from stt_safety_filter.runtime.messages.codecs.plain import ArrayCodec, FieldCodec
 from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR3_TYPE, VECTOR_TYPES, VectorCodec
-from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 from stt_safety_filter.settings.registry import Registry
 from stt_safety_filter.settings.schema.sections import prefixed
 from stt_safety_filter.settings.topics import CommandSettings
@@ -15,7 +16,11 @@ __all__ = ["CODECS", "CommandCodec", "command_codec"]
 CODECS: Registry[CommandCodec] = Registry(
     "stt_safety_filter.codecs",
     CommandCodec,
-    {ARRAY_TYPE: ArrayCodec, **dict.fromkeys([*VECTOR_TYPES, VECTOR3_TYPE], VectorCodec)},
+    {
+        ARRAY_TYPE: ArrayCodec,
+        JOINT_TYPE: JointCodec,
+        **dict.fromkeys([*VECTOR_TYPES, VECTOR3_TYPE], VectorCodec),
+    },
 )
 
 
