@@ -11,17 +11,19 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array, Mask, Values, Vector, as_vector, is_finite
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.copying import Rebuilt, fork
 from stt_safety_filter.core.design.procedure import derive
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.hardware import Actuator, Noise
+from stt_safety_filter.core.memory import carry_over
 from stt_safety_filter.core.methods.table import METHOD_BY_NAME
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
-from stt_safety_filter.core.tick.engine import Engine, Observation
-from stt_safety_filter.core.tick.history import MAX_AGE
+from stt_safety_filter.core.tick.engine import Engine
+from stt_safety_filter.core.tick.observation import Observation, observe
 from stt_safety_filter.core.tick.program import MODIFIED
 from stt_safety_filter.core.tick.stopping import Stopper
 from stt_safety_filter.core.tuning import Tuning
@@ -30,8 +32,28 @@ _make = tuple.__new__  # Result(...) itself would take a tenth of a small filter
 _PASSED, _MODIFIED, _FAULT = Status.PASSED, Status.MODIFIED, Status.FAULT
 
 
-class SafetyFilter:
-    """Changes a command as little as it must to keep every barrier at or above 0. `rate` is in Hz."""
+class SafetyFilter(Rebuilt):
+    """Changes a command as little as it must to keep every barrier's h at or above 0.
+
+    Each call of `step` solves
+
+        minimise ‖u − nominal‖²  subject to  A·u ≥ b,  u within the actuator's limits and rate limits,
+
+    where `tuning.method` builds the rows A·u ≥ b from the barriers, at the estimated state.
+
+    Args:
+        model: The dynamics ẋ = f(x, t) + g(x, t)·u.
+        barriers: The safe sets. The filter runs copies, which are in its attribute `barriers`.
+        actuator: The limits on u, and how late and how exactly it is delivered.
+        rate: Calls of `step` a second.
+        noise: The errors of the measured state and of the model.
+        tuning: The method. What it leaves open is derived, and stands in the attribute `design`.
+
+    Raises:
+        ConfigError: The arguments do not fit together, or their loop is unstable.
+
+    A filter can be pickled or deep-copied at any tick; the copy is built anew, and goes on alike.
+    """
 
     def __init__(
         self,
@@ -43,10 +65,17 @@ class SafetyFilter:
         noise: Noise = Noise(),
         tuning: Tuning = Tuning(),
     ) -> None:
-        self.model, self.barriers, self.actuator = model, tuple(barriers), actuator
+        self.model, self.barriers, self.actuator = model, tuple(map(fork, barriers)), actuator
         self.rate, self.noise, self.tuning = rate, noise, tuning
         self.barrier_names = tuple(barrier.name for barrier in self.barriers)
-        spec = Specification(model, actuator, noise, tuning, rate, METHOD_BY_NAME[tuning.method])
+        self._guided: list[str] = []
+        self._build()
+
+    def _build(self) -> None:
+        model, tuning = self.model, self.tuning
+        spec = Specification(
+            model, self.actuator, self.noise, tuning, self.rate, METHOD_BY_NAME[tuning.method]
+        )
         for barrier in self.barriers:
             if isinstance(barrier, DataBarrier):
                 barrier.smoothing = spec.method.smooths
@@ -59,13 +88,8 @@ class SafetyFilter:
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
         self._plain = not self._guides and not self._engine.sensed.barriers
         self._states, self._inputs = len(model.states), len(model.inputs)
-        history = self._engine.history
-        self._remember, self._command, self._h = (
-            history.records.append,
-            history.fields.command,
-            history.fields.h,
-        )
-        self.reset()
+        self._remember, fields = self._engine.history.records.append, self._engine.history.fields
+        self._command, self._h = fields.command, fields.h
 
     def step(
         self,
@@ -93,7 +117,7 @@ class SafetyFilter:
         """
         engine, inputs = self._engine, self._inputs
         if type(t) is not float:
-            t = self._ticks / self.rate if t is None else self._time(t)
+            t = engine.ticks / self.rate if t is None else self._time(t)
         elapsed = t - engine.t
         usual = applied is None and fresh is None and age is None and self._plain and engine.tracking
         if not (usual and state is not None and 0.0 <= elapsed <= engine.longest_step):
@@ -120,7 +144,7 @@ class SafetyFilter:
             if status is _FAULT:
                 return self._any_step(state, nominal, t)
         engine.buffer, engine.t = buffer, t
-        self._ticks += 1
+        engine.ticks += 1
         record = buffer.record.copy()
         self._remember(record)
         return _make(Result, (record[self._command], status, cause, record[self._h]))
@@ -149,8 +173,7 @@ class SafetyFilter:
 
     def reset(self) -> None:
         """Go back to how the filter was built: no state, no data, no last command, time 0."""
-        self._ticks = 0
-        self._guided: list[str] = []
+        self._guided = []
         self._engine.reset()
 
     def forget(self) -> None:
@@ -168,8 +191,28 @@ class SafetyFilter:
         last = as_vector(last, self.model.inputs, "last command")
         if not is_finite(last):
             raise InputError("the last command is not finite")
-        self._ticks = previous._ticks
-        self._engine.adopt(previous._engine, last)
+        for barrier in self.barriers:
+            if barrier.name in previous.barrier_names:
+                carry_over(barrier, previous.barriers[previous.barrier_names.index(barrier.name)])
+        carry_over(self._engine, previous._engine)
+        self._engine.sensed.adopt(previous._engine.sensed)
+        self._engine.continue_from(last)
+
+    def _saved(self) -> tuple[Any, ...]:
+        """Leave out what is compiled: a copy would no longer share its arrays."""
+        compiled = ("design", "_rows", "_engine", "_stopper", "_guides", "_remember")
+        attributes = {name: value for name, value in vars(self).items() if name not in compiled}
+        return attributes, self._engine.memory, self._engine.sensed
+
+    def _restore(self, *saved: Any) -> None:
+        attributes, memory, sensed = saved
+        vars(self).update(attributes)
+        running = [fork(barrier) for barrier in self.barriers]
+        self._build()
+        self._engine.memory = memory
+        self._engine.sensed.adopt(sensed)
+        for barrier, before in zip(self.barriers, running, strict=True):
+            vars(barrier).update(vars(before))
 
     @property
     def estimate(self) -> Array | None:
@@ -186,7 +229,7 @@ class SafetyFilter:
 
     def warnings(self) -> list[str]:
         """Return the standing warnings of the design and of each barrier; none if all is well."""
-        found = [self.design.instability] if self.design.instability else []
+        found = self.design.warnings()
         return found + [f"{barrier.name}: {text}" for barrier in self.barriers for text in barrier.warnings()]
 
     def _any_step(
@@ -227,29 +270,11 @@ class SafetyFilter:
         fresh: Mask | None,
         age: Values | None,
     ) -> tuple[Observation, str]:
-        """Return the inputs that can be used, and what is wrong with the others."""
-        states, cause = self.model.states, ""
-        sample = None if state is None else as_vector(state, states, "state")
-        mask = None if fresh is None else as_vector(fresh, states, "fresh mask") != 0
-        sent = None if applied is None else as_vector(applied, self.model.inputs, "applied command")
-        if sent is not None and not is_finite(sent):
-            sent, cause = None, "the applied command is not finite"
-        if sample is not None and not is_finite(sample):
-            sample, cause = None, "the state is not finite"
-        ages = None if age is None or sample is None else self._ages(age, mask)
-        if ages is not None and not ages.max() <= MAX_AGE:
-            sample, ages, cause = None, None, f"the state's age is not finite, or is over {MAX_AGE:g} s"
-        return Observation(self._time(t), sample, mask, sent, ages), cause
-
-    def _ages(self, age: Values, fresh: Mask | None) -> Array | None:
-        """Return the age of each fresh entry; None if none is late. One from the future counts as on time."""
-        ages = as_vector(
-            np.full(self._states, age) if np.ndim(age) == 0 else np.asarray(age), self.model.states, "age"
+        # A filter with no memory of the state needs every entry.
+        mask = None if fresh is None else as_vector(fresh, self.model.states, "fresh mask") != 0
+        return observe(
+            self.model, self._time(t), state, mask if self._engine.tracking else None, applied, age
         )
-        ages = np.maximum(
-            ages if fresh is None or not self._engine.tracking else np.where(fresh, ages, 0.0), 0.0
-        )
-        return ages if ages.any() else None
 
     def _guide(self, command: Array) -> Array:
         engine, self._guided = self._engine, []
@@ -268,11 +293,11 @@ class SafetyFilter:
         return self._result(_FAULT, cause)
 
     def _result(self, status: Status, cause: str) -> Result:
-        self._ticks += 1
+        self._engine.ticks += 1
         buffer = self._engine.buffer
         return Result(buffer.command.copy(), status, cause, buffer.h.copy())
 
     def _time(self, t: float | None) -> float:
         if t is not None and not (isinstance(t, Real) and math.isfinite(t)):
             raise InputError(f"t must be a finite number of seconds, got {t!r}")
-        return self._ticks / self.rate if t is None else float(t)
+        return self._engine.ticks / self.rate if t is None else float(t)

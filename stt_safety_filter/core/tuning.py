@@ -17,9 +17,16 @@ MAX_KERNEL_ORDER = 12
 class Tuning:
     """The `filter` section of a configuration.
 
-    `bandwidth` (rad/s) is one value for equal kernel poles, or a list of distinct ones. `synchronise` takes
-    the barrier poles from the kernel. `risk` is the chance per hour at a boundary that noise carries h
-    below 0. `recover` lets a velocity-commanded robot back out of a violated barrier unasked.
+    Attributes:
+        method: `stt_guarded` for robots, `stt` as published, or the memoryless `hocbf`.
+        kernel: `real` for F(s) = ∏ ωᵢ/(s + ωᵢ), or `bessel`.
+        bandwidth: The ωᵢ in rad/s: one value for all, or one each.
+        order: The number of stages in the kernel.
+        synchronise: Take the barriers' poles from the kernel, as the paper does.
+        risk: The chance per hour at a boundary that noise carries h below 0. It sizes the margins.
+        solver: The QP's back end, `daqp` or `osqp`.
+        recover: Let a velocity-commanded robot back out of a violated barrier unasked.
+        allow_unstable: Run a design whose loop is unstable, instead of refusing it.
     """
 
     method: str = "stt_guarded"

@@ -56,7 +56,6 @@ class Plant:
             [ca.vertcat(dynamics.x.vector, lagged, dynamics.t), older, newer], [ca.vertcat(x, delivered, t)]
         )
         self._now = self._step.inputs[0]
-        self._state = self._now[: len(model.states)]
         self.restart(start, seed)
 
     def restart(self, start: Values, seed: int) -> None:
@@ -67,6 +66,10 @@ class Plant:
         self._in_flight = deque([idle] * (self._whole_ticks + 2), maxlen=self._whole_ticks + 2)
         self._random = np.random.default_rng(seed)
         self._noise: list[Array] = []
+
+    @property
+    def _state(self) -> Array:
+        return self._now[: len(self.model.states)]
 
     @property
     def state(self) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, SafetyFilter, Unicycle
+from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, SafetyFilter, Tuning, Unicycle
 from stt_safety_filter.sim.plant import Plant
 
 
@@ -57,3 +57,11 @@ def test_a_limit_that_is_lowered_under_a_moving_robot_is_reached_by_a_ramp():
     assert speeds(fast, 1.5, 200)[-1] == 1.5
     slow.adopt(fast)
     assert speeds(slow, 1.5, 200) == pytest.approx(np.maximum(1.5 - 2.5 * np.arange(1, 201) / 200, 0.3))
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_limits_that_stand_for_none_still_let_the_robot_up_to_the_wall(order):
+    model, wall, actuator = IntegratorChain(order), [ExpressionBarrier("wall", "10 - x")], Actuator(-1e6, 1e6)
+    assert 9.95 < approach(SafetyFilter(model, wall, actuator), [1e3]).max() <= 10
+    (warning,) = SafetyFilter(model, wall, actuator, tuning=Tuning("hocbf")).warnings()
+    assert "actuator.max" in warning

@@ -16,10 +16,19 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Barrier(Stateful, ABC):
-    """The safe set h(x, t) ≥ 0. A new kind writes `h`.
+    """The safe set {x : h(x, t) ≥ 0}. A new kind writes `h`.
 
-    `poles` (rad/s, one for each relative degree) set how fast the robot may close on the boundary, and
-    `margin`, in the units of h, how far from it the robot rests. Both are derived when left out.
+    The filter differentiates h along the model until an input appears, which takes n derivatives. Near
+    rest it then keeps
+
+        ∏(1 + (d/dt)/pᵢ)·h ≥ margin,    i = 1…n.
+
+    Args:
+        name: Unique within a filter. Results and warnings refer to it.
+        poles: The pᵢ in rad/s: how fast the robot may close on the boundary. Derived if left out.
+        margin: How far from the boundary the robot rests, in the units of h. Derived if left out.
+
+    A filter runs a copy of the barrier with a `memory` of its own, and leaves the original as it is.
     """
 
     noise_std: float = 0.0
@@ -76,6 +85,9 @@ class DataBarrier(Barrier):
     def example(self) -> Array:
         """Return typical data with no row empty, from which the design reads how state noise moves h."""
         return self.initial()
+
+    def can_continue(self, previous: Any) -> bool:
+        return bool(previous.data.shape == self.data.shape)
 
     def adopt(self, previous: Any) -> None:
         """Take over what `encode` remembers from a barrier of the same kind, name and size. Optional."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
@@ -15,6 +16,14 @@ from stt_safety_filter.core.barriers.geometry import length, position
 from stt_safety_filter.core.barriers.range.surface import GATE, blend_weight, smoothed_std
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.symbolic.symbols import Symbols
+
+
+@dataclass
+class Track:
+    """The obstacle's smoothed position and velocity, and the time at which they were true."""
+
+    motion: Array | None = None
+    time: float = -math.inf
 
 
 class MovingObstacle(DataBarrier):
@@ -42,8 +51,7 @@ class MovingObstacle(DataBarrier):
         self.axes = tuple(axes)
         self._std = np.repeat([position_std, velocity_std], len(axes))
         self._rate = rate
-        self._motion: Array | None = None
-        self._time = -math.inf
+        self.memory: Track = Track()
 
     @property
     def noise_std(self) -> float:  # type: ignore[override]
@@ -52,7 +60,7 @@ class MovingObstacle(DataBarrier):
     @property
     def points(self) -> Array:
         """The obstacle's last position in the plane, if there is one, for display."""
-        return np.empty((0, 2)) if self._motion is None else self._motion[None, :2]
+        return np.empty((0, 2)) if self.memory.motion is None else self.memory.motion[None, :2]
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
         count = len(self.axes)
@@ -63,11 +71,8 @@ class MovingObstacle(DataBarrier):
         return length(robot - place - velocity * (t - seen_at)) - self.distance + vacancy
 
     def initial(self) -> Array:
-        self._motion = None
+        self.memory.motion = None
         return np.append(self.example()[:-1], np.inf)
-
-    def adopt(self, previous: Any) -> None:
-        self._motion, self._time = previous._motion, previous._time
 
     def example(self) -> Array:
         data = np.zeros(self.data.numel())
@@ -86,9 +91,9 @@ class MovingObstacle(DataBarrier):
                 f"barrier {self.name!r} takes a finite position, then velocity, along "
                 f"{', '.join(self.axes)}; got {data!r}"
             )
-        if self.smoothing and self._motion is not None and t > self._time:
-            motion = self._smooth(motion, self._motion, t - self._time)
-        self._motion, self._time = motion, t
+        if self.smoothing and self.memory.motion is not None and t > self.memory.time:
+            motion = self._smooth(motion, self.memory.motion, t - self.memory.time)
+        self.memory.motion, self.memory.time = motion, t
         place, velocity = np.split(motion, 2)
         away = place - state[self._entries]
         receding = max(float(away @ velocity), 0.0) / max(float(away @ away), 1e-12)

@@ -25,13 +25,13 @@ class Fluctuation(NamedTuple):
     """Downward crossings of its mean, in Hz."""
 
     def crossing_rate(self, distance: float) -> float:
-        """Return how often a second it falls more than `distance` below its mean (Rice's formula)."""
+        """Return Rice's rate f·exp(−d²/2σ²), in 1/s, of falls to `distance` d below the mean."""
         if self.std == 0:
             return 0.0 if distance >= 0 else math.inf
         return RISK_FACTOR * self.frequency * math.exp(-0.5 * min(max(distance, 0) / self.std, 38) ** 2)
 
     def distance_for(self, risk: float) -> float:
-        """Return the distance that it crosses with probability `risk` in an hour."""
+        """Return d = σ·√(2·ln(f·T/−ln(1 − risk))), which is crossed with probability `risk` in T = 1 h."""
         crossings = RISK_FACTOR * self.frequency * HOUR / -math.log1p(-risk)
         return self.std * math.sqrt(2 * math.log(max(crossings, 1.0)))
 

@@ -19,6 +19,9 @@ from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
 _DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, and the margin hardly cares.
+_AMPLE_TIMING = 0.01
+"""A method that brakes in time never needs a huge actuator's full effort at the boundary. Its allowance for
+half a tick of that ends here, in the units of h, or at the margin for noise."""
 
 
 def derive(rows: BarrierRows, spec: Specification) -> Design:
@@ -113,7 +116,10 @@ def _size_margins(
         fluctuation = Fluctuation(
             math.sqrt(variance), math.sqrt(rate_variance / (variance or 1.0)) / math.tau
         )
-        derived = _rounded_up(biases[patch] + timing[patch] + fluctuation.distance_for(spec.tuning.risk))
+        for_noise, for_timing = biases[patch] + fluctuation.distance_for(spec.tuning.risk), timing[patch]
+        if spec.method.predicts:
+            for_timing = min(for_timing, max(for_noise, _AMPLE_TIMING))
+        derived = _rounded_up(for_noise + for_timing)
         margin = derived if barrier.margin is None else barrier.margin
         if owner not in designs or margin >= designs[owner].margin:
             designs[owner] = BarrierDesign(len(poles), poles, margin, fluctuation, float(biases[patch]))

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.axes import Axes
@@ -13,6 +16,9 @@ from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import RowGroup
+from stt_safety_filter.core.text import listed
+
+_NO_LIMIT = 1e4  # A limit this large usually stands for none.
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,17 @@ class Design:
     """The rate, in 1/s, at which the model amplifies an error in its noisy states."""
     instability: str
     """Why the loop is unstable and what would mend it; empty if it is stable."""
+
+    def warnings(self) -> list[str]:
+        """Return what keeps this design from working as its user would expect."""
+        found, spec = [self.instability] if self.instability else [], self.spec
+        endless = list(compress(spec.model.inputs, np.maximum(-spec.low, spec.high) >= _NO_LIMIT))
+        if endless and not spec.method.predicts:
+            found.append(
+                f"actuator.min and actuator.max: {listed(endless)} may reach "
+                f"{_NO_LIMIT:g} or more, and derived margins grow with that; write the real limits"
+            )
+        return found
 
     def as_overrides(self) -> dict[str, object]:
         """Return the design as configuration keys. A barrier whose rows differ stays derived."""

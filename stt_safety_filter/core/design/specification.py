@@ -17,7 +17,7 @@ BRAKING_SHARE = 0.85
 
 
 class Specification:
-    """Everything about a filter apart from its barriers."""
+    """Everything about a filter apart from its barriers. Arrays run over the inputs, or over the states."""
 
     def __init__(
         self, model: Model, actuator: Actuator, noise: Noise, tuning: Tuning, rate: float, method: Method

@@ -58,8 +58,9 @@ class Memory:
     """The numbers that outlive a tick. Each is declared with its first value, and later given its next."""
 
     def __init__(self) -> None:
-        self.layout: list[tuple[str, int]] = []
-        """The meaning and size of each cell. Two memories with one layout can stand in for each other."""
+        self.layout: dict[str, list[int]] = {}
+        """Where the cells of each meaning lie. Another memory can take over those that it has as many of."""
+        self._size = 0
         self._cells: list[ca.SX] = []
         self._first: list[ca.SX] = []
         self._next: dict[int, ca.SX] = {}
@@ -68,7 +69,8 @@ class Memory:
         """Return the symbol of a new cell. `first` may use the measurement and the previous command."""
         self._first.append(ca.SX(first))
         self._cells.append(ca.SX.sym(meaning, self._first[-1].numel()))
-        self.layout.append((meaning, self._first[-1].numel()))
+        start, self._size = self._size, self._size + self._first[-1].numel()
+        self.layout.setdefault(meaning, []).extend(range(start, self._size))
         return self._cells[-1]
 
     def keep(self, cell: ca.SX, value: ca.SX) -> None:

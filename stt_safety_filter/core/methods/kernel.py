@@ -18,7 +18,14 @@ _SAME_POLE = 1e-4  # Closer poles count as repeated: their modes would cancel to
 
 
 class Kernel:
-    """Stages ξ that follow a signal η by ξ̇ = A·(ξ − η). At rest each equals η; the last is the output."""
+    """A low-pass filter in state-space form: ξ̇ = A·(ξ − η).
+
+    Every stage ξᵢ equals the input η at rest, and the last one is the output.
+
+    Args:
+        matrix: A, in 1/s.
+        poles: Its eigenvalues.
+    """
 
     def __init__(self, matrix: Array, poles: Sequence[complex]) -> None:
         self.matrix = matrix

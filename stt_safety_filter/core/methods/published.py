@@ -108,7 +108,7 @@ def _remembered(certificate: ca.SX, rows: str, kernel: Kernel, elapsed: ca.SX, m
     """Return F[η], which has held the last tick's η until now and has not yet seen this tick's."""
     unknown = ca.SX(np.full(certificate.numel(), np.nan))
     held = memory.declare(f"certificate of {rows}", unknown)
-    stages = [memory.declare("stage", unknown) for _ in range(kernel.order)]
+    stages = [memory.declare(f"stage of {rows}", unknown) for _ in range(kernel.order)]
     offsets = ca.mtimes(ca.horzcat(*(stage - held for stage in stages)), kernel.transition(elapsed).T)
     # The kernel starts at the first η, and again whenever a row has been empty.
     running = ca.fabs(offsets[:, -1] + certificate) < np.inf

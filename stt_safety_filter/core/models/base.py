@@ -12,7 +12,12 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Model(ABC):
-    """A control-affine system ẋ = f(x, t) + g(x, t)·u. A new kind writes `dynamics`, and perhaps `stop`."""
+    """A control-affine system ẋ = f(x, t) + g(x, t)·u. A new kind writes `dynamics`, and perhaps `stop`.
+
+    Args:
+        states: The names of the entries of x, in the order in which `SafetyFilter.step` takes them.
+        inputs: The names of the entries of u, in the order of a command.
+    """
 
     velocity_commanded: bool = False
     """True if zero input holds the robot still, so that it stops by ramping the command to zero."""

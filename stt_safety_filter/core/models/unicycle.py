@@ -9,7 +9,10 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Unicycle(Model):
-    """Pose (`x`, `y`, `yaw`) driven by forward speed `v` (m/s) and turn rate `w` (rad/s, anticlockwise)."""
+    """Pose (`x`, `y`, `yaw`) driven by forward speed `v` (m/s) and turn rate `w` (rad/s, anticlockwise).
+
+    ẋ = v·cos(yaw),    ẏ = v·sin(yaw),    d(yaw)/dt = w.
+    """
 
     velocity_commanded = True
     angles = ("yaw",)

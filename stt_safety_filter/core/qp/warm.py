@@ -26,7 +26,9 @@ class WarmSolver:
         self._sides = np.full((2, inputs + count), UNBOUNDED)
         low, bounds = np.split(self._sides[0], [inputs])
         self.problem = Problem(nominal, self._all_rows[inputs:], bounds, low, self._sides[1, :inputs])
-        self._active, self._signs, optimal = np.zeros(inputs), np.zeros(inputs), np.zeros(1)
+        self.guess, optimal = np.zeros((2, inputs)), np.zeros(1)
+        """The rows that were active last, and the side on which each was."""
+        self._active, self._signs = self.guess
         self._answer = np.zeros(inputs)
         arguments = [nominal, self._all_rows.ravel(), self._sides.ravel(), self._active, self._signs]
         self._project = Bound(_projection(inputs, count), arguments, [self._answer, optimal])

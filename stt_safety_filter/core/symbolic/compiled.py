@@ -22,6 +22,7 @@ class Bound:
         inputs: Sequence[Array] | None = None,
         outputs: Sequence[Array] | None = None,
     ) -> None:
+        self._function = function
         self.inputs = inputs or [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self.outputs = outputs or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         self.run: Callable[[], None]
@@ -32,6 +33,10 @@ class Bound:
         for index, array in enumerate(self.outputs):
             if array.size:
                 self._buffer.set_res(index, array.data)
+
+    def __reduce__(self) -> tuple[type[Bound], tuple[ca.Function, Sequence[Array], Sequence[Array]]]:
+        """Tie a copy to the copies of the arrays."""
+        return Bound, (self._function, self.inputs, self.outputs)
 
     def __call__(self, *arguments: Array | float) -> list[Array]:
         """Evaluate at `arguments` and return copies of the outputs, each flat and column by column.

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from importlib import import_module
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 from stt_safety_filter.core.qp.solve import solve
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.text import listed
 from stt_safety_filter.core.tick.history import History
-from stt_safety_filter.core.tick.program import MODIFIED, PASSED, SATURATED, UNUSABLE, Program
+from stt_safety_filter.core.tick.observation import Observation
+from stt_safety_filter.core.tick.program import MODIFIED, PASSED, SATURATED, UNUSABLE, Fields, Program
 from stt_safety_filter.core.tick.sensed import SensedData
 from stt_safety_filter.core.tick.workspace import Workspace
 
@@ -25,19 +27,24 @@ _MOST_STEPS = 100  # A gap of any length is crossed in this many predictions at 
 _TIGHT = 1e-7
 
 
-class Observation(NamedTuple):
-    """What is known at a tick, checked for length and all finite."""
+@dataclass
+class EngineMemory:
+    """All that an engine remembers, in a form that one with other settings can take over."""
 
     t: float
-    state: Array | None
-    fresh: NDArray[np.bool_] | None
-    applied: Array | None
-    age: Array | None = None
-    """Seconds since each entry of the state was true."""
+    ticks: int
+    tracking: bool
+    fields: Fields
+    record: Array
+    cells: dict[str, Array]
+    """The program's memory, by meaning."""
+    records: list[Array]
+    problem: tuple[Array, ...]
+    """The last QP and its active set."""
 
 
-class Engine:
-    """`buffer` holds the last finished tick."""
+class Engine(Stateful):
+    """Runs the ticks. `buffer` holds the last finished one, at time `t`."""
 
     def __init__(self, rows: BarrierRows, design: Design) -> None:
         spec = self._spec = design.spec
@@ -47,6 +54,7 @@ class Engine:
         self.history = History(rows.dynamics, self._program.fields, spec.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.buffer = self.work.buffers[0]
+        self._last_problem = (*self.work.problem, self.work.solver.guess)
         if spec.tuning.solver == "osqp":
             import_module("osqp")  # Or the first tick at a barrier would stall while it loads.
         self._direct = spec.tuning.solver == "daqp" and spec.low.size > 1
@@ -55,7 +63,7 @@ class Engine:
         self.reset()
 
     def reset(self) -> None:
-        self.t = -math.inf
+        self.t, self.ticks = -math.inf, 0
         self.tracking = False
         """Whether the memory holds a state."""
         self.buffer.command[:] = np.clip(0.0, self._spec.low, self._spec.high)
@@ -69,21 +77,42 @@ class Engine:
         self.history.records.clear()
         self.sensed.forget_states()
 
-    def adopt(self, other: Engine, command: Array) -> None:
-        self.t, self.tracking = other.t, other.tracking
-        self.buffer.command[:] = (
-            command if self._spec.max_rate is not None else np.clip(command, self._spec.low, self._spec.high)
+    @property
+    def memory(self) -> EngineMemory:
+        """A copy of what the compiled program keeps in its own arrays."""
+        buffer, program = self.buffer, self._program
+        cells = {meaning: buffer.memory[places] for meaning, places in program.layout.items()}
+        return EngineMemory(
+            self.t,
+            self.ticks,
+            self.tracking,
+            program.fields,
+            buffer.record.copy(),
+            cells,
+            list(self.history.records),
+            tuple(array.copy() for array in self._last_problem),
         )
-        self.buffer.estimate[:] = other.buffer.estimate
-        self.sensed.adopt(other.sensed)
-        if self.history.fields == other.history.fields:
-            self.history.records.extend(other.history.records)
-        if self._program.layout == other._program.layout:
-            self.buffer.memory[:] = other.buffer.memory
-        else:
-            self.buffer.memory[:] = self._program.first_memory(
-                self.buffer.estimate, 0.0, self.buffer.command
-            )[0]
+
+    @memory.setter
+    def memory(self, memory: EngineMemory) -> None:
+        buffer, program = self.buffer, self._program
+        self.t, self.ticks, self.tracking = memory.t, memory.ticks, memory.tracking
+        buffer.estimate[:] = memory.record[memory.fields.estimate]
+        self.continue_from(memory.record[memory.fields.command])
+        buffer.memory[:] = program.first_memory(buffer.estimate, 0.0, buffer.command)[0]
+        for meaning, places in program.layout.items():
+            if len(memory.cells.get(meaning, ())) == len(places):
+                buffer.memory[places] = memory.cells[meaning]
+        self.history.replace(memory.records, memory.fields)
+        if memory.fields == program.fields and memory.problem[1].shape == self.work.problem.rows.shape:
+            buffer.h[:] = memory.record[memory.fields.h]
+            for array, value in zip(self._last_problem, memory.problem, strict=True):
+                array[:] = value
+
+    def continue_from(self, command: Array) -> None:
+        """Make `command` the last one. With a rate limit it may lie outside the limits, and ramps back."""
+        spec = self._spec
+        self.buffer.command[:] = np.clip(command, spec.low, spec.high) if spec.max_rate is None else command
 
     def elapsed(self, t: float) -> float:
         """Return the time since the last tick. A clock that went back starts everything but the ramp anew."""

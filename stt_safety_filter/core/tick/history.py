@@ -27,6 +27,13 @@ class History:
         x, u, t, duration = dynamics.x.vector, dynamics.u.vector, dynamics.t, ca.SX.sym("duration")
         self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, self._longest)])
 
+    def replace(self, records: list[Array], fields: Fields) -> None:
+        """Take `records`, laid out by `fields`. Another filter's may have more barriers, or fewer."""
+        self.records.clear()
+        unknown = np.full(self.fields.h.stop - self.fields.h.start, np.nan)
+        for record in records:
+            self.records.append(np.concatenate([record[fields.command], unknown, record[fields.h.stop :]]))
+
     def carry_forward(self, sample: Array, ages: Array, t: float, delivered: Array) -> Array:
         """Return what `sample` says about the state at `t`, given that entry i was true at t − `ages`[i].
 

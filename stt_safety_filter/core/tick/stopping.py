@@ -14,7 +14,8 @@ from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.compiled import Bound, bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.symbols import column, weighted_sum
-from stt_safety_filter.core.tick.engine import Engine, Observation
+from stt_safety_filter.core.tick.engine import Engine
+from stt_safety_filter.core.tick.observation import Observation
 from stt_safety_filter.core.tick.program import UNUSABLE
 
 

@@ -34,6 +34,10 @@ class ExpressionModelSettings(ModelSettings):
     inputs: Texts = key(REQUIRED, "Names of the inputs.", form=variable_name)
     dynamics: Texts = key(REQUIRED, "Each state's derivative, in the states, the inputs and `t`.")
     stop: Texts = key((), "Each input during a fault, in the states and `t`; by default zero.")
+    velocity_commanded: bool = key(
+        False, "Zero input holds the robot still. It then stops by a ramp, and never moves unasked."
+    )
+    angles: Texts = key((), "The states whose measurements wrap at ±π.", form=variable_name)
 
     def build(self) -> Model:
-        return ExpressionModel(self.states, self.inputs, self.dynamics, self.stop or None)
+        return ExpressionModel(**vars(self))

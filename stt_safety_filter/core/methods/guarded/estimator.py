@@ -57,8 +57,10 @@ def _declare_stages(
     measured: list[ca.SX], spec: Specification, kernel: Kernel, memory: Memory
 ) -> list[list[ca.SX]]:
     """Return the cells of each state. One without noise needs no stages: one cell serves them all."""
-    depths = [kernel.order if std else 1 for std in spec.std]
-    return [[memory.declare("stage", y) for _ in range(n)] for y, n in zip(measured, depths, strict=True)]
+    return [
+        [memory.declare(f"stage of {name}", y) for _ in range(kernel.order if std else 1)]
+        for name, y, std in zip(spec.model.states, measured, spec.std, strict=True)
+    ]
 
 
 def _predict(
