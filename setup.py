@@ -40,7 +40,15 @@ setup(
     extras_require={
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
-        "test": ["example-robot-data", "hypothesis", "ir-sim>=2.12", "mujoco", "pytest"],
+        "test": [
+            "example-robot-data",
+            "hypothesis",
+            "ir-sim>=2.12",
+            "mujoco",
+            "pytest",
+            "setuptools",
+            "wheel",
+        ],
         # A new minor release of either brings new complaints about code that has not changed.
         "lint": ["import-linter", "mypy==2.5.*", "ruff==0.17.*", "types-PyYAML", "types-tqdm"],
         "bench": ["cbfpy[elastiqp]==0.1.0"],

@@ -127,7 +127,7 @@ class Supervisor(Stateful):
 
     def _is_silent(self, now: float, at_rest: bool, held: bool) -> bool:
         memory, settings = self.memory, self._settings
-        if self._inputs.command.lacks_held_fields or (held and not (memory.last and memory.last.publish)):
+        if not self._inputs.command.can_write_stop or (held and not (memory.last and memory.last.publish)):
             return True
         # Under an emergency stop, silence would hand the robot to the next input of a multiplexer.
         if not held and (settings.when_stopped == "publish" or self._inputs.emergency_stop.memory.latched):

@@ -12,7 +12,7 @@ from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource, require_numbers
-from stt_safety_filter.runtime.messages.codecs import CommandCodec, command_codec
+from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.runtime.messages.passthrough import Passthrough
 from stt_safety_filter.settings.topics import CommandSettings
 
@@ -24,6 +24,11 @@ class MeasuredState(Mapping[str, float]):
         self._places = {
             name: (source, entry) for source in sources for entry, name in enumerate(source.names)
         }
+
+    @property
+    def is_known(self) -> bool:
+        """Whether every state has been heard."""
+        return not any(map(math.isnan, self.values()))
 
     def __getitem__(self, name: str) -> float:
         source, entry = self._places[name]
@@ -58,13 +63,16 @@ class CommandSource(Source):
         self.passthrough = Passthrough(self.codec)
         self.state = MeasuredState(states)
         self._inputs = list(model.inputs)
-        self._is_direct = type(self.codec).nominal is CommandCodec.nominal
+        self._is_direct = self.codec.is_direct
+        self.output_codec = command_codec(settings.output_type or settings.type, model, settings)
         self.memory = CommandMemory(request=np.zeros(len(self._inputs)), values=np.zeros(len(self._inputs)))
 
     @property
-    def lacks_held_fields(self) -> bool:
-        """Whether a stop would have to hold an angle or a position that no command has given yet."""
-        return self.passthrough.holds and not self.memory.extras
+    def can_write_stop(self) -> bool:
+        """False while a stop would hold an angle that no command has given, or need a state not yet heard."""
+        if self.passthrough.holds and not self.memory.extras:
+            return False
+        return self.output_codec.is_direct or self.state.is_known
 
     def read(self, topic: str, message: Any, now: float) -> bool:
         request = self._checked(self.codec.read(message))
@@ -83,7 +91,7 @@ class CommandSource(Source):
 
     def follow(self, now: float) -> None:
         """Bring `memory.values` up to date, for a codec whose inputs depend on the time or the state."""
-        if self._is_direct or self.problem(now) or any(map(math.isnan, self.state.values())):
+        if self._is_direct or self.problem(now) or not self.state.is_known:
             return
         try:
             self.memory.values = self._checked(self.codec.nominal(self.memory.request, self.state, now))

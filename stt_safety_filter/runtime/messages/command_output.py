@@ -11,7 +11,6 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.symbols import Symbols, column
 from stt_safety_filter.runtime.inputs.command_source import CommandSource
-from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.runtime.messages.codecs.base import type_key
 from stt_safety_filter.runtime.messages.fields import FieldPath, set_stamp
 from stt_safety_filter.runtime.messages.heading import Heading
@@ -26,9 +25,8 @@ class CommandOutput:
     """Writes a tick into a message with default values, so a field that is not named stays zero."""
 
     def __init__(self, settings: CommandSettings, source: CommandSource, heading: Heading | None) -> None:
-        message_type = settings.output_type or settings.type
-        self.type_key = type_key(message_type, settings)
-        self.codec = command_codec(message_type, source.codec.model, settings)
+        self.codec = source.output_codec
+        self.type_key = type_key(self.codec.type, settings)
         self.passthrough = passthrough_paths(self.codec)
         self._constants = [constant(self.codec, text) for text in settings.constants]
         self._source, self._heading = source, heading
@@ -60,6 +58,12 @@ class CommandOutput:
                 path.assign(blank_output, source.value(blank_input))
         except (AttributeError, IndexError, TypeError, ValueError, OverflowError, AssertionError) as error:
             raise ConfigError(f"{path.key}: cannot set {path.text} in {self.codec.type}: {error}") from None
+        codec, model = self.codec, self.codec.model
+        try:
+            codec.write(blank_output, [0.0] * len(model.inputs), dict.fromkeys(model.states, 0.0), 0.0)
+        except Exception as error:  # It may be a plug-in's, and would fail in every tick.
+            problem = f"{type(codec).__name__} cannot write {codec.type}: {type(error).__name__}: {error}"
+            raise ConfigError(f"{self.type_key}: {problem}") from None
 
     def fill(self, message: Any, tick: Tick, stamp_ns: int) -> None:
         """Set the command, and in a stamped type the given time and the frame of the input."""

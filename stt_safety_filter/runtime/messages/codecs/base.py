@@ -32,6 +32,11 @@ class CommandCodec(Stateful, ABC):
     def __init__(self, message_type: str, model: Model, settings: CommandSettings) -> None:
         self.type, self.model, self.settings = message_type, model, settings
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether a message holds the inputs themselves, whatever the time and the state."""
+        return type(self).nominal is CommandCodec.nominal
+
     @abstractmethod
     def read(self, message: Any) -> list[float]:
         """Return what a message asks for, one number for each input, or raise `InputError`."""
