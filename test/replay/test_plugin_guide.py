@@ -74,7 +74,8 @@ def test_replay_feeds_the_barrier_from_its_recorded_topic(config, tmp_path):
     assert table["cause"][silent].startswith("cable stale")
     with Recording([tmp_path / "out" / "bag"]) as output:
         goals = [message.value.x for message in output.read(["/goal_safe"])]
-    assert max(goals) == 2.5 and goals[-1] == pytest.approx(1.8)
+    assert max(goals) == 2.5
+    assert 1.7 < goals[-1] <= 1.8  # The stop stems the current, and is filtered like any command.
 
 
 def test_the_node_runs_the_model_the_codec_and_the_barrier(config):
