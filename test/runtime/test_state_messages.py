@@ -79,7 +79,9 @@ def imu(acceleration, rotation=None):
 def test_an_imu_gives_the_world_acceleration_without_gravity():
     configuration = chain(3, ["x", "z"], state=ODOMETRY, extra_states={"imu": IMU})
     tilted = imu([0.2, 0.0, -0.1], Rotation.from_euler("xyz", [0.3, -0.2, 1.0]))
-    assert state_from(configuration, state=odometry([1, 0, 2], 0, [0.3]), imu=tilted) == [
+    assert state_from(
+        configuration, state=odometry([1, 0, 2], 1.0, [0.3 * np.cos(1), -0.3 * np.sin(1)]), imu=tilted
+    ) == [
         1,
         2,
         0.3,

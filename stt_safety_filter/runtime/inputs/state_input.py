@@ -21,7 +21,12 @@ class StateInput(Stateful):
         topics = {"state": settings.state}
         topics.update({f"extra_states.{name}": extra for name, extra in settings.extra_states.items()})
         shares = _share_out(topics, states)
-        self.sources = [_source(key, topics[key], shares[key], settings.rate) for key in topics]
+        self._pose = next(
+            (place for place, key in enumerate(topics) if _is_pose(topics[key], shares[key])), None
+        )
+        self.sources = [
+            _source(key, topics[key], shares[key], settings.rate, self._latest_pose) for key in topics
+        ]
         self._places = [[states.index(name) for name in source.names] for source in self.sources]
         self._size = len(states)
         self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
@@ -46,6 +51,14 @@ class StateInput(Stateful):
         if any(map(math.isnan, state)):  # A topic or a joint has not been heard yet.
             return None, None
         return state, None if restart or all(fresh) else fresh
+
+    def _latest_pose(self) -> Any:
+        return None if self._pose is None else self.sources[self._pose].message
+
+
+def _is_pose(topic: StateSettings, names: list[str]) -> bool:
+    """Whether a topic gives the position in the plane, and with it the frame of the state."""
+    return topic.type in MESSAGE_PARTS and not topic.fields and not {"x", "y"}.isdisjoint(names)
 
 
 def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str, list[str]]:
@@ -89,13 +102,17 @@ def _offered(key: str, topic: StateSettings, states: list[str]) -> list[str]:
     raise ConfigError(f"{key}.type: {topic.type!r} needs {key}.fields; these types need none: {choices}")
 
 
-def _source(key: str, topic: StateSettings, names: list[str], rate: float) -> StateSource:
+def _source(
+    key: str, topic: StateSettings, names: list[str], rate: float, pose: Callable[[], Any]
+) -> StateSource:
     if topic.type == JOINT_TYPE and not topic.fields:
         return JointSource(key, topic, names, rate)
-    return SampleSource(key, topic, names, rate, _reader(key, topic, names))
+    return SampleSource(key, topic, names, rate, _reader(key, topic, names, pose))
 
 
-def _reader(key: str, topic: StateSettings, names: list[str]) -> Callable[[Any], list[float]]:
+def _reader(
+    key: str, topic: StateSettings, names: list[str], pose: Callable[[], Any]
+) -> Callable[[Any], list[float]]:
     if topic.fields:
         if len(topic.fields) != len(names):
             raise ConfigError(f"{key}.fields: {len(topic.fields)} paths for the states {', '.join(names)}")
@@ -103,4 +120,5 @@ def _reader(key: str, topic: StateSettings, names: list[str]) -> Callable[[Any],
         return lambda message: [path.read(message) for path in paths]
     if topic.type == ARRAY_TYPE:
         return lambda message: list(message.data)
-    return state_reader(topic, names)
+    # An Imu that gives the heading itself sets the state's frame.
+    return state_reader(topic, names, pose if topic.align and "yaw" not in names else None)
