@@ -1,6 +1,7 @@
 # A multicopter on acceleration setpoints through MAVROS. See docs/drone.md.
 /**:
   ros__parameters:
+    rate: 50.0                    # Hz: MAVROS sends every setpoint, and 57,600 baud carries no more than 88
     model:
       type: integrator_chain
       order: 2

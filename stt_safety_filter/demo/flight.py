@@ -40,7 +40,7 @@ def fly(settings: Settings) -> Flight:
     for tick, t in enumerate(times.tolist()):
         positions.append(plant.state)
         nominals.append(np.clip(WAYPOINTS[int(t / _LEG_SECONDS)] - plant.state, actuator.min, actuator.max))
-        if tick % 7 == 0:
+        if tick % round(settings.rate / (settings.state.rate or settings.rate)) == 0:
             runtime.receive(settings.state.topic, messages.odometry(plant.measure(), 0.0), t)
         stamped = messages.Message(header=messages.header("map"), twist=messages.twist(nominals[-1]))
         runtime.receive(settings.command.input_topic, stamped, t)

@@ -71,8 +71,9 @@ def fly(settings, seed, seconds=30.0):
             turn_rate = random.uniform(-0.5, 0.5)
         if tick % 10 == 0:
             runtime.receive(settings.command.input_topic, command_message(wanted, turn_rate), t)
-        sent = command_message((), 0.0)
-        runtime.fill(sent, runtime.tick(t), 0)
+        if tick % round(RATE / settings.rate) == 0:
+            sent = command_message((), 0.0)
+            runtime.fill(sent, runtime.tick(t), 0)
         in_flight.append([sent.vector.x, sent.vector.y, sent.vector.z, sent.twist.angular.z])
         data.ctrl[:] = in_flight.popleft()
         if in_body:
