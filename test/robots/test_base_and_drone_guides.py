@@ -10,6 +10,7 @@ from PIL import Image
 from stt_safety_filter.cli.main import main
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import load_settings, with_overrides
+from stt_safety_filter.sim import messages
 
 ROOT = Path(__file__).parents[2]
 
@@ -27,6 +28,17 @@ def test_each_yaml_example_fits_the_shipped_configuration(config_dir, page, conf
         changes = {f"{name}.{key}": value for name in example for key, value in example[name].items()}
         runtime = Runtime(with_overrides(settings, changes))
         assert set(example.get("barriers", ())) <= set(runtime.filter.barrier_names)
+
+
+@pytest.mark.parametrize("name", ["drone.yaml", "drone_acceleration.yaml"])
+def test_a_drone_fits_a_serial_link_and_is_left_alone_until_the_filter_is_activated(config_dir, name):
+    settings = load_settings(config_dir / name)
+    assert 65 * settings.rate < 0.6 * 57_600 / 10  # bytes a second
+    runtime = Runtime(settings)
+    for step in range(101):
+        t, hold = step / settings.rate, "inactive" if step < 100 else ""
+        runtime.receive(settings.state.topic, messages.odometry([0, 0, t], 0.0, [0, 0, 1], t), t)
+        assert runtime.tick(t, hold=hold).publish == (not hold)
 
 
 def test_the_python_example_runs(monkeypatch):
