@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.replay.bags.recording import Recording, Topic
@@ -29,8 +31,11 @@ class Applied:
         self._expiry = 0.0
 
     def receive(self, message: Any, now: float) -> None:
+        codec, state = self._runtime.output.codec, self._runtime.inputs.command.state
+        if not (codec.is_direct or state.is_known):
+            return
         with suppress(InputError):
-            self._command = self._runtime.decode_output(message)
+            self._command = np.asarray(codec.nominal(self._runtime.decode_output(message), state, now))
             self._expiry = now + self._runtime.settings.command.timeout
 
     def at(self, now: float) -> Array | None:

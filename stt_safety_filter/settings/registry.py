@@ -32,7 +32,7 @@ class Registry(Generic[Kind]):
     def __init__(self, group: str, base: Any, built_in: Mapping[str, type[Kind]]) -> None:
         self.group, self.built_in = group, built_in
         self._base = base
-        self._loaded = dict(built_in)
+        self._loaded: dict[str, type[Kind]] = {}
 
     @cached_property
     def offers(self) -> dict[str, list[Offer]]:
@@ -48,13 +48,15 @@ class Registry(Generic[Kind]):
 
     def find(self, name: str) -> type[Kind] | None:
         """The class of that name, or None. Raises `ConfigError` for a plug-in that cannot be used."""
+        if name in self.built_in:
+            return self.built_in[name]
         if name not in self._loaded and name in self.offers:
             self._loaded[name] = self.load(name)
         return self._loaded.get(name)
 
     def name_of(self, kind: type) -> str:
         """The name under which `find` gives this class."""
-        for name, loaded in self._loaded.items():
+        for name, loaded in (*self.built_in.items(), *self._loaded.items()):
             if loaded is kind:
                 return name
         for name in self.offers:  # Settings that were unpickled have not come through `find`.

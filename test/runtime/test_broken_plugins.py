@@ -10,6 +10,7 @@ import pytest
 from runtime_helpers import chain, make_runtime, numbers
 
 from stt_safety_filter import ConfigError, plugins
+from stt_safety_filter.replay.applied import Applied
 from stt_safety_filter.runtime.messages.codecs import CODECS
 from stt_safety_filter.settings import settings_from_mapping, to_parameters
 from stt_safety_filter.settings.root import BARRIERS, MODELS
@@ -29,7 +30,7 @@ _numbers = itertools.count()
 
 def forget_what_is_installed(monkeypatch):
     for registry in (MODELS, BARRIERS, CODECS):
-        monkeypatch.setattr(registry, "__dict__", {**vars(registry), "_loaded": dict(registry.built_in)})
+        monkeypatch.setattr(registry, "__dict__", {**vars(registry), "_loaded": {}})
         vars(registry).pop("offers", None)
 
 
@@ -142,6 +143,18 @@ def test_a_codec_that_fails_stops_the_robot_or_is_refused_at_start(install):
         runtime.receive("state", numbers(0.0), now)
         assert runtime.tick(now).command.tolist() == [command]
     assert runtime.last.result.cause.startswith("command unusable: ZeroDivisionError")
+
+
+def test_a_recorded_output_goes_through_its_codec_too(install):
+    code = "class Kind(CommandCodec):\n def read(self, m): return m.data\n def write(self, *_): pass\n"
+    install(code + " def nominal(self, goal, state, t): return goal - state['x']", "a/msg/Goal", "codecs")
+    runtime = make_runtime(chain(1, ["x"], command={"type": "a/msg/Goal"}))
+    applied = Applied(runtime)
+    applied.receive(numbers(7.5), 0.0)
+    assert applied.at(0.0) is None
+    runtime.receive("state", numbers(7.0), 0.0)
+    applied.receive(numbers(7.5), 0.0)
+    assert applied.at(0.0).tolist() == [0.5]
 
 
 def test_built_in_types_read_no_packages_metadata(config_dir):

@@ -4,6 +4,7 @@ import math
 from array import array
 from typing import Any
 
+import numpy as np
 from std_msgs.msg import Float64MultiArray
 
 from stt_safety_filter.core.errors import InputError
@@ -56,6 +57,9 @@ class PlantNode(ScenarioNode):
         except InputError as error:
             self.get_logger().warning(f"Command ignored: {error}", throttle_duration_sec=10.0)
             return
+        if not self.output_codec.is_direct:
+            state = dict(zip(self.model.states, self._plant.state.tolist(), strict=True))
+            values = list(self.output_codec.nominal(np.array(values), state, self.time.now()))
         if self.settings.command.frame == "body" and "yaw" in self.model.states:
             x, y = self.model.inputs.index("u_x"), self.model.inputs.index("u_y")
             values[x], values[y] = turn(
