@@ -117,6 +117,26 @@ def test_a_joint_command_is_matched_by_name(keys):
     assert by_name(sent(runtime, 1.0, joint_state(), state=at_the_limit)) == {"pan": 0.0, "lift": 0.0}
 
 
+def test_entries_that_pass_unfiltered_stay_with_their_joints():
+    keys = {"passthrough": ["position", "velocity[2]"]}
+    runtime = make_runtime(chain(1, ["pan", "lift"], command=JOINT_STATE | keys))
+    command = joint_state(lift=0.2, pan=0.1, finger=0.9)
+    command.position = [2.0, 1.0, 9.0]
+    assert by_name(sent(runtime, 0.0, joint_state(), command, [0, 0])) == by_name(command)
+    stop = sent(runtime, 1.0, joint_state(), state=[0, 0])
+    assert (stop.name, stop.position, list(stop.velocity)) == (command.name, command.position, [0, 0, 0])
+    command.name = []
+    assert list(sent(runtime, 1.005, joint_state(), command, [0, 0]).velocity) == [0.2, 0.1, 0.9]
+
+
+def test_a_joint_command_in_rclpys_own_class():
+    kind = pytest.importorskip("sensor_msgs.msg").JointState
+    runtime = make_runtime(chain(1, ["pan", "lift"], command=JOINT_STATE))
+    runtime.output.check(kind(), kind())
+    command = kind(name=["lift", "pan"], velocity=[0.2, 0.1])
+    assert by_name(sent(runtime, 0.0, kind(), command, [0, 0])) == {"pan": 0.1, "lift": 0.2}
+
+
 def test_a_joint_command_with_no_names_goes_by_place():
     runtime = make_runtime(chain(1, ["pan", "lift"], command=JOINT_STATE))
     blank, command = Message(name=[], velocity=np.empty(0)), Message(name=[], velocity=[0.1, 0.2])

@@ -56,7 +56,10 @@ class Passthrough(Stateful):
         if strays := set(held) - {path.path for path in self.paths}:
             raise ConfigError(f"command.passthrough_held: add {min(strays)!r} to command.passthrough too")
         self._rules = [_rule(path.path, held) for path in self.paths]
-        self.holds = InStop.HOLD in self._rules
+        self.holds = any(
+            rule is InStop.HOLD and path.path != "name"
+            for path, rule in zip(self.paths, self._rules, strict=True)
+        )
         self.memory = PassthroughMemory()
 
     def values(self, extras: list[Any], t: float, stamp_ns: int, stopping: bool) -> Iterator[tuple[int, Any]]:
@@ -106,7 +109,7 @@ def constant(codec: CommandCodec, text: str) -> tuple[FieldPath, float]:
 def _rule(path: str, held: list[str]) -> InStop:
     name = path.lower()
     is_pose = not _POSE_WORDS.isdisjoint(re.findall("[a-z]+", name)) and not _RATE.search(name)
-    if path in held or (is_pose and not held):
+    if path in (*held, "name") or (is_pose and not held):
         return InStop.HOLD
     return InStop.ADVANCE if _TIME.fullmatch(name) else InStop.ZERO
 

@@ -1,6 +1,7 @@
 """JointState commands, whose entries mean what `name` says."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from stt_safety_filter.core.errors import ConfigError, InputError
@@ -32,10 +33,14 @@ class JointCodec(FieldCodec):
         self._signs = [path.sign for path in self.paths]
         self._joints = [name.removeprefix("u_") for name in model.inputs]
         self._by_name = set(self._joints) <= set(model.states)
+        unfiltered = (text.replace(" ", "") for text in (*settings.passthrough, *settings.constants))
+        self._passed = {(entry[1], int(entry[2])) for entry in map(_ENTRY.search, unfiltered) if entry}
+        size = 1 + max([*self._places, *(place for _, place in self._passed)])
         named = dict(zip(self._places, self._joints, strict=True))
-        self._names = [named.get(place, "") for place in range(max(self._places) + 1)]
-        unfiltered = (*settings.passthrough, *settings.constants)
-        self._passed = {entry[0] for text in unfiltered if (entry := _ENTRY.search(text.replace(" ", "")))}
+        self._names = [named.get(place, "") for place in range(size)]
+        if self._by_name and settings.passthrough and "name" not in settings.passthrough:
+            # An entry that passes by its place means nothing without the names that came with it.
+            self.settings = replace(settings, passthrough=(*settings.passthrough, "name"))
 
     def default_fields(self, key: str) -> list[str]:
         if not self.model.velocity_commanded:
@@ -62,17 +67,14 @@ class JointCodec(FieldCodec):
     def write(self, message: Any, command: list[float], state: State, t: float) -> None:
         places = self._places
         if self._by_name:
-            # Names that were passed through keep their order, which other passed entries rely on.
             if not set(self._joints) <= set(message.name):
                 message.name = list(self._names)
             places = [message.name.index(joint) for joint in self._joints]
-        size = max(len(message.name), len(self._names) if places is self._places else 0)
+        size = len(message.name) if self._by_name else max(len(message.name), len(self._names))
         for column in set(self._columns):
             # The message may be the last tick's, with the joints in another order.
             old = getattr(message, column)
-            entries = [
-                old[k] if f"{column}[{k}]" in self._passed and k < len(old) else 0.0 for k in range(size)
-            ]
+            entries = [old[k] if (column, k) in self._passed and k < len(old) else 0.0 for k in range(size)]
             for own, place, sign, value in zip(self._columns, places, self._signs, command, strict=True):
                 if own == column:
                     entries[place] = sign * value
