@@ -12,6 +12,7 @@ from stt_safety_filter.core.models.expression import ExpressionModel
 from stt_safety_filter.core.models.unicycle import Unicycle
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.tuning import Tuning
+from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import SafetyFilter
 from stt_safety_filter.settings.kinds.chain import load_arm
 
@@ -29,6 +30,7 @@ __all__ = [
     "Model",
     "Noise",
     "Result",
+    "Runtime",
     "SafetyFilter",
     "Status",
     "SttError",

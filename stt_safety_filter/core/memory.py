@@ -38,6 +38,17 @@ def carry_over(part: Stateful, previous: Stateful) -> None:
         pairs += [(held, counterparts[key]) for key, held in _parts(new) if key in counterparts]
 
 
+def all_parts(root: Stateful) -> list[Stateful]:
+    """Return `root` and every part below it, once each, in an order that depends only on how it was built."""
+    found, seen = [root], {id(root)}
+    for part in found:
+        for _, held in _parts(part):
+            if id(held) not in seen:
+                seen.add(id(held))
+                found.append(held)
+    return found
+
+
 def _parts(owner: Stateful) -> Iterator[tuple[tuple[str, Any], Stateful]]:
     """Yield each part that `owner` holds, under a key that its counterpart has too."""
     for attribute, value in vars(owner).items():

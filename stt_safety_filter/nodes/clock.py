@@ -1,5 +1,6 @@
 """The node's time, in seconds from its start."""
 
+import math
 import time
 from typing import Any
 
@@ -25,6 +26,10 @@ class WallTime:
         """ROS time in nanoseconds, for headers."""
         return time.time_ns()
 
+    def epoch(self) -> float:
+        """ROS time, in seconds, at which `now` was zero. Setting the system's date moves it."""
+        return time.time() - self.now()
+
 
 class SimulatedTime(WallTime):
     """Follows /clock, and starts with the first time heard on it."""
@@ -42,6 +47,9 @@ class SimulatedTime(WallTime):
 
     def stamp(self) -> int:
         return int(self.timer_clock.now().nanoseconds)
+
+    def epoch(self) -> float:
+        return self._first_stamp / 1e9 if self._first_stamp else math.nan
 
 
 def time_of(node: Any) -> WallTime:

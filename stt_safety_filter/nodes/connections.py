@@ -1,11 +1,13 @@
 """Whether the topics can carry what the configuration says. DDS itself fails in silence."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.text import listed
 from stt_safety_filter.nodes.ros_types import message_class
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.runtime.inputs.source import Subscription
@@ -26,11 +28,19 @@ def check_messages(node: Any, runtime: Runtime) -> Any:
     return output_class
 
 
-def input_problems(node: Any, subscriptions: Mapping[Subscription, Any]) -> Iterator[list[str]]:
-    """For one input after another, the publishers that cannot reach it."""
+def input_problems(
+    node: Any, subscriptions: Mapping[Subscription, Any], runtime: Runtime
+) -> Iterator[list[str]]:
+    """For one input after another, the publishers that cannot reach it, or that contend for a state."""
+    expected = {source.topic: source.expected_publishers for source in runtime.inputs.state.sources}
     for wanted, subscription in subscriptions.items():
-        problems = []
-        for other in node.get_publishers_info_by_topic(subscription.topic_name):
+        publishers, problems = node.get_publishers_info_by_topic(subscription.topic_name), []
+        if len(publishers) > expected.get(wanted.topic, math.inf):
+            names = listed(sorted(other.node_name for other in publishers))
+            problems.append(
+                f"{wanted.topic} has {len(publishers)} publishers ({names}), whose states may disagree"
+            )
+        for other in publishers:
             if other.topic_type != wanted.type:
                 problems.append(type_mismatch(wanted, other.topic_type))
             elif fix := _qos_conflict(other.qos_profile, subscription.qos_profile):

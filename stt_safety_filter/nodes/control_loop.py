@@ -9,12 +9,12 @@ from typing import Any
 from stt_safety_filter.nodes.array_bytes import read_array
 from stt_safety_filter.nodes.clock import WallTime
 from stt_safety_filter.nodes.connections import check_messages
-from stt_safety_filter.nodes.monitoring.background import Chores
+from stt_safety_filter.nodes.monitoring.scheduler import Scheduler
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
 from stt_safety_filter.runtime import Runtime, Tick
 from stt_safety_filter.runtime.inputs.source import Subscription
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
-from stt_safety_filter.runtime.monitoring.health import Health
+from stt_safety_filter.runtime.monitoring.statistics import Statistics
 from stt_safety_filter.runtime.monitoring.status import STATUS_TYPE, status_names, status_values
 
 _STATUS_QUEUE = 100
@@ -26,11 +26,12 @@ class ControlLoop:
     The subscriptions in the node's `standing` are used as they are, and outlive the loop.
     """
 
-    def __init__(self, node: Any, runtime: Runtime, clock: WallTime, chores: Chores, hold: str) -> None:
+    def __init__(self, node: Any, runtime: Runtime, clock: WallTime, scheduler: Scheduler, hold: str) -> None:
         self.runtime, self.hold = runtime, hold
-        self.health = Health(runtime.settings)
+        self.statistics = Statistics(runtime.settings)
         self.last_ticked = time.monotonic()
-        self._node, self._clock, self._chores = node, clock, chores
+        self._node, self._clock, self._scheduler = node, clock, scheduler
+        runtime.inputs.memory.epoch = clock.epoch()
         self._period = 1 / runtime.settings.rate
         self._output_class = check_messages(node, runtime)
         self._output = self._output_class()
@@ -71,6 +72,7 @@ class ControlLoop:
     def tick(self) -> None:
         """Read the clock once, decide, publish, and only then attend to anything else."""
         started, now, runtime = time.monotonic(), self._clock.now(), self.runtime
+        runtime.inputs.memory.epoch = self._clock.epoch()
         try:
             for take, kind, raw, topic, queue in self._polls:
                 for _ in queue:
@@ -82,16 +84,16 @@ class ControlLoop:
         gap, self.last_ticked = started - self.last_ticked, started
         if gap > runtime.inputs.longest_stall and not self._clock.simulated:
             self._take_messages()
-            runtime.inputs.distrust(gap)
+            runtime.inputs.note_stall(gap)
             now = self._clock.now()
         tick = runtime.tick(now, hold=self.hold)
         if tick.publish:
             self._publish(tick)
-        self.health.record(tick, time.monotonic() - started)
+        self.statistics.record(tick, time.monotonic() - started)
         if self._status_wanted:
             self._publish_status(tick)
-        if started >= self._chores.due:
-            self._chores.run_slice()
+        if started >= self._scheduler.due:
+            self._scheduler.run_slice()
 
     def run_until(self, done: Callable[[], bool]) -> None:
         """Keep receiving and ticking from inside a callback, where the executor cannot."""
@@ -123,10 +125,8 @@ class ControlLoop:
         return self._clock.simulated and time.monotonic() - self.last_ticked > max(1.0, 10 * self._period)
 
     def keep_up(self) -> None:
-        """Attend to what changes slowly: who wants the status, the date, and a clock that has stopped."""
+        """Attend to what changes slowly: who wants the status, and a clock that has stopped."""
         self._status_wanted = self._status_publisher.get_subscription_count() > 0
-        if stamp := self._clock.stamp():
-            self.runtime.inputs.memory.epoch = stamp / 1e9 - self._clock.now()
         if self.clock_has_stopped():
             self.publish_rest()
 

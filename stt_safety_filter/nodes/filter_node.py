@@ -3,6 +3,8 @@
 import gc
 import math
 import sys
+import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,15 +12,16 @@ from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from std_msgs.msg import Bool, String
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from stt_safety_filter.core.errors import ConfigError, SttError
+from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.core.memory import carry_over
+from stt_safety_filter.nodes.buttons import ButtonTopic
 from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.control_loop import ControlLoop
-from stt_safety_filter.nodes.monitoring.housekeeping import Housekeeping
+from stt_safety_filter.nodes.monitoring.background import Background
 from stt_safety_filter.nodes.parameters import (
     declare_settings,
     given_parameters,
@@ -41,6 +44,7 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
 
     finished = False
     _loop: ControlLoop | None = None
+    _buttons: Any = None
 
     def __init__(self, overrides: list[str]) -> None:
         super().__init__("stt_filter_node", cli_args=overrides)
@@ -48,23 +52,18 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         self.settings = read_settings(self, given)
         declare_settings(self, self.settings, str(given.get("config", "")))
         self._hold, self._configured = "inactive", False
-        self._emergency_stop = EmergencyStop(
-            self.settings.emergency_stop.topic, self.settings.emergency_stop.qos
-        )
+        self._emergency_stop = EmergencyStop(self.settings.emergency_stop)
         self._time = time_of(self)
-        self._housekeeping = Housekeeping(self, self._time)
-        self._log, self._diagnostics = self._housekeeping.log, self._housekeeping.diagnostics
+        # Heard in every lifecycle state: a stop from before the filter is ready must hold once it is.
+        (wanted,) = self._emergency_stop.subscriptions
+        self._buttons = ButtonTopic(self, wanted, self._hear_emergency_stop)
+        self.standing = {wanted: self._buttons.subscription}
+        self._background = Background(self, self._time, self._buttons)
+        self._log, self._diagnostics = self._background.log, self._background.diagnostics
         self._runtime: Runtime | None = None
         if not awaited_description(self.settings):
             self._install(self._build(self.settings))
         sys.setswitchinterval(_THREAD_SLICE)
-        # Heard in every lifecycle state: a stop from before the filter is ready must hold once it is.
-        self.standing = {
-            wanted: self.create_subscription(
-                Bool, wanted.topic, self._hear_emergency_stop, qos_profile(wanted.qos, wanted.depth)
-            )
-            for wanted in self._emergency_stop.subscriptions
-        }
         self.create_service(Trigger, "~/emergency_stop", self._set_emergency_stop)
         self.create_service(Trigger, "~/reset", self._reset_emergency_stop)
         self.add_on_set_parameters_callback(self._change_parameters)
@@ -77,8 +76,8 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
 
     @property
     def subscriptions(self) -> list[Any]:
-        """What the executor attends to: all but the subscriptions that the control loop polls."""
-        polled = self._loop.polled if self._loop else []
+        """What the executor attends to: all but the subscriptions that are polled."""
+        polled = [*(self._loop.polled if self._loop else []), self._buttons and self._buttons.probe]
         return [subscription for subscription in super().subscriptions if subscription not in polled]
 
     def on_configure(self, state: Any) -> Any:
@@ -130,13 +129,11 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
     def _install(self, built: tuple[Runtime, Outliner]) -> None:
         runtime, outliner = built
         if self._runtime is not None:
-            if runtime.subscriptions != self._runtime.subscriptions:
-                raise ConfigError("this change needs other topics; restart the node with it")
             runtime.take_over(self._runtime)
         else:
             carry_over(runtime.inputs.emergency_stop, self._emergency_stop)
         self._emergency_stop = runtime.inputs.emergency_stop
-        self.settings, self._runtime, self._housekeeping.markers.outliner = (
+        self.settings, self._runtime, self._background.markers.outliner = (
             runtime.settings,
             runtime,
             outliner,
@@ -148,7 +145,7 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         if self._runtime is None:
             self._diagnostics.idle_summary = Level.WARN, f"waiting for {awaited_description(self.settings)}"
         elif self._configured:
-            self._loop = ControlLoop(self, self._runtime, self._time, self._housekeeping.chores, self._hold)
+            self._loop = ControlLoop(self, self._runtime, self._time, self._background.scheduler, self._hold)
             self._diagnostics.loop = self._loop
 
     def _disconnect(self, cause: str) -> None:
@@ -185,11 +182,12 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         return response
 
     def _reset_emergency_stop(self, _: Any, response: Any) -> Any:
+        buttons = self._buttons.survey(self._run_until)
         try:
             if self._runtime is None:
-                self._emergency_stop.reset(self._time.now())
+                self._emergency_stop.reset(self._time.now(), buttons)
             else:
-                self._runtime.reset_emergency_stop(self._time.now())
+                self._runtime.reset_emergency_stop(self._time.now(), buttons)
             response.success = True
         except SttError as error:
             response.message = str(error)
@@ -212,9 +210,16 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
     def _build_while_ticking(self, changes: dict[str, Any]) -> tuple[Runtime, Outliner]:
         with ThreadPoolExecutor(1) as worker:
             built = worker.submit(lambda: self._build(with_overrides(self.settings, changes)))
-            if self._loop is not None:
-                self._loop.run_until(built.done)
+            self._run_until(built.done)
             return built.result()
+
+    def _run_until(self, done: Callable[[], bool]) -> None:
+        """Wait inside a callback, without holding up the ticks."""
+        if self._loop is not None:
+            self._loop.run_until(done)
+        else:
+            while not done():
+                time.sleep(1 / self.settings.rate)
 
 
 def _refuse_invalid_transitions(node: Any) -> None:

@@ -1,17 +1,12 @@
 """The schema as ROS parameters, and which of them may change while the node runs."""
 
-import re
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.runtime.live import is_live, require_live
 from stt_safety_filter.settings import Settings, describe_parameters, settings_from_parameters
-
-_LIVE = re.compile(
-    r"mode|(actuator|noise|filter)\..+|.+\.timeout|command\.(fallback|when_stopped|hold)"
-    r"|barriers\.[^.]+\.(?!(type|topic|qos)$).+"
-)
 
 
 def given_parameters(node: Any) -> dict[str, Any]:
@@ -32,7 +27,7 @@ def declare_settings(node: Any, settings: Settings, config: str, *, live: bool =
         *(key[:3] for key in describe_parameters(settings)),
     ]
     for name, value, text in keys:
-        read_only = not (live and _live(name))
+        read_only = not (live and is_live(name))
         descriptor = ParameterDescriptor(description=text, dynamic_typing=True, read_only=read_only)
         node.declare_parameter(name, value, descriptor, ignore_override=True)
 
@@ -40,8 +35,7 @@ def declare_settings(node: Any, settings: Settings, config: str, *, live: bool =
 def requested_changes(parameters: list[Any]) -> dict[str, Any]:
     """The overrides in a request to set parameters."""
     for parameter in parameters:
-        if not _live(parameter.name):
-            raise ConfigError(f"{parameter.name} cannot change while the node runs; restart it")
+        require_live({parameter.name: parameter.value})
         if parameter.value is None:
             raise ConfigError(f"{parameter.name} cannot be deleted; give it a value")
     return {parameter.name: plain(parameter.value) for parameter in parameters}
@@ -50,7 +44,3 @@ def requested_changes(parameters: list[Any]) -> dict[str, Any]:
 def plain(value: Any) -> Any:
     """A parameter's value with rclpy's typed arrays as lists."""
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _live(name: str) -> bool:
-    return _LIVE.fullmatch(name) is not None

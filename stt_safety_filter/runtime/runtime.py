@@ -1,26 +1,38 @@
 """The filter with its inputs and its state machine: what the node and replay both run."""
 
+import math
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.memory import carry_over
+from stt_safety_filter.core.errors import ConfigError, InputError
+from stt_safety_filter.core.memory import Stateful, all_parts, carry_over
+from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
+from stt_safety_filter.runtime.inputs.emergency_stop import Buttons
 from stt_safety_filter.runtime.inputs.inputs import Inputs
 from stt_safety_filter.runtime.inputs.state_sources import require_numbers
+from stt_safety_filter.runtime.live import require_live
 from stt_safety_filter.runtime.messages.command_output import CommandOutput
+from stt_safety_filter.runtime.monitoring.health import Diagnostics, Health
 from stt_safety_filter.runtime.supervisor import Supervisor
 from stt_safety_filter.runtime.tick import Phase, Tick
-from stt_safety_filter.settings import SafetyFilter, Settings, build_filter
+from stt_safety_filter.settings import SafetyFilter, Settings, build_filter, load_settings, with_overrides
 
 
-class Runtime:
-    """Call `receive` for each message on `subscriptions`, and `tick` at the configured rate.
+class Runtime(Stateful):
+    """The whole filter without ROS: messages in through `receive`, and a command out of each `tick`.
 
-    `now` is in seconds from any origin, and is the `t` of the model and barriers. `epoch + now` is compared
-    with header stamps, for a warning only (none if it is NaN). With `open_loop`, as in replay, the robot
-    is taken to have followed the nominal command and not the filtered one. A `safety_filter` that is given
-    is used instead of building one.
+    Every `now` is in seconds from any origin, and is the `t` of the model and barriers. A runtime can be
+    deep-copied or pickled between calls, and the copy goes on alike. docs/simulator.md lists what is public.
+
+    Args:
+        settings: A checked configuration.
+        open_loop: Take the robot to have followed the nominal command and not the filtered one, as in replay.
+        epoch: `epoch + now` is the time on the clock of the header stamps; NaN if that is unknown.
+        safety_filter: The filter to use, instead of building it from `settings`.
     """
 
     def __init__(
@@ -32,6 +44,7 @@ class Runtime:
         safety_filter: SafetyFilter | None = None,
     ) -> None:
         self.settings = settings
+        self._open_loop = open_loop
         self.filter = safety_filter or build_filter(settings)
         self.inputs = inputs = Inputs(settings, self.filter, epoch)
         self.sources, self.subscriptions = inputs.sources, inputs.subscriptions
@@ -39,6 +52,12 @@ class Runtime:
         self.output_topic, self.output_type = settings.command.output_topic, self.output.codec.type
         self.fill = self.output.fill
         self.supervisor = Supervisor(settings, self.filter, inputs, open_loop)
+        self.health = Health(settings, self.filter, self.sources)
+
+    @classmethod
+    def from_yaml(cls, path: str | Path, epoch: float = 0.0) -> "Runtime":
+        """Build the runtime that the node would run with this configuration file, or raise `ConfigError`."""
+        return cls(load_settings(path), epoch=epoch)
 
     @property
     def last(self) -> Tick | None:
@@ -51,11 +70,11 @@ class Runtime:
         return self.supervisor.memory.phase
 
     @property
-    def cause(self) -> str:
+    def cause(self) -> Cause:
         """Why the filter is not active; empty while it is."""
         if self.last is None:
-            return "no tick yet"
-        return "" if self.phase is Phase.ACTIVE else self.last.result.cause
+            return Cause("no tick yet", Reason.INACTIVE)
+        return NO_CAUSE if self.phase is Phase.ACTIVE else self.last.cause
 
     @property
     def is_publishing(self) -> bool:
@@ -63,17 +82,36 @@ class Runtime:
         return self.last is not None and self.last.publish
 
     def receive(self, topic: str, message: Any, now: float) -> None:
-        """Take a message from rclpy or rosbags. A bad one becomes a fault, never an exception."""
-        self._advance(now)
-        self.inputs.receive(topic, message, now)
+        """Take a message that arrived at `now` on `topic`, which is spelled as in the configuration.
+
+        It may come from rclpy or rosbags, or be any object with the same fields, and must not be changed
+        afterwards. A bad one becomes a fault, never an exception.
+        """
+        self.inputs.receive(topic, message, self._advance(now))
 
     def tick(self, now: float, applied: Array | None = None, *, hold: str = "") -> Tick:
         """Decide the command. `applied` is what the robot really got since the last tick, if that is known.
 
         A `hold` is a cause for which the robot must stop, and the filter then fall silent, whatever comes.
         """
-        self._advance(now)
-        return self.supervisor.tick(now, applied, hold)
+        tick = self.supervisor.tick(self._advance(now), applied, hold)
+        self.health.record(tick)
+        return tick
+
+    def diagnostics(self) -> Diagnostics:
+        """The level, the summary and the standing warnings, as of the last tick."""
+        return self.health.diagnostics(self.phase, self.cause)
+
+    def set_parameters(self, changes: Mapping[str, Any]) -> None:
+        """Change keys in mid-run, as in {"barriers.wall.margin": 0.2}, and keep all that is remembered.
+
+        Raises:
+            ConfigError: A value is bad, or a key cannot change at run time. Nothing has changed then.
+        """
+        require_live(changes)
+        changed = Runtime(with_overrides(self.settings, changes), open_loop=self._open_loop)
+        changed.take_over(self)
+        vars(self).update(vars(changed))
 
     def decode_output(self, message: Any) -> Array:
         """The model's inputs in a message of the output type, such as a recorded one."""
@@ -86,12 +124,14 @@ class Runtime:
         warnings, self.inputs.memory.warnings = self.inputs.memory.warnings, []
         return warnings
 
-    def reset_emergency_stop(self, now: float) -> None:
+    def reset_emergency_stop(self, now: float, buttons: Buttons | None = None) -> None:
         """Clear the latch, or raise `InputError`. The robot then waits for a command sent after the reset."""
         was_latched = self.inputs.emergency_stop.memory.latched
-        self.inputs.emergency_stop.reset(now)
+        self.inputs.emergency_stop.reset(now, buttons)
         if was_latched:
-            self.inputs.command.forget()
+            command = self.inputs.command
+            cause = command.cause(Reason.MISSING, "missing: none since the emergency stop was reset")
+            command.await_data(max(command.time, math.nextafter(now, -math.inf)), cause)
 
     def start_afresh(self) -> None:
         """Forget the state and the last command, for ticks that resume later. An emergency stop stays."""
@@ -101,15 +141,39 @@ class Runtime:
 
     def take_over(self, previous: "Runtime") -> None:
         """Carry on from a runtime with the same model and topics, after a change of parameters."""
+        if self.subscriptions != previous.subscriptions:
+            raise ConfigError("this change needs other topics; restart the filter with it")
         # A monitor never sent the filter's own command, so the rate limit must not count from that.
         last = (
             previous.last if (previous.settings.mode, self.settings.mode) == ("monitor", "filter") else None
         )
         self.filter.adopt(previous.filter, command=None if last is None else last.command)
-        carry_over(self.supervisor, previous.supervisor)
+        carry_over(self, previous)
 
-    def _advance(self, now: float) -> None:
-        if now < self.inputs.memory.clock:
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is built anew from the filter and the memories, so that no message reader need pickle."""
+        return _rebuild, (
+            self.settings,
+            self._open_loop,
+            self.filter,
+            [part.memory for part in all_parts(self)],
+        )
+
+    def _advance(self, now: float) -> float:
+        memory = self.inputs.memory
+        if not memory.clock <= now < math.inf:
+            if not math.isfinite(now):
+                raise InputError(f"now must be a finite number of seconds, got {now!r}")
             self.inputs.rewind(now)
             self.supervisor.rewind(now)
-        self.inputs.memory.clock = now
+        memory.clock = now = float(now)
+        return now
+
+
+def _rebuild(
+    settings: Settings, open_loop: bool, safety_filter: SafetyFilter, memories: list[Any]
+) -> Runtime:
+    runtime = Runtime(settings, open_loop=open_loop, safety_filter=safety_filter)
+    for part, memory in zip(all_parts(runtime), memories, strict=True):
+        part.memory = memory
+    return runtime

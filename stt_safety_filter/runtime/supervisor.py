@@ -6,8 +6,8 @@
 ACTIVE publishes the filtered nominal command, and every other phase the stop. Under `when_stopped: silent`
 nothing is published while WAITING at rest, or after `command.hold` seconds of STOPPED.
 
-An emergency stop is always published. A `hold` from the node's lifecycle stops the robot and then falls
-silent. A monitor sends the nominal command in every phase, unless one of those two forbids it.
+An emergency stop, or a lapse of its heartbeat, is always published. A `hold` from the node's lifecycle stops
+the robot and then falls silent. A monitor sends the nominal command in every phase, unless those forbid it.
 """
 
 import math
@@ -20,6 +20,7 @@ from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.result import Result, Status
+from stt_safety_filter.runtime.cause import STALL, Cause, Reason
 from stt_safety_filter.runtime.inputs.inputs import Inputs
 from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
@@ -72,17 +73,18 @@ class Supervisor(Stateful):
         memory, inputs, nominal = self.memory, self._inputs, None
         if memory.last is not None:
             if now - memory.last.time > inputs.state.longest_gap:
-                inputs.lose_state()  # Too long without a tick to predict across.
+                inputs.lose_state(STALL)  # Too long without a tick to predict across.
             applied = self._applied(memory.last) if applied is None else applied
         try:
             cause, nominal = inputs.prepare(now)
-            result = self._run_filter(now, hold or cause, nominal, applied)
+            result = self._run_filter(now, Cause(hold, Reason.INACTIVE) if hold else cause, nominal, applied)
         except Exception as error:  # A defect in a model, a barrier or this package stops the robot.
-            result = self._recover(now, f"internal error: {type(error).__name__}: {error}", applied)
+            cause = Cause(f"internal error: {type(error).__name__}: {error}", Reason.INTERNAL)
+            result = self._recover(now, cause, applied)
 
         command, follows = result.command, result.status is not Status.FAULT
         if self._monitor:
-            follows = nominal is not None and not hold and not inputs.emergency_stop.memory.latched
+            follows = nominal is not None and not hold and not inputs.emergency_stop.problem(now)
             if follows and nominal is not None:
                 command = self._limited(nominal)
             elif self._stops_by_ramp:
@@ -95,12 +97,8 @@ class Supervisor(Stateful):
             at_rest = bool((abs(command - self.rest) <= self._band).all())
             self._advance_stop(now, at_rest)
             publish = follows or not self._is_silent(now, at_rest, bool(hold))
-            if (
-                not publish
-                and memory.last
-                and memory.last.publish
-                and (memory.last.command != self.rest).any()
-            ):
+            last = memory.last
+            if not publish and last and last.publish and (last.command != self.rest).any():
                 command, publish = self.rest.copy(), True  # A controller may hold the last one for ever.
         memory.last = Tick(now, memory.phase, result, nominal, command, publish, follows)
         return memory.last
@@ -130,7 +128,7 @@ class Supervisor(Stateful):
         if not self._inputs.command.can_write_stop or (held and not (memory.last and memory.last.publish)):
             return True
         # Under an emergency stop, silence would hand the robot to the next input of a multiplexer.
-        if not held and (settings.when_stopped == "publish" or self._inputs.emergency_stop.memory.latched):
+        if not held and (settings.when_stopped == "publish" or self._inputs.emergency_stop.problem(now)):
             return False
         if memory.phase is Phase.WAITING:
             return at_rest
@@ -146,25 +144,28 @@ class Supervisor(Stateful):
             return self.rest
         return None if last.command is last.result.command else last.command
 
-    def _run_filter(self, now: float, cause: str, nominal: Array | None, applied: Array | None) -> Result:
-        state, fresh = self._inputs.take_state()
+    def _run_filter(self, now: float, cause: Cause, nominal: Array | None, applied: Array | None) -> Result:
+        state, fresh, age = self._inputs.take_state(now)
         if cause or nominal is None:
             result = self._filter.stop(
-                cause, state, t=now, applied=applied, fallback=self._fallback, fresh=fresh
+                cause, state, t=now, applied=applied, fallback=self._fallback, fresh=fresh, age=age
             )
         else:
-            result = self._filter.step(state, nominal, t=now, applied=applied, fresh=fresh)
+            result = self._filter.step(state, nominal, t=now, applied=applied, fresh=fresh, age=age)
         if not math.isfinite(sum(result.command.tolist())):
             raise InputError(f"the filter gave the command {result.command.tolist()}")
+        if result.cause and not isinstance(result.cause, Cause):
+            reason = Reason.INFEASIBLE if result.status is Status.INFEASIBLE else Reason.INTERNAL
+            return result._replace(cause=Cause(result.cause, reason))
         return result
 
-    def _recover(self, now: float, cause: str, applied: Array | None) -> Result:
+    def _recover(self, now: float, cause: Cause, applied: Array | None) -> Result:
         """Brake with the filter if that much of it works, and otherwise ramp to rest without it."""
         try:
             return self._run_filter(now, cause, None, applied)
         except Exception:
             self._filter.reset()
-            self._inputs.lose_state()
+            self._inputs.lose_state(cause)
             return Result(
                 self._ramp(now), Status.FAULT, cause, np.full(len(self._filter.barrier_names), np.nan)
             )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.result import Result
+from stt_safety_filter.runtime.cause import NO_CAUSE, Cause
 
 
 class Phase(str, Enum):
@@ -31,3 +32,9 @@ class Tick(NamedTuple):
     command: Array
     publish: bool
     follows_nominal: bool
+
+    @property
+    def cause(self) -> Cause:
+        """Why the status is `fault` or `infeasible`, with its `reason` and `source`; otherwise empty."""
+        cause = self.result.cause
+        return cause if isinstance(cause, Cause) else NO_CAUSE

@@ -13,7 +13,10 @@ class EmergencyStopSettings:
     """A stop that holds until it is reset."""
 
     topic: str = key("emergency_stop", "A std_msgs/msg/Bool topic; true sets the stop.", form=topic_name)
-    qos: Qos = key("reliable", "Of that subscription.")
+    qos: Qos = key("reliable", "Of that subscription. The node hears publishers of any other QoS too.")
+    timeout: float | None = key(
+        None, "A heartbeat: the robot stops while the topic has been quiet for this long.", unit="s", above=0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

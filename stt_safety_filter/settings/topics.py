@@ -21,6 +21,7 @@ class StateSettings:
     timeout: float | None = key(
         None, "Age at which the robot is stopped; by default five samples, at least 0.25.", unit="s", above=0
     )
+    ignore_stamps: bool = key(False, "Count age from arrival, for a publisher whose stamps are wrong.")
     states: Texts = key((), "The states that it gives; by default all that it holds.", form=variable_name)
     fields: Texts = key((), "A field path for each state, to read a message of any type.")
     twist_frame: Literal["body", "world"] = key("body", "The frame of an Odometry message's twist.")
@@ -40,6 +41,7 @@ class CommandSettings:
     timeout: float = key(
         0.5, "Age of the planner's command at which the robot is stopped.", unit="s", above=0
     )
+    ignore_stamps: bool = key(False, "Count age from arrival, for a publisher whose stamps are wrong.")
     fields: Texts = key((), "A field path for each input, to use a message of any type.")
     frame: Literal["world", "body"] = key("world", "The frame of an integrator chain's Twist or Accel.")
     passthrough: Texts = key((), "Fields copied unfiltered; by default angular.z if it is no input.")

@@ -12,7 +12,7 @@ from stt_safety_filter.cli.main import main
 from stt_safety_filter.nodes import filter_main
 from stt_safety_filter.nodes.isolation import isolated_environment
 from stt_safety_filter.nodes.monitoring import log
-from stt_safety_filter.nodes.monitoring.background import Chores
+from stt_safety_filter.nodes.monitoring.scheduler import Scheduler
 from stt_safety_filter.nodes.plant.messages import write_state
 from stt_safety_filter.runtime.messages.state_messages import known_states, state_reader
 from stt_safety_filter.runtime.monitoring.outline import zero_contour
@@ -53,7 +53,7 @@ def test_a_flood_of_log_lines_is_counted_and_not_written(monkeypatch):
     assert lines[-1] == "said once"
 
 
-def test_chores_take_turns_and_survive_a_failure():
+def test_background_tasks_take_turns_and_survive_a_failure():
     done = []
 
     def long_job():
@@ -64,10 +64,10 @@ def test_chores_take_turns_and_survive_a_failure():
     def broken_job():
         raise ValueError("no")
 
-    chores = Chores(done.append)
-    chores.add(long_job, math.inf)
-    chores.add(broken_job, math.inf)
-    while chores.run_slice():
+    scheduler = Scheduler(done.append)
+    scheduler.add(long_job, math.inf)
+    scheduler.add(broken_job, math.inf)
+    while scheduler.run_slice():
         pass
     assert done == [0, "broken_job failed: ValueError: no", 1, 2]
 

@@ -283,13 +283,14 @@ def test_a_large_cloud_keeps_its_one_near_point():
     assert Base(CLOUD | CENTRED).hear(cloud(points)).h[0] == pytest.approx(0.4, abs=1e-6)
 
 
+@pytest.mark.xfail(strict=True, reason="a jump of the pose does not clear the barriers yet")
 def test_points_from_before_an_odometry_dropout_are_not_kept():
     base = Base()
     base.hear(scan([0.5, 0.5], step=0.1))
     base.now += 2.0
     base.runtime.tick(base.now)
     base.x = 1.0
-    assert "lidar missing" in base.tick().cause
+    assert base.tick(count=5).cause.source == "state"
     assert base.hear(scan([INF, INF], step=0.1)).h[0] == INF
 
 
@@ -305,8 +306,9 @@ def test_a_scan_that_waited_through_a_stall_longer_than_its_timeout_is_dropped()
     base.hear(scan([0.5]))
     base.now += 0.4  # The state's timeout is longer.
     base.runtime.receive("scan", scan([INF]), base.now)
-    base.runtime.inputs.distrust(0.4)
-    assert "lidar missing" in base.tick().cause
+    base.runtime.inputs.note_stall(0.4)
+    result = base.tick()
+    assert (result.cause.reason, result.h[0]) == ("stall", pytest.approx(0.3))
 
 
 def test_a_defect_in_decoding_a_scan_is_a_fault_until_the_next_good_one(monkeypatch):

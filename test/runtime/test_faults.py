@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from runtime_helpers import Drive, chain, make_runtime, numbers, speeds
 
-from stt_safety_filter.runtime import Phase
-from stt_safety_filter.sim.messages import odometry, twist
+from stt_safety_filter.runtime import Phase, Reason
 from stt_safety_filter.sim.plant import Plant
 
 METHODS = ["stt_guarded", "stt", "hocbf"]
@@ -116,20 +115,6 @@ def test_a_clock_that_jumps_back_clears_the_memory_and_filtering_resumes():
     assert ["clock went back" in warning for warning in looped.runtime.take_warnings()] == [True]
 
 
-@pytest.mark.parametrize(
-    ("stamp", "words"), [(0.0, "are zero"), (1200.0, "200 s ahead"), (3.0, "997 s behind")]
-)
-def test_wrong_stamps_give_one_warning_and_change_nothing(stamp, words):
-    runtime = Drive(epoch=1000.0).runtime
-    for step in range(600):
-        runtime.receive("odom", odometry([0.0], 0.0, t=stamp), step / 200)
-        runtime.receive("cmd_vel", twist([0.0]), step / 200)
-        assert runtime.tick(step / 200).phase is Phase.ACTIVE
-    (warning,) = runtime.take_warnings()
-    assert "odom" in warning
-    assert words in warning
-
-
 def test_after_a_dropout_the_robot_resumes_from_the_new_pose():
     drive = Drive(x=8.0).cruising()
     drive.odometry = False
@@ -156,8 +141,8 @@ def test_a_stall_advances_the_estimate_by_the_time_that_passed():
 
 def test_messages_that_waited_through_a_long_stall_are_not_trusted():
     drive = Drive().cruising()
-    drive.runtime.inputs.distrust(0.25)
-    assert drive.runtime.tick(drive.now + 0.005).result.cause.startswith("state missing")
+    drive.runtime.inputs.note_stall(0.25)
+    assert drive.runtime.tick(drive.now + 0.005).cause.reason is Reason.STALL
     assert drive.runtime.last.nominal is not None
 
 

@@ -3,69 +3,68 @@
 import pytest
 from runtime_helpers import Drive
 
-from stt_safety_filter.runtime.monitoring.health import Health, Level
+from stt_safety_filter.runtime.monitoring.health import Level
+from stt_safety_filter.runtime.monitoring.statistics import Statistics
 
 
-def watch(drive, health, seconds, period=0.005):
+def watch(drive, statistics, seconds, period=0.005):
     for tick in drive.run(seconds, period):
-        health.record(tick, 0.0001)
-    return health.values(drive.runtime, drive.now)
+        statistics.record(tick, 0.0001)
+    return statistics.values(drive.runtime, drive.now)
 
 
 def test_the_figures_cover_the_last_period():
     drive = Drive()
-    health = Health(drive.runtime.settings)
-    values = watch(drive, health, 1.0)
+    statistics = Statistics(drive.runtime.settings)
+    values = watch(drive, statistics, 1.0)
     assert float(values["modified (%)"]) == pytest.approx(50, abs=1)  # The ramp up to speed.
     assert float(values["lowest h"]) == pytest.approx(10 - drive.x, abs=0.01)
     assert (values["tick rate (Hz)"], values["tick time max (ms)"]) == ("200.0", "0.100")
-    assert watch(drive, health, 1.0)["modified (%)"] == "0.0"
-    assert health.summary(drive.runtime) == (Level.OK, "active")
+    assert watch(drive, statistics, 1.0)["modified (%)"] == "0.0"
+    assert drive.runtime.diagnostics()[:2] == (Level.OK, "active")
 
 
 def test_a_stall_is_one_overrun():
     drive = Drive()
-    health = Health(drive.runtime.settings)
-    assert watch(drive, health, 0.1)["overruns"] == "0"
-    watch(drive, health, 0.1, period=0.1)
-    assert watch(drive, health, 0.1)["overruns"] == "1"
+    statistics = Statistics(drive.runtime.settings)
+    assert watch(drive, statistics, 0.1)["overruns"] == "0"
+    watch(drive, statistics, 0.1, period=0.1)
+    assert watch(drive, statistics, 0.1)["overruns"] == "1"
 
 
 def test_an_idle_planner_is_a_warning_and_a_lost_sensor_an_error():
     drive = Drive().cruising()
-    health = Health(drive.runtime.settings)
+    statistics = Statistics(drive.runtime.settings)
     drive.speed = None
-    assert watch(drive, health, 1.0)["command age (s)"] == "1.000"
-    assert health.summary(drive.runtime)[0] is Level.WARN
+    assert watch(drive, statistics, 1.0)["command age (s)"] == "1.000"
+    assert drive.runtime.diagnostics().level is Level.WARN
     drive.odometry = False
     drive.run(1.0)
-    assert health.summary(drive.runtime) == (Level.ERROR, "stopped: state stale: nothing on odom for 0.2 s")
+    assert drive.runtime.diagnostics()[:2] == (Level.ERROR, "stopped: state stale: nothing on odom for 0.2 s")
 
 
 @pytest.mark.parametrize(("declared", "reported"), [(20.0, 0), (100.0, 1)])
 def test_a_state_well_below_its_declared_rate_is_reported(declared, reported):
     drive = Drive({"state.rate": declared})
-    health = Health(drive.runtime.settings)
+    statistics = Statistics(drive.runtime.settings)
     for _ in range(4):
         drive.run(1.0, period=0.05)
-        slow = health.slow_sources(drive.runtime, drive.now)
+        slow = drive.runtime.diagnostics().warnings
     assert len(slow) == reported
-    assert health.values(drive.runtime, drive.now)["state rate (Hz)"] == "20.0"
+    assert statistics.values(drive.runtime, drive.now)["state rate (Hz)"] == "20.0"
 
 
 def test_a_state_faster_than_the_filter_is_not_called_slow():
     drive = Drive({"state.rate": 1000.0})  # The node takes one sample a tick.
-    health = Health(drive.runtime.settings)
     for _ in range(4):
         drive.run(1.0)
-        assert health.slow_sources(drive.runtime, drive.now) == []
+        assert drive.runtime.diagnostics().warnings == []
 
 
 def test_the_time_before_a_source_begins_does_not_count_against_its_rate():
     drive = Drive()
-    health = Health(drive.runtime.settings)
-    assert health.slow_sources(drive.runtime, drive.now) == []
+    assert drive.runtime.diagnostics().warnings == []
     drive.now += 0.9
     for _ in range(30):
         drive.run(0.1)
-        assert health.slow_sources(drive.runtime, drive.now) == []
+        assert drive.runtime.diagnostics().warnings == []

@@ -1,57 +1,51 @@
-"""Work that is not the decision. It runs in short slices, each just after a command has gone out."""
+"""Everything that the filter node does besides deciding: log, diagnostics, markers and garbage."""
 
-import math
+import gc
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Any
 
-Job = Callable[[], Iterator[None] | None]
-_CATCH_UP = 0.002
+from stt_safety_filter.nodes.buttons import ButtonTopic
+from stt_safety_filter.nodes.clock import WallTime
+from stt_safety_filter.nodes.monitoring.diagnostics import DiagnosticsPublisher
+from stt_safety_filter.nodes.monitoring.log import Log
+from stt_safety_filter.nodes.monitoring.markers import Markers
+from stt_safety_filter.nodes.monitoring.scheduler import Scheduler
+from stt_safety_filter.runtime import Phase
 
-
-@dataclass
-class Chore:
-    """A job that is repeated every `period` seconds. A long one is a generator that yields between slices."""
-
-    job: Job
-    period: float
-    due: float = 0.0
-    unfinished: Iterator[None] | None = None
+_WATCH_PERIOD = 0.25
+_NEWS_PERIOD = 0.1
 
 
-class Chores:
-    """Runs one slice at a time, of the chore that has waited longest."""
+class Background:
+    """Owns the tasks. The control loop runs them between ticks; a slow timer does when there are none."""
 
-    def __init__(self, on_error: Callable[[str], None]) -> None:
-        self._chores: list[Chore] = []
-        self._on_error = on_error
-        self.due = math.inf
+    def __init__(self, node: Any, clock: WallTime, buttons: ButtonTopic) -> None:
+        self.log = Log(node.get_logger())
+        self.diagnostics = DiagnosticsPublisher(node, clock, self.log, node.settings.node.diagnostics_rate)
+        self.markers = Markers(node)
+        self.scheduler = Scheduler(self.log.add)
+        self.scheduler.add(self.diagnostics.report, _NEWS_PERIOD)
+        self.scheduler.add(self.diagnostics.inspect, 1.0)
+        self.scheduler.add(self.draw, 1 / node.settings.node.marker_rate)
+        self.scheduler.add(self.collect_garbage, 1.0)
+        self.scheduler.add(buttons.follow_publishers, _WATCH_PERIOD)
+        gc.disable()  # As a task it can never fall between a sample and its command.
+        node.create_timer(_WATCH_PERIOD, self._watch, clock=WallTime().timer_clock)
 
-    def add(self, job: Job, period: float) -> None:
-        """Repeat a job, starting now."""
-        self._chores.append(Chore(job, period))
-        self.due = 0.0
+    def draw(self) -> Iterator[None] | None:
+        """A task: the markers."""
+        loop = self.diagnostics.loop
+        return self.markers.draw(loop.runtime) if loop else None
 
-    def run_slice(self) -> bool:
-        """Do one slice if any is due, and say whether one was."""
-        now = time.monotonic()
-        if now < self.due:
-            return False
-        chore = min(self._chores, key=lambda candidate: candidate.due)
-        try:
-            if chore.unfinished is None:
-                chore.unfinished = chore.job()
-            if chore.unfinished is not None and next(chore.unfinished, True):
-                chore.unfinished = None
-        except Exception as error:  # A broken display must not take the filter down with it.
-            chore.unfinished = None
-            self._on_error(f"{chore.job.__name__} failed: {type(error).__name__}: {error}")
-        chore.due = now + (chore.period if chore.unfinished is None else 0.0)
-        self.due = min(other.due for other in self._chores)
-        return True
+    def collect_garbage(self) -> None:
+        """A task. A full pass can outlast a tick, so it waits until the robot is at rest."""
+        loop = self.diagnostics.loop
+        gc.collect(1 if loop and loop.runtime.phase in (Phase.ACTIVE, Phase.STOPPING) else 2)
 
-    def catch_up(self) -> None:
-        """Do what is due for up to 2 ms, for when ticks are too few to get through it."""
-        deadline = time.monotonic() + _CATCH_UP
-        while self.run_slice() and time.monotonic() < deadline:
-            pass
+    def _watch(self) -> None:
+        loop = self.diagnostics.loop
+        if loop is not None:
+            loop.keep_up()
+        if loop is None or time.monotonic() - self.scheduler.due > _WATCH_PERIOD:
+            self.scheduler.catch_up()

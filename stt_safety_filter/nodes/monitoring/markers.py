@@ -26,7 +26,7 @@ class Markers:
         self._lifetime = Duration(seconds=max(_LIFETIME / node.settings.node.marker_rate, 1.0)).to_msg()
 
     def draw(self, runtime: Runtime) -> Iterator[None]:
-        """A chore: publish one picture."""
+        """A task: publish one picture."""
         tick, state, outliner = runtime.last, runtime.filter.estimate, self.outliner
         if tick is None or state is None or outliner is None or not self._publisher.get_subscription_count():
             return

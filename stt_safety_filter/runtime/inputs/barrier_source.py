@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stt_safety_filter.core.barriers.base import DataBarrier
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.runtime.cause import Cause
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
-from stt_safety_filter.runtime.messages.transforms import frame_name
 from stt_safety_filter.settings.kinds.sensors import TopicBarrierSettings
 
 
@@ -19,7 +18,7 @@ class BarrierMemory(SourceMemory):
 
     message: Any = None
     pending: bool = False
-    afresh: bool = False
+    stamp_time: float = -math.inf
 
 
 class BarrierSource(Source):
@@ -36,7 +35,15 @@ class BarrierSource(Source):
         others: Sequence[Subscription] = (),
     ) -> None:
         own = Subscription(settings.topic, message_type, f"barriers.{name}.type", settings.qos)
-        super().__init__(name, [own, *others], settings.timeout, settings.rate)
+        super().__init__(
+            name,
+            [own, *others],
+            settings.timeout,
+            settings.rate,
+            section=f"barriers.{name}",
+            ignore_stamps=settings.ignore_stamps,
+        )
+        self._period = 1 / settings.rate
         self._state = state
         self.memory = BarrierMemory()
 
@@ -44,57 +51,45 @@ class BarrierSource(Source):
         """What `SafetyFilter.update` takes for this message."""
         raise NotImplementedError
 
+    def duration(self, message: Any) -> float:
+        """A scan's sweep, which cannot last longer than its period."""
+        sweep = getattr(message, "time_increment", 0.0) * len(getattr(message, "ranges", ()))
+        return min(float(sweep), self._period) if sweep > 0 else 0.0
+
+    def stamp_time(self) -> float:
+        """When the held message was stamped, on the filter's clock: for a scan, its first beam's time."""
+        return self.memory.stamp_time
+
+    def data_time(self) -> float:
+        """The time for which the barrier gets the held message: for a scan, the middle of its sweep."""
+        return self.stamp_time() + self.duration(self.memory.message) / 2
+
     def read(self, topic: str, message: Any, now: float) -> bool:
-        self.memory.message, self.memory.pending = message, True
+        memory, state = self.memory, self._state.memory.timing
+        memory.message, memory.pending = message, True
+        memory.stamp_time = memory.timing.time - self.duration(message)
+        if not memory.timing.lateness >= 0:
+            # The stamp is not on the filter's clock. If it is on the state's, that still places the data.
+            placed = state.time + (memory.timing.stamp - state.stamp)
+            if memory.timing.time - self.timeout <= placed < memory.stamp_time:
+                memory.stamp_time = placed
         return True
 
     def feed(self, safety_filter: SafetyFilter, now: float) -> None:
-        if not self.memory.pending:
+        memory = self.memory
+        if not memory.pending or memory.time <= memory.awaited[0]:
             return
-        self.memory.pending, self.memory.error = False, ""
-        barrier = safety_filter.barriers[safety_filter.barrier_names.index(self.name)]
-        if self.memory.afresh and isinstance(barrier, DataBarrier):
-            barrier.initial()  # What it remembers was placed by a state that has since been lost.
-            self.memory.afresh = False
+        memory.pending, memory.error = False, ""
         try:
-            data = self.decode(self.memory.message, safety_filter)
-            safety_filter.update(self.name, data, t=self._measured_at(self.memory.message))
+            safety_filter.update(self.name, self.decode(memory.message, safety_filter), t=self.data_time())
         except Exception as error:  # Whatever the cause, the barrier must not go on with its old data.
             self.reject(error)
-
-    def problem(self, now: float) -> str:
-        return super().problem(now) or (f"{self.name} waits for the state" if self.memory.pending else "")
 
     def forget(self) -> None:
         super().forget()
         self.memory.message, self.memory.pending = None, False
 
-    def restart(self) -> None:
-        """Drop what was placed by a state that got lost. A message that only waited for it is still good."""
-        self.memory.afresh = True
-        if not self.memory.pending:
-            self.forget()
-
-    def _measured_at(self, message: Any) -> float:
-        """When the data was true, by its stamp on the state's clock; at arrival if that cannot be right."""
-        sweep_time = getattr(message, "time_increment", 0.0) * len(getattr(message, "ranges", ()))
-        lead = _stamp(message) - _stamp(self._state.message)
-        measured = self._state.memory.arrival + lead + sweep_time / 2
-        return (
-            measured
-            if self.memory.arrival - self.timeout <= measured <= self.memory.arrival
-            else self.memory.arrival
-        )
-
-
-def frame_of(message: Any) -> str:
-    """The frame in a message's header; empty if it has none."""
-    return frame_name(getattr(getattr(message, "header", None), "frame_id", ""))
-
-
-def _stamp(message: Any) -> float:
-    """NaN if the message has no stamp, or a zero one."""
-    try:
-        return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec) or math.nan
-    except AttributeError:
-        return math.nan
+    def restart(self, now: float, cause: Cause) -> None:
+        """The state is back after `cause`, perhaps somewhere else: wait for data that it can place."""
+        since = now - self._period
+        self.await_data(since if self.memory.pending else max(since, self.memory.time), cause)

@@ -9,10 +9,11 @@ from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote
-from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource, frame_of
+from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource
 from stt_safety_filter.runtime.inputs.range_source import RangeSource
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import rotate, unit_quaternion
+from stt_safety_filter.runtime.messages.headers import frame_of
 from stt_safety_filter.runtime.messages.transforms import pose_matrix
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.range import RangeSensorSettings

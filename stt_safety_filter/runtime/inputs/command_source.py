@@ -55,10 +55,11 @@ class CommandSource(Source):
     """The planner's topic."""
 
     memory: CommandMemory
+    has_one_frame = False
 
     def __init__(self, settings: CommandSettings, model: Model, states: Sequence[StateSource]) -> None:
         subscription = Subscription(settings.input_topic, settings.type, "command.type", settings.input_qos)
-        super().__init__("command", [subscription], settings.timeout)
+        super().__init__("command", [subscription], settings.timeout, ignore_stamps=settings.ignore_stamps)
         self.codec = command_codec(settings.type, model, settings)
         self.passthrough = Passthrough(self.codec)
         self.state = MeasuredState(states)

@@ -10,17 +10,18 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.core.text import quote, suggest
+from stt_safety_filter.runtime.cause import NO_CAUSE, STALL, Cause, Reason
 from stt_safety_filter.runtime.inputs.barrier_sources import barrier_sources
 from stt_safety_filter.runtime.inputs.command_source import CommandSource
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
 from stt_safety_filter.runtime.inputs.source import Source, Subscription
-from stt_safety_filter.runtime.inputs.stamps import stamp_warning
-from stt_safety_filter.runtime.inputs.state_input import StateInput
+from stt_safety_filter.runtime.inputs.state_input import Sample, StateInput
 from stt_safety_filter.runtime.messages.heading import Heading
 from stt_safety_filter.settings import Settings
 
-_STAMP_CHECK_PERIOD = 1.0
 _MOST_WARNINGS = 100
+_NO_STATE = Cause("state missing: the filter is starting", Reason.MISSING, "state")
 
 
 @dataclass
@@ -28,10 +29,11 @@ class InputsMemory:
     """`clock` is the latest time seen, and `epoch + clock` that time on the stamps' clock."""
 
     epoch: float
-    next_stamp_check: dict[str, float]
     warnings: list[str] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)
     clock: float = -math.inf
-    state_lost: bool = True
+    state_lost: Cause = _NO_STATE
+    """Why the filter must start afresh when the state is next good; empty while it tracks the state."""
     restart: bool = False
 
 
@@ -42,7 +44,7 @@ class Inputs(Stateful):
 
     def __init__(self, settings: Settings, safety_filter: SafetyFilter, epoch: float) -> None:
         model = safety_filter.model
-        self.emergency_stop = EmergencyStop(settings.emergency_stop.topic, settings.emergency_stop.qos)
+        self.emergency_stop = EmergencyStop(settings.emergency_stop)
         self.state = StateInput(settings, list(model.states))
         self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0])
         self.command = CommandSource(settings.command, model, self.state.sources)
@@ -56,28 +58,38 @@ class Inputs(Stateful):
                 self._readers.setdefault(topic, []).append(source)
         self.longest_stall = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._filter = safety_filter
-        self.memory = InputsMemory(epoch, dict.fromkeys(self._readers, -math.inf))
+        self.memory = InputsMemory(epoch)
 
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Give a message to each source that reads its topic."""
-        for source in self._readers.get(topic, ()):
-            source.receive(topic, message, now)
-        if now >= self.memory.next_stamp_check.get(topic, math.inf):
-            warning = stamp_warning(topic, message, self.memory.epoch + now)
-            self.memory.next_stamp_check[topic] = math.inf if warning else now + _STAMP_CHECK_PERIOD
-            if warning:
-                self._warn(warning)
+        if topic not in self._readers:
+            self._warn_once(topic, f"Nothing reads {quote(topic)}; {suggest(str(topic), self._readers)}.")
+            return
+        for source in self._readers[topic]:
+            source.receive(topic, message, now, self.memory.epoch)
+            if (remark := source.memory.timing.remark) and source.name + remark[0] not in self.memory.warned:
+                fault = remark[0].format(remark[1])
+                advice = f"Check use_sim_time, the clocks and the number of publishers; {source.stamp_advice}"
+                self._warn_once(source.name + remark[0], f"Stamps on {source.topic} {fault}. {advice}.")
 
-    def prepare(self, now: float) -> tuple[str, Array | None]:
+    def prepare(self, now: float) -> tuple[Cause, Array | None]:
         """Bring the barriers' data up to date. Return the first cause to stop for, and any fresh command."""
-        cause = self._check_state(now)
+        cause, lost = self._check_state(now), self.memory.state_lost
+        if lost and not cause:
+            # The robot may be anywhere now. The filter takes its state first, and then data to place by it.
+            self._filter.forget()
+            for source in self.barriers:
+                source.restart(now, lost)
+            self.memory.state_lost, self.memory.restart = NO_CAUSE, True
         for source in self.barriers:
-            if not self.memory.state_lost and not self.memory.restart:
+            if not lost:
                 try:
                     source.feed(self._filter, now)
                 except InputError as error:
-                    cause = cause or f"{source.name} unusable: {error}"
+                    cause = cause or source.cause(Reason.UNUSABLE, f"unusable: {error}")
             cause = cause or source.problem(now)
+        if self.barriers:
+            cause = cause or lost
         self.command.follow(now)
         idle = self.command.problem(now)
         cause = self.emergency_stop.problem(now) or cause or idle
@@ -88,42 +100,43 @@ class Inputs(Stateful):
             nominal = None if nominal is None else np.array(self.heading.to_world(nominal.tolist()))
         return cause, nominal
 
-    def take_state(self) -> tuple[list[float] | None, list[bool] | None]:
+    def take_state(self, now: float) -> Sample:
         """What is new of the state in this tick, as `SafetyFilter.step` takes it."""
         restart, self.memory.restart = self.memory.restart, False
-        return self.state.take(restart)
+        return self.state.take(now, restart)
 
-    def lose_state(self) -> None:
+    def lose_state(self, cause: Cause = _NO_STATE) -> None:
         """Have the filter start afresh as soon as the whole state is good."""
-        self.memory.state_lost = True
+        self.memory.state_lost = self.memory.state_lost or cause
 
-    def distrust(self, stall: float) -> None:
-        """After a stall longer than a source's timeout, what waited in its queue may be older than that."""
+    def note_stall(self, duration: float) -> None:
+        """Drop what was just taken from each queue in which it may have waited longer than its timeout."""
         for source in self.sources:
-            if stall > source.timeout:
-                source.forget()
+            if duration > source.timeout:
+                source.await_data(self.memory.clock, STALL)
 
     def rewind(self, now: float) -> None:
         """Drop what was received on the old clock."""
         for source in self.sources:
             source.forget()
         self.lose_state()
-        before = self.memory.clock
-        self._warn(f"The clock went back from {before:.3f} s to {now:.3f} s; the filter's memory is cleared.")
+        self._warn(
+            f"The clock went back from {self.memory.clock:.3f} s to {now:.3f} s; filtering starts afresh."
+        )
 
-    def _check_state(self, now: float) -> str:
-        cause = ""
+    def _check_state(self, now: float) -> Cause:
+        cause = NO_CAUSE
         for source in self.state.sources:
             if problem := source.problem(now):
                 cause = cause or problem
-                self.memory.state_lost |= source.age(now) > source.timeout
-        if self.memory.state_lost and not cause:
-            # The robot may be anywhere now, and barrier data was placed by the old estimate.
-            self._filter.forget()
-            for barrier in self.barriers:
-                barrier.restart()
-            self.memory.state_lost, self.memory.restart = False, True
+                if source.age(now) > source.timeout or problem.reason is Reason.STALL:
+                    self.memory.state_lost = cause
         return cause
+
+    def _warn_once(self, subject: str, warning: str) -> None:
+        if subject not in self.memory.warned and len(self.memory.warned) < _MOST_WARNINGS:
+            self.memory.warned.add(subject)
+            self._warn(warning)
 
     def _warn(self, warning: str) -> None:
         if len(self.memory.warnings) < _MOST_WARNINGS:

@@ -8,13 +8,13 @@ from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote, suggest
-from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource, frame_of
+from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.clouds import read_cloud
+from stt_safety_filter.runtime.messages.headers import frame_name, frame_of
 from stt_safety_filter.runtime.messages.scans import read_scan
 from stt_safety_filter.runtime.messages.transforms import (
     StaticTransforms,
-    frame_name,
     pose_matrix,
     transform_subscriptions,
 )

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.core.text import quote
+from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
+from stt_safety_filter.runtime.inputs.stamps import Timing
+from stt_safety_filter.runtime.messages.headers import frame_of, stamp_of
 
 _ROUNDING = 1e-9  # An age of exactly the timeout, as on a coarse simulated clock, is still fresh.
 
@@ -33,20 +37,30 @@ class Subscription:
 class SourceMemory:
     """What every source remembers. A kind that remembers more extends it."""
 
-    arrival: float = -math.inf
+    time: float = -math.inf
+    """When the latest good data was true, on the filter's clock."""
+    timing: Timing = field(default_factory=Timing)
     error: str = ""
     accepted: int = 0
     rejected: int = 0
+    frame_id: str = ""
+    """The frame of the first message that had one."""
+    other_frame: tuple[str, float] = ("", -math.inf)
+    """The last other frame, and when it came."""
+    awaited: tuple[float, Cause] = (-math.inf, NO_CAUSE)
+    """The time before which data does not count, and what made it so."""
 
 
 class Source(Stateful):
     """One input of the filter. A new kind writes `read`, and `feed` if it supplies a barrier.
 
-    Age counts from arrival, never from a header stamp, because stamps are often zero or on another clock.
-    A source without a timeout is optional and never goes stale.
+    `stamps.py` decides when the data on the first subscription was true, and age counts from then.
+    `section` is the path of the source's keys. A source without a timeout never goes stale.
     """
 
     memory: SourceMemory
+    has_one_frame = True
+    """Whether a message in another frame than the first is a fault."""
 
     def __init__(
         self,
@@ -54,11 +68,17 @@ class Source(Stateful):
         subscriptions: Sequence[Subscription],
         timeout: float | None,
         rate: float | None = None,
+        *,
+        section: str = "",
+        ignore_stamps: bool = False,
     ) -> None:
         self.name = name
         self.subscriptions = tuple(subscriptions)
+        self.topic = self.subscriptions[0].topic
         self.timeout = math.inf if timeout is None else timeout + _ROUNDING
         self.rate = rate
+        self.stamp_advice = f"if the stamps are wrong, set {section or name}.ignore_stamps"
+        self._ignore_stamps = ignore_stamps
         self.memory = SourceMemory()
 
     def read(self, topic: str, message: Any, now: float) -> bool:
@@ -68,16 +88,30 @@ class Source(Stateful):
     def feed(self, safety_filter: SafetyFilter, now: float) -> None:
         """Hand new data to the filter, just before it steps. An `InputError` makes this tick a fault."""
 
-    def forget(self) -> None:
-        """Drop everything that is tied to a time."""
-        self.memory.arrival, self.memory.error = -math.inf, ""
+    def duration(self, message: Any) -> float:
+        """Seconds after its stamp for which a message's data was still being gathered."""
+        return 0.0
 
-    def receive(self, topic: str, message: Any, now: float) -> None:
-        """Read a message. One that cannot be used is a fault until the next good one."""
+    def timing_of(self, topic: str, message: Any) -> Timing | None:
+        """The times of the publisher that a message is from; None if it holds no data that can age."""
+        return self.memory.timing if topic == self.topic else None
+
+    def receive(self, topic: str, message: Any, now: float, epoch: float = math.nan) -> None:
+        """Read a message, unless it is out of date. An unusable one is a fault until a good one comes."""
+        memory = self.memory
         try:
+            timing = self.timing_of(topic, message)
+            if timing is not None:
+                if self.has_one_frame and not self._is_in_frame(message, now):
+                    return
+                memory.timing = timing
+                stamp = math.nan if self._ignore_stamps else stamp_of(message)
+                in_order = timing.observe(stamp, now, epoch, self.duration(message), self.timeout)
+                if not in_order or now - timing.time > self.timeout:
+                    return
             if self.read(topic, message, now):
-                self.memory.arrival, self.memory.error = now, ""
-                self.memory.accepted += 1
+                memory.time, memory.error = now if timing is None else timing.time, ""
+                memory.accepted += 1
         except Exception as error:  # Whatever a message holds, it may stop the robot but not the node.
             self.reject(error)
 
@@ -86,17 +120,76 @@ class Source(Stateful):
         self.memory.error = str(error) if isinstance(error, SttError) else f"{type(error).__name__}: {error}"
         self.memory.rejected += 1
 
-    def age(self, now: float) -> float:
-        """Seconds since the last good message; infinite before the first."""
-        return now - self.memory.arrival
+    def forget(self) -> None:
+        """Drop everything that is tied to a time, as after a jump of the clock."""
+        memory = self.memory
+        memory.time, memory.timing, memory.error = -math.inf, Timing(), ""
+        memory.other_frame, memory.awaited = ("", -math.inf), (-math.inf, NO_CAUSE)
 
-    def problem(self, now: float) -> str:
-        """Why this source cannot be used now, or an empty string."""
-        if self.memory.error:
-            return f"{self.name} unusable: {self.memory.error}"
-        if now - self.memory.arrival <= self.timeout:
-            return ""
-        topic = self.subscriptions[0].topic
-        if self.memory.arrival == -math.inf:
-            return f"{self.name} missing: nothing received on {topic}"
-        return f"{self.name} stale: nothing on {topic} for {self.timeout:g} s"
+    def await_data(self, since: float, cause: Cause) -> None:
+        """Count only data from after `since`. Until it is due, the fault is `cause` and not this source."""
+        self.memory.awaited = max(since, self.memory.awaited[0]), cause
+
+    @property
+    def time(self) -> float:
+        """When the oldest of the data in use was true; -inf before the first."""
+        return self.memory.time
+
+    @property
+    def lateness(self) -> float:
+        """Seconds from the latest stamp to its arrival; NaN while age is counted from arrival."""
+        return self.memory.timing.lateness
+
+    def age(self, now: float) -> float:
+        """Seconds since the data in use was true; infinite before the first."""
+        return now - self.time
+
+    def problem(self, now: float) -> Cause:
+        """Why this source cannot be used now; empty if it can."""
+        memory, time = self.memory, self.time
+        other, heard = memory.other_frame
+        if other and (now - heard <= self.timeout or heard > time):
+            frames = f"{quote(memory.frame_id)} and then in {quote(other)}"
+            advice = "leave it one publisher and one frame, or restart the filter"
+            return self.cause(Reason.FRAME, f"unusable: {self.topic} was in the frame {frames}; {advice}")
+        if memory.error:
+            return self.cause(Reason.UNUSABLE, f"unusable: {memory.error}")
+        since, interruption = memory.awaited
+        if -math.inf < time <= since and now - since <= self.timeout:
+            return interruption
+        return NO_CAUSE if now - time <= self.timeout else self._why_stale(now)
+
+    def laggard(self) -> tuple[str, Timing]:
+        """The part of the data that is oldest, if it has parts, and the times of its publisher."""
+        return "", self.memory.timing
+
+    def _why_stale(self, now: float) -> Cause:
+        """Tell silence from old stamps."""
+        topic, timeout = self.topic, self.timeout
+        part, timing = self.laggard()
+        if now - timing.heard <= timeout < math.inf:
+            # Messages still come. Whatever used up most of the timeout is to blame.
+            if timing.heard - timing.arrival > timeout / 2:
+                fault = f"stale: the stamps on {topic} do not advance"
+                return self.cause(Reason.FROZEN, f"{fault}; {self.stamp_advice}")
+            if timing.arrival - timing.time > timeout / 2:
+                fault = f"stale: {topic} comes so late that its stamps get over {timeout:g} s old"
+                return self.cause(Reason.LATE, f"{fault}; {self.stamp_advice}")
+        if self.time == -math.inf:
+            lacking = f"no {part}" if part else "nothing received"
+            return self.cause(Reason.MISSING, f"missing: {lacking} on {topic}")
+        lacking = f"no {part}" if part else "nothing"
+        return self.cause(Reason.STALE, f"stale: {lacking} on {topic} for {timeout:g} s")
+
+    def cause(self, reason: Reason, text: str) -> Cause:
+        """A cause that begins with this source's name."""
+        return Cause(f"{self.name} {text}", reason, self.name)
+
+    def _is_in_frame(self, message: Any, now: float) -> bool:
+        memory, frame = self.memory, frame_of(message)
+        memory.frame_id = memory.frame_id or frame
+        if frame in (memory.frame_id, ""):
+            return True
+        memory.other_frame = frame, now
+        memory.rejected += 1
+        return False

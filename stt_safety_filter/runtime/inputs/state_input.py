@@ -13,6 +13,9 @@ from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.topics import StateSettings
 
+Sample = tuple[list[float] | None, list[bool] | None, list[float] | None]
+"""The `state`, `fresh` and `age` of `SafetyFilter.step`."""
+
 
 class StateInput(Stateful):
     """Gives every state of the model to exactly one topic, and collects what is new in each tick."""
@@ -28,29 +31,35 @@ class StateInput(Stateful):
             _source(key, topics[key], shares[key], settings.rate, self._latest_pose) for key in topics
         ]
         self._places = [[states.index(name) for name in source.names] for source in self.sources]
-        self._size = len(states)
+        self._size, self._period = len(states), 1 / settings.rate
         self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._whole = self.sources[0] if self.sources[0].names == states else None
 
-    def take(self, restart: bool) -> tuple[list[float] | None, list[bool] | None]:
-        """The state if any of it is new, and a mask of the new entries unless all are.
-
-        On a `restart` the filter has no memory, so the latest value of every entry counts as new.
-        """
+    def take(self, now: float, restart: bool) -> Sample:
+        """What is new of the state. On a `restart` the filter has no memory, so every entry counts as new."""
         whole = self._whole
         if whole is not None and (restart or len(whole.memory.new) == self._size):
             whole.memory.new.clear()
-            return whole.memory.values, None
+            return whole.memory.values, None, self._ages(now, whole.memory.sampled)
         if not restart and not any(source.memory.new for source in self.sources):
-            return None, None
-        state, fresh = [0.0] * self._size, [False] * self._size
+            return None, None, None
+        state, fresh, sampled = [0.0] * self._size, [False] * self._size, [math.inf] * self._size
         for source, places in zip(self.sources, self._places, strict=True):
+            memory = source.memory
             for entry, place in enumerate(places):
-                state[place], fresh[place] = source.memory.values[entry], entry in source.memory.new
-            source.memory.new.clear()
+                state[place] = memory.values[entry]
+                if restart or entry in memory.new:
+                    fresh[place], sampled[place] = True, memory.sampled[entry]
+            memory.new.clear()
         if any(map(math.isnan, state)):  # A topic or a joint has not been heard yet.
-            return None, None
-        return state, None if restart or all(fresh) else fresh
+            return None, None, None
+        return state, None if all(fresh) else fresh, self._ages(now, sampled)
+
+    def _ages(self, now: float, sampled: list[float]) -> list[float] | None:
+        """A sample from the last period is as prompt as ticks allow, and takes the filter's fast path."""
+        if now - min(sampled) < self._period:
+            return None
+        return [max(now - time, 0.0) for time in sampled]
 
     def _latest_pose(self) -> Any:
         return None if self._pose is None else self.sources[self._pose].message

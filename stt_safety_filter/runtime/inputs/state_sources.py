@@ -7,23 +7,34 @@ from typing import Any
 
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
+from stt_safety_filter.runtime.inputs.stamps import Timing
 from stt_safety_filter.settings.topics import StateSettings
 
 _SHORTEST_DEFAULT_TIMEOUT = 0.25
 _MISSED_SAMPLES = 5
 # Arm, gripper and wheels often publish on one topic, and none may push another out of the queue.
 _JOINT_QUEUE = 16
+_MOST_PUBLISHERS = 64
 
 
 @dataclass(kw_only=True)
 class StateMemory(SourceMemory):
-    """Each entry's latest value and arrival, the entries not yet used, and what is wrong with any."""
+    """Each entry's latest value, the entries not yet used, and the message that they came in."""
 
     values: list[float]
-    arrivals: list[float]
+    sampled: list[float]
+    """When each value was true; inf for one that was timed by its arrival, and so counts as on time."""
     new: set[int] = field(default_factory=set)
-    unusable: dict[int, str] = field(default_factory=dict)
     message: Any = None
+
+
+@dataclass(kw_only=True)
+class JointMemory(StateMemory):
+    """Each entry's `time` and what is wrong with it, and the times of each publisher, known by its joints."""
+
+    times: list[float]
+    unusable: dict[int, str] = field(default_factory=dict)
+    publishers: dict[frozenset[str], Timing] = field(default_factory=dict)
 
 
 class StateSource(Source):
@@ -36,14 +47,26 @@ class StateSource(Source):
         rate = settings.rate or rate
         timeout = settings.timeout or max(_SHORTEST_DEFAULT_TIMEOUT, _MISSED_SAMPLES / rate)
         subscription = Subscription(settings.topic, settings.type, f"{key}.type", settings.qos, self.depth)
-        super().__init__(key.rpartition(".")[2], [subscription], timeout, rate)
+        super().__init__(
+            key.rpartition(".")[2],
+            [subscription],
+            timeout,
+            rate,
+            section=key,
+            ignore_stamps=settings.ignore_stamps,
+        )
         self.names = names
-        self.memory = StateMemory(values=[math.nan] * len(names), arrivals=[-math.inf] * len(names))
+        self.memory = StateMemory(values=[math.nan] * len(names), sampled=[math.inf] * len(names))
 
     @property
     def message(self) -> Any:
         """The latest message that was used; None before the first."""
         return self.memory.message
+
+    @property
+    def expected_publishers(self) -> int:
+        """How many publishers the topic can have without two of them giving the same state."""
+        return 1
 
     def forget(self) -> None:
         super().forget()
@@ -68,15 +91,20 @@ class SampleSource(StateSource):
     def read(self, topic: str, message: Any, now: float) -> bool:
         values = self._reader(message)
         require_numbers(values, self.names)
-        self.memory.values, self.memory.message = values, message
-        self.memory.new |= self._everything
+        memory = self.memory
+        if not (memory.timing.repeated and values == memory.values):
+            memory.values, memory.message = values, message
+            memory.sampled = [memory.timing.sample_time()] * len(values)
+            memory.new |= self._everything
         return True
 
 
 class JointSource(StateSource):
     """A JointState topic: `<joint>` is a position and `<joint>_dot` a velocity, each with its own age."""
 
+    memory: JointMemory
     depth = _JOINT_QUEUE
+    has_one_frame = False
 
     def __init__(self, key: str, settings: StateSettings, names: list[str], rate: float) -> None:
         super().__init__(key, settings, names, rate)
@@ -84,42 +112,63 @@ class JointSource(StateSource):
         for entry, name in enumerate(names):
             quantity = "velocity" if name.endswith("_dot") else "position"
             self._entries.setdefault(name.removesuffix("_dot"), []).append((entry, quantity))
+        memory = self.memory
+        self.memory = JointMemory(
+            values=memory.values, sampled=memory.sampled, times=[-math.inf] * len(names)
+        )
+
+    @property
+    def time(self) -> float:
+        return min(self.memory.times)
+
+    @property
+    def expected_publishers(self) -> int:
+        count, given = 0, set[str]()
+        for joints in self.memory.publishers:
+            count += given.isdisjoint(joints)
+            given |= joints & self._entries.keys()
+        return max(count, 1)
+
+    def timing_of(self, topic: str, message: Any) -> Timing | None:
+        joints, publishers = frozenset(message.name), self.memory.publishers
+        if joints not in publishers:
+            if len(publishers) >= _MOST_PUBLISHERS:
+                del publishers[min(publishers, key=lambda known: publishers[known].heard)]
+            publishers[joints] = Timing()
+        return None if joints.isdisjoint(self._entries) else publishers[joints]
 
     def read(self, topic: str, message: Any, now: float) -> bool:
-        self.memory.message, found = message, False
+        memory, found = self.memory, False
+        memory.message, timing = message, memory.timing
+        time, sampled = timing.time, timing.sample_time()
         for place, joint in enumerate(message.name):
             for entry, quantity in self._entries.get(joint, ()):
                 found, column = True, getattr(message, quantity)
                 value = float(column[place]) if len(column) == len(message.name) else math.nan
-                if math.isfinite(value):
-                    self.memory.values[entry], self.memory.arrivals[entry] = value, now
-                    self.memory.new.add(entry)
-                    self.memory.unusable.pop(entry, None)
-                else:
-                    self.memory.unusable[entry] = f"joint {joint} has no finite {quantity}"
-        if found and self.memory.unusable:
-            raise InputError(next(iter(self.memory.unusable.values())))
+                if not math.isfinite(value):
+                    memory.unusable[entry] = f"joint {joint} has no finite {quantity}"
+                    continue
+                memory.unusable.pop(entry, None)
+                if time >= memory.times[entry] and not (timing.repeated and value == memory.values[entry]):
+                    memory.values[entry], memory.times[entry], memory.sampled[entry] = value, time, sampled
+                    memory.new.add(entry)
+        if found and memory.unusable:
+            raise InputError(next(iter(memory.unusable.values())))
         return found
 
-    def age(self, now: float) -> float:
-        return now - min(self.memory.arrivals)
-
-    def problem(self, now: float) -> str:
-        if self.memory.error or self.memory.message is None:
-            return super().problem(now)
-        oldest = min(self.memory.arrivals)
-        if now - oldest <= self.timeout:
-            return ""
-        joint = self.names[self.memory.arrivals.index(oldest)].removesuffix("_dot")
-        topic = self.subscriptions[0].topic
-        if oldest == -math.inf:
-            return f"{self.name} missing: no joint {joint} on {topic}"
-        return f"{self.name} stale: no joint {joint} on {topic} for {self.timeout:g} s"
+    def laggard(self) -> tuple[str, Timing]:
+        memory = self.memory
+        oldest = memory.times.index(self.time)
+        joint = next(name for name, entries in self._entries.items() if oldest in dict(entries))
+        theirs = [timing for joints, timing in memory.publishers.items() if joint in joints]
+        latest = max(theirs, key=lambda timing: timing.heard, default=Timing())
+        return "" if memory.message is None else f"joint {joint}", latest
 
     def forget(self) -> None:
         super().forget()
-        self.memory.arrivals = [-math.inf] * len(self.names)
+        self.memory.times = [-math.inf] * len(self.names)
         self.memory.unusable.clear()
+        self.memory.publishers.clear()
 
 
 def require_numbers(values: list[float], names: list[str]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import turn
 from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, state_reader
@@ -36,14 +37,14 @@ class Heading(Stateful):
         self._x, self._y = inputs.index("u_x"), inputs.index("u_y")
         self.memory = HeadingMemory()
 
-    def update(self) -> str:
+    def update(self) -> Cause:
         """Take the heading from the latest state message; if there is none in it, say why."""
         try:
             if self._source.message is not None:
                 (self.memory.angle,) = self._read(self._source.message)
         except InputError as error:
-            return f"{self._source.name} unusable: {error}"
-        return ""
+            return self._source.cause(Reason.UNUSABLE, f"unusable: {error}")
+        return NO_CAUSE
 
     def to_world(self, values: list[float]) -> list[float]:
         """A body-frame command in the world frame."""

@@ -10,6 +10,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.runtime.inputs.source import Subscription
 from stt_safety_filter.runtime.messages.geometry import Quaternion, rotate, unit_quaternion
+from stt_safety_filter.runtime.messages.headers import frame_name
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 MAX_FRAMES = 10_000
@@ -31,11 +32,6 @@ def transform_subscriptions(topic: str, hint: str = "") -> list[Subscription]:
         Subscription(name, TF_TYPE, qos=qos, depth=_TF_QUEUE, required=False, hint=hint)
         for name, qos in topics.items()
     ]
-
-
-def frame_name(text: str) -> str:
-    """ROS 1 allowed a leading slash, which means nothing."""
-    return text.lstrip("/")
 
 
 def pose_matrix(pose: Sequence[float]) -> Array:

@@ -1,23 +1,28 @@
-"""What the recent ticks say about the filter, for diagnostics. It never takes part in a decision."""
+"""The level and the warnings of /diagnostics. They never take part in a decision."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.result import Status
-from stt_safety_filter.runtime.runtime import Runtime
+from stt_safety_filter.runtime.cause import Cause, Reason
+from stt_safety_filter.runtime.inputs.source import Source
 from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
 
-_LONGEST_WINDOW = 1000
-_OVERRUN = 2.0  # Periods between ticks: a whole tick was lost.
-_RATE_WINDOW = 2.0
-_FEWEST_SAMPLES = 10
-_SLOW = 0.7
-_MOST_LISTED = 20
+_LOOK_PERIOD = 0.05  # Seconds between the ticks that are looked at; the others cost one comparison.
+_HELD_FOR = 1.0
+_HELD_SHARE = 0.1  # A robot that gets less than this share of what the planner asks for is held.
+_MOST_NAMED = 3
+_RATE_WINDOW, _FEWEST_SAMPLES = 2.0, 10  # A rate is counted over this many seconds and messages at least.
+_SLOW_SHARE = 0.7
 
 
 class Level(IntEnum):
@@ -28,87 +33,127 @@ class Level(IntEnum):
     ERROR = 2
 
 
-class Health:
-    """Keeps the ticks of one diagnostics period. Recording is cheap; the sums are left to `values`."""
+class Diagnostics(NamedTuple):
+    """What the node would say on /diagnostics: the phase with its cause, and the standing warnings."""
 
-    def __init__(self, settings: Settings) -> None:
-        window = min(math.ceil(settings.rate / settings.node.diagnostics_rate), _LONGEST_WINDOW)
-        self._ticks: deque[Tick] = deque(maxlen=max(window, 2))
-        self._durations: deque[float] = deque(maxlen=max(window, 2))
-        self._overrun_gap = _OVERRUN / settings.rate
-        self._previous_time = math.inf
-        self._counted_from: dict[str, tuple[float, int]] = {}
-        self._rates: dict[str, float] = {}
-        self.overruns = 0
+    level: Level
+    summary: str
+    warnings: list[str]
 
-    def record(self, tick: Tick, duration: float) -> None:
-        """Note a tick and the seconds that it took."""
-        self._ticks.append(tick)
-        self._durations.append(duration)
-        if tick.time - self._previous_time >= self._overrun_gap:
-            self.overruns += 1
-        self._previous_time = tick.time
 
-    def summary(self, runtime: Runtime) -> tuple[Level, str]:
-        """The level, and the phase with its cause."""
-        monitor = " (monitor only: commands pass unfiltered)" if runtime.settings.mode == "monitor" else ""
-        if runtime.phase is not Phase.ACTIVE:
-            # A planner that has nothing to say is routine, and so is starting up.
-            idle = runtime.cause.startswith(("command stale", "command missing"))
-            level = Level.WARN if idle or runtime.phase is Phase.WAITING else Level.ERROR
-            return level, f"{runtime.phase.value}: {runtime.cause}{monitor}"
-        return Level.WARN if monitor else Level.OK, f"active{monitor}"
+class _Look(NamedTuple):
+    """One tick: the share of the nominal command that passed, who limited it, and which h are negative."""
 
-    def slow_sources(self, runtime: Runtime, now: float) -> list[str]:
-        """Sources that run well below their declared rate, on which the margins rest.
+    time: float
+    share: float
+    binding: Sequence[str]
+    violated: frozenset[str]
 
-        A tick uses one sample, so no source needs to be faster than the filter.
-        """
-        slow = []
-        for source in runtime.sources:
-            since, count = self._counted_from.get(source.name, (math.inf, 0))
-            if source.rate is None or source.problem(now):
-                self._counted_from.pop(source.name, None)  # An outage is a fault, not a low rate.
-                self._rates.pop(source.name, None)
+
+@dataclass
+class HealthMemory:
+    """The last second's looks and, for each source, where its count of messages began and its rate."""
+
+    looks: deque[_Look] = field(default_factory=deque)
+    last_look: float = -math.inf
+    counted_from: dict[str, tuple[float, int]] = field(default_factory=dict)
+    rates: dict[str, float] = field(default_factory=dict)
+
+
+class Health(Stateful):
+    """Watches for what no single tick shows: a robot that is held, and an input that is slow."""
+
+    memory: HealthMemory
+
+    def __init__(self, settings: Settings, safety_filter: SafetyFilter, sources: Sequence[Source]) -> None:
+        self._settings, self._filter, self._sources = settings, safety_filter, sources
+        self._low, self._high = safety_filter.actuator.limits(safety_filter.model.inputs)
+        self._weights = 1 / np.where(self._high > self._low, self._high - self._low, np.inf) ** 2
+        self.memory = HealthMemory()
+
+    def can_continue(self, previous: Any) -> bool:
+        return bool(previous._filter.barrier_names == self._filter.barrier_names)
+
+    def record(self, tick: Tick) -> None:
+        """Take a tick straight after the filter has made it."""
+        memory, now = self.memory, tick.time
+        if 0 <= now - memory.last_look < _LOOK_PERIOD:
+            return
+        looks = memory.looks
+        if now < memory.last_look or (tick.phase is not Phase.ACTIVE and not _is_idle(tick.cause)):
+            looks.clear()
+        memory.last_look = now
+        looks.append(self._look(tick))
+        while len(looks) > 1 and now - looks[1].time >= _HELD_FOR:
+            looks.popleft()
+        self._count_rates(now)
+
+    def diagnostics(self, phase: Phase, cause: Cause) -> Diagnostics:
+        """The level, which is at least WARN while any warning stands."""
+        monitor = " (monitor only: commands pass unfiltered)" if self._settings.mode == "monitor" else ""
+        warnings = [*self._held(), *self._slow(), *self._filter.warnings()]
+        level = Level.WARN if monitor or warnings else Level.OK
+        if phase is Phase.ACTIVE:
+            return Diagnostics(level, f"active{monitor}", warnings)
+        level = Level.WARN if _is_idle(cause) or phase is Phase.WAITING else Level.ERROR
+        return Diagnostics(level, f"{phase.value}: {cause}{monitor}", warnings)
+
+    def _look(self, tick: Tick) -> _Look:
+        result, names = tick.result, self._filter.barrier_names
+        violated = frozenset(names[place] for place in np.flatnonzero(result.h < 0))
+        if tick.nominal is None or result.status in (Status.PASSED, Status.FAULT):
+            return _Look(tick.time, 1.0, (), violated)
+        # The command's projection on the nominal one, with each input as a share of its range.
+        wanted = np.minimum(np.maximum(tick.nominal, self._low), self._high)
+        size = float(self._weights @ (wanted * wanted))
+        share = float(self._weights @ (wanted * result.command)) / size if size else 1.0
+        return _Look(tick.time, share, self._filter.binding(), violated)
+
+    def _held(self) -> list[str]:
+        looks = self.memory.looks
+        if not looks or looks[-1].time - looks[0].time < _HELD_FOR:
+            return []
+        violated = sorted(frozenset.intersection(*(look.violated for look in looks)))
+        found = {name: f"{name} is violated (h < 0)" for name in violated[:_MOST_NAMED]}
+        if sum(look.share for look in looks) < _HELD_SHARE * len(looks):
+            counts = Counter(name for look in looks for name in look.binding)
+            for name, _ in sorted(counts.most_common(_MOST_NAMED)):
+                found[name] = f"held by {name}" + (", which is violated (h < 0)" if name in violated else "")
+        return [text + self._explanation(name) for name, text in found.items()]
+
+    def _explanation(self, name: str) -> str:
+        state = self._filter.estimate
+        barrier = self._filter.barriers[self._filter.barrier_names.index(name)]
+        nearest = "" if state is None else barrier.explain(state)
+        return f": {nearest}" if nearest else ""
+
+    def _count_rates(self, now: float) -> None:
+        counted_from, rates = self.memory.counted_from, self.memory.rates
+        for source in self._sources:
+            if source.rate is None:
                 continue
-            if since > now:
-                self._counted_from[source.name] = now, source.memory.accepted
-            if now - since >= max(_RATE_WINDOW, _FEWEST_SAMPLES / source.rate):
-                self._rates[source.name] = (source.memory.accepted - count) / (now - since)
-                self._counted_from[source.name] = now, source.memory.accepted
-            if self._rates.get(source.name, math.inf) < _SLOW * min(source.rate, runtime.settings.rate):
-                slow.append(
-                    f"{source.name} arrives well below its declared {source.rate:g} Hz, on which the margin"
-                    " rests; set its rate key to the real rate"
-                )
-        return slow
+            name, accepted = source.name, source.memory.accepted
+            since, count = counted_from.get(name, (math.inf, 0))
+            if source.problem(now):
+                counted_from.pop(name, None)  # An outage is a fault, not a low rate.
+                rates.pop(name, None)
+            elif since > now:
+                counted_from[name] = now, accepted
+            elif now - since >= max(_RATE_WINDOW, _FEWEST_SAMPLES / source.rate):
+                rates[name], counted_from[name] = (accepted - count) / (now - since), (now, accepted)
 
-    def values(self, runtime: Runtime, now: float) -> dict[str, str]:
-        """Named figures over the last diagnostics period."""
-        values = {"state": runtime.phase.value, "cause": runtime.cause}
-        values["mode"] = runtime.settings.mode
-        if self._ticks:
-            values |= self._tick_values(runtime.filter.barrier_names)
-        values["overruns"] = str(self.overruns)
-        for source in runtime.sources:
-            if math.isfinite(source.timeout):
-                values[f"{source.name} age (s)"] = f"{source.age(now):.3f}"
-                values[f"{source.name} rejected"] = str(source.memory.rejected)
-            if source.name in self._rates:
-                values[f"{source.name} rate (Hz)"] = f"{self._rates[source.name]:.1f}"
-        return values
+    def _slow(self) -> list[str]:
+        """A tick uses one sample, so no source needs to be faster than the filter."""
+        return [
+            f"{source.name} arrives well below its declared {source.rate:g} Hz, on which the margin rests;"
+            " set its rate key to the real rate"
+            for source in self._sources
+            if source.rate is not None
+            and self.memory.rates.get(source.name, math.inf)
+            < _SLOW_SHARE * min(source.rate, self._settings.rate)
+        ]
 
-    def _tick_values(self, barrier_names: Sequence[str]) -> dict[str, str]:
-        ticks, durations = self._ticks, self._durations
-        statuses = [tick.result.status for tick in ticks]
-        lowest = np.fmin.reduce(np.concatenate([tick.result.h for tick in ticks]).reshape(len(ticks), -1))
-        span = ticks[-1].time - ticks[0].time
-        return {
-            "lowest h": f"{np.fmin.reduce(lowest, initial=np.inf):.4g}",
-            **{f"lowest h {barrier_names[i]}": f"{lowest[i]:.4g}" for i in np.argsort(lowest)[:_MOST_LISTED]},
-            "modified (%)": f"{100 * statuses.count(Status.MODIFIED) / len(ticks):.1f}",
-            "infeasible (%)": f"{100 * statuses.count(Status.INFEASIBLE) / len(ticks):.1f}",
-            "tick rate (Hz)": f"{(len(ticks) - 1) / span if span > 0 else 0:.1f}",
-            "tick time mean (ms)": f"{1e3 * sum(durations) / len(durations):.3f}",
-            "tick time max (ms)": f"{1e3 * max(durations):.3f}",
-        }
+
+def _is_idle(cause: Cause) -> bool:
+    """A planner that has nothing to say is routine."""
+    return cause.source == "command" and cause.reason in (Reason.MISSING, Reason.STALE)

@@ -21,6 +21,7 @@ class TopicBarrierSettings(BarrierSettings):
     topic: str = key(REQUIRED, "Where the data comes from.", form=topic_name)
     rate: float = key(10.0, "Of new messages.", unit="Hz", above=0)
     timeout: float = key(0.5, "Age of the data at which the robot is stopped.", unit="s", above=0)
+    ignore_stamps: bool = key(False, "Count age from arrival, for a publisher whose stamps are wrong.")
     qos: Qos = key("best_effort", "The default connects to any publisher.")
 
     def decode(self, message: Any) -> Any:
