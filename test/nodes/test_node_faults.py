@@ -71,6 +71,22 @@ def test_a_hung_driver_stops_the_robot(base, stream, topic):
     base.reaches(0.0)
 
 
+def test_a_held_robot_is_a_warning(base):
+    base.odometry.message = lambda: stamped(base.ros, at(2.5))
+    assert base.ros.diagnosed("held by fence")["level"] == 1
+
+
+def test_a_quiet_heartbeat_stops_the_robot():
+    with Graph() as ros:
+        base = Base(ros, {"emergency_stop.timeout": 1.5})
+        ros.diagnosed("waiting: emergency_stop missing")
+        button = ros.stream("emergency_stop", Bool, Bool(data=False), qos="best_effort")
+        base.reaches(0.5)
+        button.message = None
+        ros.diagnosed("stopped: emergency_stop stale")
+        base.reaches(0.0)
+
+
 def test_a_second_publisher_of_the_state_is_reported(base):
     second = base.ros.publisher("odom", Odometry)
     assert base.ros.diagnosed("odom has 2 publishers")["level"] == 1

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from linked_base import FENCED, LinkedBase, delayed
+from rosbags.typesys import Stores, get_typestore
 from runtime_helpers import Drive, Message
 
 from stt_safety_filter import ConfigError, InputError
@@ -76,7 +77,7 @@ def test_a_robot_that_is_held_says_so_after_a_second(monkeypatch):
     monkeypatch.setattr(type(base.runtime.filter.barriers[0]), "explain", lambda *_: "a post ahead")
     while base.run(0.05)[-1].command[0] > 0.05 or base.now < 1.0:
         assert base.runtime.diagnostics().warnings == []
-    base.run(1.1)
+    base.run(1.2)
     assert base.runtime.diagnostics() == (Level.WARN, "active", ["held by lidar: a post ahead"])
     base.speed = -0.2
     base.run(0.5)
@@ -89,7 +90,7 @@ def test_a_robot_that_is_held_says_so_after_a_second(monkeypatch):
 def test_a_robot_inside_a_barrier_says_so(speed, words):
     drive = Drive({"actuator.min": [0.0, -1.8]}, x=10.2)
     drive.speed = speed
-    drive.run(1.2)
+    drive.run(1.3)
     (warning,) = drive.runtime.diagnostics().warnings
     assert warning.startswith(words)
 
@@ -98,3 +99,16 @@ def test_a_barriers_own_warning_raises_the_level(monkeypatch):
     runtime = Drive().cruising().runtime
     monkeypatch.setattr(type(runtime.filter.barriers[0]), "warnings", lambda _: ["it is dusty"])
     assert runtime.diagnostics() == (Level.WARN, "active", ["fence: it is dusty"])
+    monkeypatch.setattr(type(runtime.filter.barriers[0]), "warnings", lambda _: 1 / 0)
+    assert "failed to report: ZeroDivisionError" in runtime.diagnostics().warnings[0]
+
+
+def test_a_runtime_that_holds_recorded_messages_can_be_pickled():
+    types, drive = get_typestore(Stores.LATEST), Drive().cruising()
+    kind, empty_text = "nav_msgs/msg/Odometry", bytes([1, 0, 0, 0, 0, 0, 0, 0])
+    message = types.deserialize_cdr(bytes([0, 1, 0, 0]) + bytes(8) + 2 * empty_text + bytes(680), kind)
+    message.pose.pose.orientation.w = 1.0
+    drive.runtime.receive("odom", message, drive.now)
+    assert drive.runtime.inputs.state.sources[0].message is message
+    drive.runtime = pickle.loads(pickle.dumps(drive.runtime))
+    drive.cruising()

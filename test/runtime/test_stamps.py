@@ -39,6 +39,23 @@ def test_a_late_scan_is_placed_where_the_robot_was(lateness):
     assert 1.3 < late.furthest < 1.5
 
 
+def test_late_scans_and_late_odometry_together_end_where_prompt_ones_do():
+    prompt, late = LinkedBase(), LinkedBase(odom=delayed(0.15), scan=delayed(0.2))
+    assert not any(causes(base.run(7.0)) for base in (prompt, late))
+    assert late.furthest == pytest.approx(prompt.furthest, abs=0.015)
+
+
+def test_a_scans_stamp_is_its_first_beam_and_its_age_counts_from_its_last():
+    def sweeping(now, message):
+        message.time_increment = 0.1 / len(message.ranges)
+        return [(0.3, message)]
+
+    base = LinkedBase(scan=sweeping)
+    assert not causes(base.run(1.0))
+    (laser,) = base.runtime.inputs.barriers
+    assert (laser.stamp_time(), laser.age(base.now)) == pytest.approx((0.7, 0.2))
+
+
 def test_late_odometry_is_carried_forward_from_its_stamp():
     prompt, late = LinkedBase(FENCED), LinkedBase(FENCED, odom=delayed(0.2))
     ignored = LinkedBase(FENCED | {"state.ignore_stamps": True}, odom=delayed(0.2))
@@ -175,8 +192,8 @@ def test_a_gap_in_the_state_is_one_fault_of_the_state():
 
 
 def test_a_state_timeout_that_is_too_short_is_blamed_on_the_state():
-    base = LinkedBase({"state.timeout": 0.02}, odom=after(0.5, delayed(0.0)))
-    assert {tick.cause.source for tick in base.run(2.0)[30:]} <= {"", "state"}
+    base = LinkedBase({"state.timeout": 0.02})
+    assert {tick.cause.source for tick in base.run(2.0)[30:]} - {""} == {"state"}
 
 
 def test_each_publisher_of_a_joint_topic_has_its_own_stamps():

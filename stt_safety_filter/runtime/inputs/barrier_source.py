@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.runtime.cause import Cause
+from stt_safety_filter.runtime.cause import Cause, Reason
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.settings.kinds.sensors import TopicBarrierSettings
@@ -91,5 +91,7 @@ class BarrierSource(Source):
 
     def restart(self, now: float, cause: Cause) -> None:
         """The state is back after `cause`, perhaps somewhere else: wait for data that it can place."""
+        if cause.reason is Reason.MISSING:
+            return  # The first state: the robot has only waited, so earlier data is as good.
         since = now - self._period
         self.await_data(since if self.memory.pending else max(since, self.memory.time), cause)

@@ -102,10 +102,12 @@ class Source(Stateful):
         try:
             timing = self.timing_of(topic, message)
             if timing is not None:
-                if self.has_one_frame and not self._is_in_frame(message, now):
-                    return
+                stamp = math.nan
+                if hasattr(message, "header"):
+                    if self.has_one_frame and not self._is_in_frame(message, now):
+                        return
+                    stamp = stamp if self._ignore_stamps else stamp_of(message)
                 memory.timing = timing
-                stamp = math.nan if self._ignore_stamps else stamp_of(message)
                 in_order = timing.observe(stamp, now, epoch, self.duration(message), self.timeout)
                 if not in_order or now - timing.time > self.timeout:
                     return

@@ -17,7 +17,7 @@ from stt_safety_filter.runtime.inputs.source import Source
 from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
 
-_LOOK_PERIOD = 0.05  # Seconds between the ticks that are looked at; the others cost one comparison.
+_LOOK_PERIOD = 0.1  # Seconds between the ticks that are looked at; the others cost one comparison.
 _HELD_FOR = 1.0
 _HELD_SHARE = 0.1  # A robot that gets less than this share of what the planner asks for is held.
 _MOST_NAMED = 3
@@ -91,7 +91,12 @@ class Health(Stateful):
     def diagnostics(self, phase: Phase, cause: Cause) -> Diagnostics:
         """The level, which is at least WARN while any warning stands."""
         monitor = " (monitor only: commands pass unfiltered)" if self._settings.mode == "monitor" else ""
-        warnings = [*self._held(), *self._slow(), *self._filter.warnings()]
+        warnings = self._slow()
+        try:
+            warnings += self._held()
+            warnings += self._filter.warnings()
+        except Exception as error:  # A defect in a barrier's report must not silence the diagnostics.
+            warnings.append(f"a barrier failed to report: {type(error).__name__}: {error}")
         level = Level.WARN if monitor or warnings else Level.OK
         if phase is Phase.ACTIVE:
             return Diagnostics(level, f"active{monitor}", warnings)
@@ -100,7 +105,7 @@ class Health(Stateful):
 
     def _look(self, tick: Tick) -> _Look:
         result, names = tick.result, self._filter.barrier_names
-        violated = frozenset(names[place] for place in np.flatnonzero(result.h < 0))
+        violated = frozenset(name for name, h in zip(names, result.h.tolist(), strict=True) if h < 0)
         if tick.nominal is None or result.status in (Status.PASSED, Status.FAULT):
             return _Look(tick.time, 1.0, (), violated)
         # The command's projection on the nominal one, with each input as a share of its range.
