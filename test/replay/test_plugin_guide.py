@@ -86,10 +86,15 @@ def test_the_node_runs_the_model_the_codec_and_the_barrier(config):
     from rclpy.parameter import Parameter
     from ros_helpers import Graph
 
-    def anchor(x, frame="odom"):
+    def anchor(x):
         message = PointStamped(point=Point(x=x))
-        message.header.frame_id = frame
+        message.header.frame_id = "odom"
         return message
+
+    def change(key, value):
+        request = [Parameter(f"barriers.cable.{key}", value=value).to_parameter_msg()]
+        (result,) = ros.call("stt_filter_node/set_parameters", SetParameters, parameters=request).results
+        assert result.successful, result.reason
 
     with Graph() as ros:
         ros.start(config, {"state.timeout": 5.0, "command.timeout": 30.0, "node.diagnostics_rate": 10.0})
@@ -104,12 +109,7 @@ def test_the_node_runs_the_model_the_codec_and_the_barrier(config):
         anchors.message = anchor(-2.0)
         ros.wait(lambda: abs(float(ros.diagnosed("active")["lowest h"])) < 0.01)
         assert ros.next(goals).x < 0.25
-        longer = Parameter("barriers.cable.length", value=5.0).to_parameter_msg()
-        assert (
-            ros.call("stt_filter_node/set_parameters", SetParameters, parameters=[longer])
-            .results[0]
-            .successful
-        )
+        change("length", 5.0)
         ros.next(goals, lambda goal: goal.x == 0.5)
-        anchors.message = anchor(0.0, "map")
-        ros.diagnosed("cable unusable: the anchor is in 'map'")
+        change("frame_id", "map")
+        ros.diagnosed("cable unusable: the anchor is in 'odom'")
