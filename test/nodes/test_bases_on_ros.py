@@ -91,7 +91,7 @@ def test_the_mount_comes_from_tf_static_and_the_latest_wins(config_dir, keys):
         ros.next(statuses, is_blocked)
 
         seen.header.frame_id = "elsewhere"
-        assert "barriers.lidar.mount" in ros.diagnosed("no transform")["message"]
+        assert ros.diagnosed("'sensor' and then in 'elsewhere'")["reason"] == "frame"
 
 
 def is_blocked(status):
