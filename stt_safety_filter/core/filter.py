@@ -195,14 +195,13 @@ class SafetyFilter(Rebuilt):
             if barrier.name in previous.barrier_names:
                 carry_over(barrier, previous.barriers[previous.barrier_names.index(barrier.name)])
         carry_over(self._engine, previous._engine)
-        self._engine.sensed.adopt(previous._engine.sensed)
         self._engine.continue_from(last)
 
     def _saved(self) -> tuple[Any, ...]:
         """Leave out what is compiled: a copy would no longer share its arrays."""
         compiled = ("design", "_rows", "_engine", "_stopper", "_guides", "_remember")
         attributes = {name: value for name, value in vars(self).items() if name not in compiled}
-        return attributes, self._engine.memory, self._engine.sensed
+        return attributes, self._engine.memory, self._engine.sensed.memory
 
     def _restore(self, *saved: Any) -> None:
         attributes, memory, sensed = saved
@@ -210,7 +209,7 @@ class SafetyFilter(Rebuilt):
         running = [fork(barrier) for barrier in self.barriers]
         self._build()
         self._engine.memory = memory
-        self._engine.sensed.adopt(sensed)
+        self._engine.sensed.memory = sensed
         for barrier, before in zip(self.barriers, running, strict=True):
             vars(barrier).update(vars(before))
 
@@ -229,7 +228,7 @@ class SafetyFilter(Rebuilt):
 
     def warnings(self) -> list[str]:
         """Return the standing warnings of the design and of each barrier; none if all is well."""
-        found = self.design.warnings()
+        found = self.design.warnings() + self._engine.sensed.warnings()
         return found + [f"{barrier.name}: {text}" for barrier in self.barriers for text in barrier.warnings()]
 
     def _any_step(

@@ -9,7 +9,9 @@ from stt_safety_filter.core.barriers.geometry import cheapest_in_each, sector_of
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.steering import free_turn
-from stt_safety_filter.core.barriers.range.surface import Surface, Sweep, smoothed_std
+from stt_safety_filter.core.barriers.range.surroundings import Surroundings
+from stt_safety_filter.core.barriers.range.sweeps import Sweep
+from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.hardware import Actuator
@@ -19,8 +21,6 @@ from stt_safety_filter.core.tuning import Tuning
 from stt_safety_filter.sim.plant import Plant
 
 ORIGIN = np.zeros(3)
-BEARINGS = np.radians(np.arange(360.0) - 179.9)
-AROUND = np.column_stack([np.cos(BEARINGS), np.sin(BEARINGS)])
 
 
 def base_seeing(points, footprint=None, tuning=None, **options):
@@ -32,11 +32,20 @@ def base_seeing(points, footprint=None, tuning=None, **options):
     return safety
 
 
-def settled_surface(random, std=0.03):
-    surface = Surface(Footprint(0.2), std)
+def ranges_after(surroundings, ranges, t):
+    """Take in a full circle of beams from the origin, and return how far away the known points are."""
+    step = math.tau / len(ranges)
+    points = ranges * np.exp(1j * step * np.arange(len(ranges)))
+    surroundings.observe(Sweep(ranges=ranges, points=points, first=0.0, step=step), t, True)
+    known = surroundings.memory.points
+    return np.abs(known["at"][known["believed"]])
+
+
+def settled(random, std=0.03):
+    surroundings = Surroundings(Footprint(0.2), std, 10.0)
     for scan in range(30):
-        points = surface.observe(Sweep(AROUND * random.normal(1, std, (360, 1))), ORIGIN, scan / 10, True)
-    return surface, points
+        ranges = ranges_after(surroundings, random.normal(1, std, 360), scan / 10)
+    return surroundings, ranges
 
 
 @pytest.mark.parametrize("lookahead", [None, 1.0])
@@ -96,38 +105,35 @@ def test_each_sector_keeps_its_nearest_point():
 
 
 def test_the_noise_left_is_what_the_margin_assumes():
-    _, points = settled_surface(np.random.default_rng(0))
-    assert np.linalg.norm(points, axis=1).std() == pytest.approx(smoothed_std(0.03, 10.0), rel=0.15)
+    assert settled(np.random.default_rng(0))[1].std() == pytest.approx(smoothed_std(0.03, 10.0), rel=0.15)
 
 
-@pytest.mark.parametrize(("beams", "step"), [(1, 0.2), (40, 0.08)])
-def test_a_new_obstacle_is_not_smoothed(beams, step):
-    surface, _ = settled_surface(np.random.default_rng(0))
-    ranges = np.ones((360, 1))
+@pytest.mark.parametrize(("beams", "step", "scans"), [(1, 0.3, 2), (3, 0.2, 1), (40, 0.08, 1)])
+def test_a_new_obstacle_is_not_smoothed_and_only_a_lone_return_waits_for_a_second_look(beams, step, scans):
+    surroundings, ranges = settled(np.random.default_rng(0))[0], np.ones(360)
     ranges[100 : 100 + beams] -= step
-    points = surface.observe(Sweep(AROUND * ranges), ORIGIN, 3.0, True)
-    assert np.linalg.norm(points[100 + beams // 2]) == pytest.approx(1 - step)
+    nearest = [ranges_after(surroundings, ranges, 3.0 + scan / 10).min() for scan in range(scans)]
+    assert nearest[-1] == pytest.approx(1 - step)
+    assert all(distance > 0.9 for distance in nearest[:-1])
 
 
-def test_an_obstacle_that_has_gone_is_forgotten():
-    surface, _ = settled_surface(np.random.default_rng(0))
-    assert np.linalg.norm(surface.observe(Sweep(2 * AROUND), ORIGIN, 3.0, True), axis=1) == pytest.approx(2)
+def test_an_obstacle_that_has_gone_is_forgotten_by_the_second_scan():
+    surroundings = settled(np.random.default_rng(0))[0]
+    assert ranges_after(surroundings, np.full(360, 2.0), 3.0).min() < 1.1
+    assert ranges_after(surroundings, np.full(360, 2.0), 3.1) == pytest.approx(2)
 
 
-def test_a_point_is_remembered_out_of_view_until_the_sensor_looks_again():
-    surface, nothing = Surface(Footprint(0.2), 0.01), Sweep(np.empty((0, 2)), span=1.5)
-    surface.observe(Sweep(np.array([[0.5, 0.0]]), span=1.5), ORIGIN, 0.0, True)
-    turned = np.array([0.0, 0.0, math.pi / 2])
-    assert surface.observe(nothing, turned, 60.0, True) == pytest.approx(np.array([[0.0, -0.5]]))
-    assert len(surface.observe(nothing, ORIGIN, 61.0, True)) == 0
+def test_what_a_nearer_thing_hides_is_remembered():
+    surroundings = settled(np.random.default_rng(0))[0]
+    for scan in range(30, 60):
+        ranges = ranges_after(surroundings, np.full(360, 0.5), scan / 10)
+    assert np.count_nonzero(ranges > 0.9) > 250
 
 
-def test_a_point_too_near_to_measure_is_remembered_until_a_beam_passes_it():
-    surface, nearer = Surface(Footprint(0.2), 0.01), np.array([0.2, 0.0, 0.0])
-    surface.observe(Sweep(np.array([[0.6, 0.0]]), blind=0.5), ORIGIN, 0.0, True)
-    remembered = surface.observe(Sweep(np.empty((0, 2)), blind=0.5), nearer, 1.0, True)
-    assert remembered == pytest.approx(np.array([[0.4, 0.0]]))
-    assert surface.observe(Sweep(np.array([[3.0, 0.0]]), blind=0.5), nearer, 2.0, True).tolist() == [[3, 0]]
+def test_points_given_as_an_array_replace_the_last_ones():
+    safety = base_seeing([[0.5, 0.0]])
+    safety.update("lidar", [[0.0, 0.9]])
+    assert safety.step(ORIGIN, [0.0, 0.0]).h[0] == pytest.approx(0.6)
 
 
 def test_the_free_turn_is_the_smallest_that_clears_the_path():

@@ -20,7 +20,9 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize(("page", "config"), [("base", "base"), ("barriers", "base"), ("drone", "drone")])
+@pytest.mark.parametrize(
+    ("page", "config"), [("base", "base"), ("sensors", "base"), ("barriers", "base"), ("drone", "drone")]
+)
 def test_each_yaml_example_fits_the_shipped_configuration(config_dir, page, config):
     settings = load_settings(config_dir / f"{config}.yaml")
     assert examples(page, "yaml")

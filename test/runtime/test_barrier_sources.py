@@ -148,7 +148,7 @@ def test_bearings_are_right(mount, step, expected):
 
 
 def test_min_range_hides_the_robots_own_mast():
-    assert Base(CENTRED | {"min_range": 0.15}).hear(scan([0.1, -INF, 1.0])).h[0] == pytest.approx(0.8)
+    assert Base(CENTRED | {"min_range": 0.15}).hear(scan([0.1, NAN, 1.0])).h[0] == pytest.approx(0.8)
 
 
 def test_a_scan_that_stops_stops_the_robot():
@@ -221,14 +221,22 @@ def test_a_cloud_counts_only_inside_its_height_band(kind, rows):
     assert base.points == pytest.approx(np.array([[1.0, -0.3]]), abs=1e-6)
 
 
-def test_an_empty_cloud_is_open_space():
-    assert Base(CLOUD | CENTRED).hear(cloud([])).status == "passed"
+def test_an_empty_cloud_is_open_space_only_if_the_key_says_so():
+    assert "barriers.lidar.no_return: open" in Base(CLOUD | CENTRED).hear(cloud([])).cause
+    assert Base(CLOUD | CENTRED | {"no_return": "open"}).hear(cloud([])).status == "passed"
+    assert Base(CLOUD | CENTRED).hear(cloud([[INF] * 3])).status == "passed"
+
+
+def test_a_masked_part_of_the_robot_hides_nothing_behind_it():
+    base = Base(CLOUD | CENTRED | {"masks.fork": {"centre": [0.1, 0.0], "radius": 0.05}})
+    assert base.hear(cloud([[0.1, 0, 0.1], [0.9, 0, 0.4]])).h[0] == pytest.approx(0.7, abs=1e-6)
 
 
 @pytest.mark.parametrize(
     ("message", "cause"),
     [
         (cloud([[NAN] * 3]), "none of the cloud's"),
+        (cloud([[-INF] * 3, [INF] * 3]), "too near to measure"),
         (cloud([[1, 0, 0.2]], width=2), "too few"),
         (cloud([[1, 0, 0.2]], fields=[]), "no floating-point field x"),
         (cloud([[1, 0, 0.2]], point_step=8), "does not fit"),
@@ -270,6 +278,9 @@ def test_a_live_change_keeps_the_points_and_the_transforms():
         ({"radius": None}, "radius"),
         ({"footprint": [0, 0, 1, 1]}, "footprint"),
         (CLOUD | {"max_height": 0}, "min_height"),
+        ({"masks.mast": {"centre": [0.0, 0.0]}}, "masks.mast.radius"),
+        ({"masks.mast": {"bearings": [170.0, 190.0]}}, "masks.mast.bearings"),
+        ({"masks.mast": {"polygon": [0, 0, 1, 1, 1, 0, 0, 1]}}, "masks.mast.polygon"),
     ],
 )
 def test_bad_settings_name_their_key(keys, key):
@@ -283,7 +294,6 @@ def test_a_large_cloud_keeps_its_one_near_point():
     assert Base(CLOUD | CENTRED).hear(cloud(points)).h[0] == pytest.approx(0.4, abs=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="a jump of the pose does not clear the barriers yet")
 def test_points_from_before_an_odometry_dropout_are_not_kept():
     base = Base()
     base.hear(scan([0.5, 0.5], step=0.1))

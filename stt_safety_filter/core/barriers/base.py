@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array, require_positive
+from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.symbolic.symbols import Symbols
@@ -89,8 +90,13 @@ class DataBarrier(Barrier):
     def can_continue(self, previous: Any) -> bool:
         return bool(previous.data.shape == self.data.shape)
 
-    def adopt(self, previous: Any) -> None:
-        """Take over what `encode` remembers from a barrier of the same kind, name and size. Optional."""
+    def observe(self, data: Any, state_at: Callable[[float], Array], t: float) -> Array:
+        """Encode data that took time to gather. `state_at` gives the estimate at any recent time."""
+        return self.encode(data, state_at(t), t)
+
+    def relocate(self, jump: Jump) -> Array | None:
+        """Return the data after a jump of the pose, if it holds places that were measured from the robot."""
+        return None
 
     def encode(self, data: Any, state: Array, t: float) -> Array:
         """Turn what the user passed to `update` into the `size` numbers; `state` is the estimate at `t`."""

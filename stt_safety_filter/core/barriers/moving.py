@@ -13,7 +13,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.barriers.base import DataBarrier
 from stt_safety_filter.core.barriers.geometry import length, position
-from stt_safety_filter.core.barriers.range.surface import GATE, blend_weight, smoothed_std
+from stt_safety_filter.core.barriers.smoothing import GATE, blend_weight, smoothed_std
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.symbolic.symbols import Symbols
 

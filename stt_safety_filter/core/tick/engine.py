@@ -50,7 +50,7 @@ class Engine(Stateful):
         spec = self._spec = design.spec
         self._names = [barrier.name for barrier in rows.barriers]
         self._program = Program(rows, design)
-        self.sensed = SensedData(rows.dynamics, rows.barriers, 1 / spec.period)
+        self.sensed = SensedData(rows.dynamics, rows.barriers, spec)
         self.history = History(rows.dynamics, self._program.fields, spec.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.buffer = self.work.buffers[0]
@@ -75,7 +75,6 @@ class Engine(Stateful):
     def forget(self) -> None:
         self.tracking = False
         self.history.records.clear()
-        self.sensed.forget_states()
 
     @property
     def memory(self) -> EngineMemory:
@@ -175,11 +174,8 @@ class Engine(Stateful):
         self.t, self.tracking = observation.t, True
         self.history.records.append(buffer.record.copy())
         if self.sensed.barriers:
-            self.sensed.record(
-                self.t,
-                buffer.estimate,
-                buffer.command if observation.applied is None else observation.applied,
-            )
+            sent = buffer.command if observation.applied is None else observation.applied
+            self.sensed.record(self.t, buffer.estimate, sent, observation.state is not None)
         return True
 
     def decide(self, verdict: float) -> tuple[Status, str]:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import casadi as ca
@@ -11,83 +15,140 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.barriers.range.jumps import Jump, JumpDetector
+from stt_safety_filter.core.barriers.range.pose import Pose
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
+from stt_safety_filter.core.tick.history import MAX_AGE
 
-_HISTORY = 1.0  # s; data that is older is encoded against the oldest state kept.
+_LONGEST_PREDICTION = 1.0  # s
+_MOST_STATES = 10_000
+_JUMP_NEWS = 5.0  # s for which a jump stands among the warnings.
 
 
-class SensedData:
-    """`values` holds the data of all such barriers end to end, where the program reads it."""
+@dataclass
+class SensedMemory:
+    data: dict[str, Array] = field(default_factory=dict)
+    states: deque[tuple[float, Array, Array]] = field(default_factory=lambda: deque(maxlen=_MOST_STATES))
+    """Each recent tick's time and estimate, and the command that the robot had from then on."""
 
-    def __init__(self, dynamics: Dynamics, barriers: Sequence[Barrier], rate: float) -> None:
+    waiting: dict[str, tuple[Any, float]] = field(default_factory=dict)
+    """Data that came before the first state."""
+
+    unused: dict[str, tuple[Any, float]] = field(default_factory=dict)
+    """Data that no tick has used yet, which may turn out to follow a jump of the clock."""
+
+    jumps: JumpDetector = field(default_factory=JumpDetector)
+    jumped: float = -math.inf
+
+
+class SensedData(Stateful):
+    """`values` holds the data of all such barriers end to end, where the program reads it.
+
+    What a barrier remembers outlives a lost state. It is told only of a jump in the pose.
+    """
+
+    def __init__(self, dynamics: Dynamics, barriers: Sequence[Barrier], spec: Specification) -> None:
         self.barriers = {barrier.name: barrier for barrier in barriers if isinstance(barrier, DataBarrier)}
         ends = np.cumsum([0, *(barrier.data.numel() for barrier in self.barriers.values())])
         self.values = np.zeros(ends[-1])
         self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:])[:-1], strict=True))
-        self._states = len(dynamics.x)
-        self._history: deque[tuple[float, Array, Array]] = deque(maxlen=min(int(_HISTORY * rate) + 2, 10_000))
-        self._waiting: dict[str, tuple[Any, float]] = {}
-        self._unused: dict[str, tuple[Any, float]] = {}
-        """Data that no tick has used yet, which may turn out to follow a jump of the clock."""
+        self._size = len(dynamics.x)
+        self._pose = [dynamics.x.names.index(name) for name in ("x", "y", "yaw") if name in dynamics.x]
+        if len(self._pose) == 3:
+            self._pose_noise = float(spec.std[self._pose[:2]].max()), float(spec.std[self._pose[2]])
         x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
         duration = ca.SX.sym("duration")
         self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, 0.1)])
         self.reset()
 
-    def reset(self) -> None:
-        self._waiting.clear()
-        self._unused.clear()
-        self._history.clear()
-        for name, barrier in self.barriers.items():
-            self._slots[name][:] = barrier.initial()
+    @property
+    def memory(self) -> SensedMemory:
+        return self._memory
 
-    def forget_states(self) -> None:
-        self._history.clear()
+    @memory.setter
+    def memory(self, memory: SensedMemory) -> None:
+        for name, slot in self._slots.items():
+            if name in memory.data and memory.data[name].shape == slot.shape:
+                slot[:] = memory.data[name]
+        memory.data = self._slots
+        memory.waiting = {name: item for name, item in memory.waiting.items() if name in self._slots}
+        memory.unused = {name: item for name, item in memory.unused.items() if name in self._slots}
+        self._memory = memory
+
+    def reset(self) -> None:
+        self.memory = SensedMemory({name: barrier.initial() for name, barrier in self.barriers.items()})
 
     def restart_clock(self) -> None:
         """Clear what the barriers remember, but keep their data: an empty barrier would protect nothing."""
         for barrier in self.barriers.values():
             barrier.initial()
-        self._waiting |= self._unused
+        self.memory = SensedMemory(waiting=self._memory.waiting | self._memory.unused)
 
-    def record(self, t: float, state: Array, command: Array) -> None:
-        """Note the state at `t` and the command that the robot has from then on."""
-        self._unused.clear()
-        self._history.append((t, state.copy(), command.copy()))
+    def record(self, t: float, state: Array, command: Array, measured: bool) -> None:
+        """Note the estimate at `t`, whether a sample went into it, and the command from then on."""
+        memory, states = self._memory, self._memory.states
+        memory.unused.clear()
+        if len(self._pose) == 3 and (
+            jump := memory.jumps.follow(
+                self._pose_of(state), lambda: self._pose_of(self.state_at(t)), measured, self._pose_noise
+            )
+        ):
+            self._relocate(jump, t)
+        states.append((t, state.copy(), command.copy()))
+        while states[0][0] < t - MAX_AGE:
+            states.popleft()
 
     def update(self, name: str, data: Any, t: float) -> None:
         if name not in self.barriers:
             raise InputError(
                 f"no barrier named {name!r} takes data; these do: {', '.join(self.barriers) or 'none'}"
             )
-        barrier = self.barriers[name]
-        if self._history:
-            self._slots[name][:] = barrier.encode(data, self._state_at(t), t)
-            self._unused[name] = data, t
+        barrier, memory = self.barriers[name], self._memory
+        if memory.states:
+            self._slots[name][:] = barrier.observe(data, self.state_at, t)
+            memory.unused[name] = data, t
             return
         # With no state yet the data must wait, but the caller should hear now if it is bad.
-        barrier.encode(data, np.zeros(self._states), t)
+        barrier.observe(data, lambda _: np.zeros(self._size), t)
         barrier.initial()
-        self._waiting[name] = data, t
+        memory.waiting[name] = data, t
 
     def release(self, state: Array) -> None:
         """Encode the data that came before the first state."""
-        while self._waiting:
-            name, (data, t) = self._waiting.popitem()
-            self._slots[name][:] = self.barriers[name].encode(data, state.copy(), t)
+        while self._memory.waiting:
+            name, (data, t) = self._memory.waiting.popitem()
+            self._slots[name][:] = self.barriers[name].observe(data, lambda _: state.copy(), t)
 
-    def adopt(self, other: SensedData) -> None:
-        for name, slot in self._slots.items():
-            if name in other._slots and other._slots[name].shape == slot.shape:
-                slot[:] = other._slots[name]
-                if type(self.barriers[name]) is type(other.barriers[name]):
-                    self.barriers[name].adopt(other.barriers[name])
-        self._waiting = {name: item for name, item in other._waiting.items() if name in self._slots}
-        self._history.extend(other._history)
+    def state_at(self, t: float) -> Array:
+        """Return the estimate at a time in the last few seconds; for +inf, the latest."""
+        states = self._memory.states
+        then, state, command = states[max(bisect_right(states, t, key=itemgetter(0)) - 1, 0)]
+        ahead = 0.0 if t == math.inf else min(max(t - then, 0.0), _LONGEST_PREDICTION)
+        return self._flow(state, command, then, ahead)[0]
 
-    def _state_at(self, t: float) -> Array:
-        before = (entry for entry in reversed(self._history) if entry[0] <= t)
-        then, state, command = next(before, self._history[0])
-        return self._flow(state, command, then, min(max(t - then, 0.0), _HISTORY))[0]
+    def warnings(self) -> list[str]:
+        """Return the news of a recent jump."""
+        memory = self._memory
+        if not memory.states or memory.states[-1][0] > memory.jumped + _JUMP_NEWS:
+            return []
+        return ["the pose jumped, so obstacles that no sensor sees at present are forgotten"]
+
+    def _pose_of(self, state: Array) -> Pose:
+        x, y, yaw = state[self._pose].tolist()
+        return Pose(complex(x, y), yaw)
+
+    def _relocate(self, jump: Jump, t: float) -> None:
+        for name, barrier in self.barriers.items():
+            data = barrier.relocate(jump)
+            if data is not None:
+                self._slots[name][:] = data
+                self._memory.jumped = t if jump.certain else self._memory.jumped
+        # Data that is still on its way must be placed in the frame that holds from now on.
+        for _, state, _ in self._memory.states if jump.certain else ():
+            pose = self._pose_of(state)
+            position = jump.after.to_world(jump.before.to_base(pose.position))
+            state[self._pose] = position.real, position.imag, pose.yaw + jump.after.yaw - jump.before.yaw

@@ -12,7 +12,7 @@ from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, Barri
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.clouds import read_cloud
 from stt_safety_filter.runtime.messages.headers import frame_name, frame_of
-from stt_safety_filter.runtime.messages.scans import read_scan
+from stt_safety_filter.runtime.messages.scans import NoReadingError, read_scan
 from stt_safety_filter.runtime.messages.transforms import (
     StaticTransforms,
     pose_matrix,
@@ -38,6 +38,7 @@ class RangeSource(BarrierSource):
         self._settings = settings
         self._footprint = Footprint(settings.radius or 0.0, settings.footprint or None)
         self._mount = pose_matrix(settings.mount) if settings.mount else None
+        self._masks = tuple(mask.build() for mask in settings.masks.values())
         self.memory = RangeMemory()
 
     def read(self, topic: str, message: Any, now: float) -> bool:
@@ -50,9 +51,19 @@ class RangeSource(BarrierSource):
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
         mount = self._find_mount(frame_of(message)) if self._mount is None else self._mount
-        if isinstance(self._settings, PointCloudSettings):
-            return read_cloud(message, mount, self._settings)
-        return read_scan(message, mount, self._footprint, self._settings.min_range)
+        try:
+            if isinstance(self._settings, PointCloudSettings):
+                return read_cloud(message, mount, self._settings, self._masks)
+            return read_scan(
+                message, mount, self._footprint, self._settings, self._masks, self.duration(message)
+            )
+        except NoReadingError as error:
+            key = f"barriers.{self.name}.no_return"
+            raise InputError(f"{error}; if that is how it shows open space, set {key}: open") from None
+
+    def data_time(self) -> float:
+        """The time of the first beam. The barrier places each of the others at its own."""
+        return self.stamp_time()
 
     def _find_mount(self, sensor: str) -> Array:
         child = getattr(self._state.message, "child_frame_id", "")

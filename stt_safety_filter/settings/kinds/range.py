@@ -1,16 +1,58 @@
 """Barriers on what a range sensor sees."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.geometry import read_polygon
 from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.masks import CircleMask, Mask, PolygonMask, SectorMask
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.settings.kinds.sensors import TopicBarrierSettings
 from stt_safety_filter.settings.schema.forms import topic_name
 from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, check_angles, key
+
+MAX_MASKS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskSettings:
+    """A region whose returns are no obstacles, such as a part of the robot. Give one of the three shapes."""
+
+    polygon: Floats = key((), "Corners in the base frame: x1, y1, x2, y2, ...", unit="m", corners=True)
+    centre: Floats = key((), "Of a disc, in the base frame.", unit="m", lengths=(2,))
+    radius: float | None = key(None, "Of that disc.", unit="m", above=0)
+    bearings: Floats = key(
+        (),
+        "From and to, anticlockwise: a scan's own angles, or a cloud's as in `view`.",
+        unit="rad",
+        lengths=(2,),
+    )
+    max_range: float | None = key(None, "With `bearings`, hide only nearer returns.", unit="m", above=0)
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.polygon, self.centre, self.bearings))) != 1:
+            raise ConfigError("polygon: a mask takes one of polygon, centre with radius, and bearings")
+        if bool(self.centre) != (self.radius is not None):
+            raise ConfigError("radius: a disc takes both a centre and a radius")
+        if self.max_range is not None and not self.bearings:
+            raise ConfigError("max_range: goes with bearings")
+        if self.bearings and not 0 < self.bearings[1] - self.bearings[0] < math.tau + 0.01:
+            raise ConfigError(
+                f"bearings: {list(self.bearings)} must rise by at most 2π radians, as in [3.0, 3.3]"
+            )
+        self.build()
+
+    def build(self) -> Mask:
+        if self.polygon:
+            return PolygonMask(tuple((read_polygon(self.polygon, "polygon") @ [1, 1j]).tolist()))
+        if self.radius is not None:
+            return CircleMask(complex(*self.centre), self.radius)
+        return SectorMask(self.bearings[0], self.bearings[1], self.max_range or math.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +62,15 @@ class RangeSensorSettings(TopicBarrierSettings):
         (), "The robot's corners in the base frame: x1, y1, x2, y2, ...", unit="m", corners=True
     )
     range_std: float = key(0.01, "Noise in each range.", unit="m", at_least=0)
-    min_range: float = key(0.0, "Nearer returns are the robot itself, and ignored.", unit="m", at_least=0)
+    min_range: float = key(0.0, "The blind zone: nearer returns are no reading.", unit="m", at_least=0)
+    no_return: Literal["unknown", "open"] = key(
+        "unknown",
+        "What a range of NaN or 0 means, and a cloud with no point in some direction or none at all.",
+    )
+    masks: Mapping[str, MaskSettings] = key(dict, "Regions to ignore, each under a name.")
+    forget_after: float | None = key(
+        None, "Drop a point that has been out of sight this long; by default never.", unit="s", above=0
+    )
     lookahead: float | None = key(
         None, "Steer towards a heading that is clear for this far; by default only slow.", unit="m", above=0
     )
@@ -37,6 +87,8 @@ class RangeSensorSettings(TopicBarrierSettings):
         if not self.radius and not self.footprint:
             raise ConfigError("radius: give the robot's size, as a radius above 0 or as a footprint")
         check_angles("mount", self.mount)
+        if len(self.masks) > MAX_MASKS:
+            raise ConfigError(f"masks: there are {len(self.masks):,} and the limit is {MAX_MASKS}")
 
     def build(self, name: str, model: Model) -> Barrier:
         footprint = Footprint(self.radius or 0.0, self.footprint or None, f"barriers.{name}")
@@ -47,6 +99,7 @@ class RangeSensorSettings(TopicBarrierSettings):
             range_std=self.range_std,
             rate=self.rate,
             lookahead=self.lookahead,
+            forget_after=self.forget_after,
             **self.tuning,
         )
 
@@ -67,7 +120,7 @@ class PointCloudSettings(RangeSensorSettings):
     max_height: float = key(REQUIRED, "In the base frame. The robot passes under higher points.", unit="m")
     view: Floats = key(
         (-math.pi, math.pi),
-        "The rightmost and leftmost bearing seen, in the base frame. Points that leave it are remembered.",
+        "The rightmost and leftmost bearing seen, in the base frame. `no_return` holds only between them.",
         unit="rad",
         lengths=(2,),
     )

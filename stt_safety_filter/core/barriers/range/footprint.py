@@ -10,6 +10,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.geometry import TINY, cross, read_polygon, sector_of, turns
+from stt_safety_filter.core.barriers.range.pose import Points
 from stt_safety_filter.core.errors import ConfigError
 
 
@@ -43,18 +44,22 @@ class Footprint:
         to_corner = maths.sqrt(beyond * beyond + past_end * past_end + TINY)
         return (past_end > 1e-9) * to_corner + (past_end <= 1e-9) * beyond - self.radius
 
+    def distance(self, points: Points) -> Array:
+        """Return `clearance` for complex points of the base frame."""
+        return np.asarray(self.clearance(points.real, points.imag))
+
     def sector_of(self, x: Array, y: Array, sectors: int) -> Any:
         """Return each point's sector. They divide the bounding box evenly, so are finest at its corners."""
         x, y = x / self.half_length, y / self.half_width
         return sector_of(x + y, y - x, sectors)
 
-    def last_inside(self, origin: Array, directions: Array) -> Array:
+    def last_inside(self, origin: complex, directions: Points) -> Points:
         """Return where rays from `origin` are about to leave the outline; `origin` if that is outside it."""
-        inside, outside = np.zeros((len(directions), 1)), np.full((len(directions), 1), 2 * self.reach)
-        if self.clearance(origin[:1], origin[1:])[0] < 0:
+        inside, outside = np.zeros(len(directions)), np.full(len(directions), 2 * self.reach)
+        if self.distance(np.array([origin]))[0] < 0:
             for _ in range(8):
                 middle = (inside + outside) / 2
-                within = self.clearance(*(origin + middle * directions).T)[:, None] < 0
+                within = self.distance(origin + middle * directions) < 0
                 inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
         return origin + inside * directions
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
@@ -12,8 +14,12 @@ from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.barriers.base import DataBarrier
 from stt_safety_filter.core.barriers.geometry import cheapest_in_each, rotation
 from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.jumps import Jump
+from stt_safety_filter.core.barriers.range.pose import Pose, as_pairs
 from stt_safety_filter.core.barriers.range.steering import free_turn, steer_differential
-from stt_safety_filter.core.barriers.range.surface import Surface, Sweep, smoothed_std
+from stt_safety_filter.core.barriers.range.surroundings import Surroundings
+from stt_safety_filter.core.barriers.range.sweeps import Sweep
+from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.symbols import Symbols
@@ -30,6 +36,19 @@ STEERING_ROOM = 0.05
 """Room beyond the margin (m) that steering aims for, so that the rows need not slow a passing robot."""
 
 
+_LONG = 1.0  # s for which a state of affairs must last to be worth a warning.
+
+
+@dataclass
+class NearestPoints:
+    points: Array = field(default_factory=lambda: np.empty((0, 2)))
+    """Those that have a row, in the frame of the state."""
+
+    intruder: complex | None = None
+    intruded: float = math.inf
+    """Where in the base frame a return first lay inside the footprint, and when."""
+
+
 class PointsBarrier(DataBarrier):
     """h = distance from the footprint to a point, with a row for the nearest point in each of 64 sectors.
 
@@ -37,6 +56,8 @@ class PointsBarrier(DataBarrier):
     the state, so odometry carries them until the next scan. With a `lookahead` (m) the command is also
     steered towards a heading that is clear for that far.
     """
+
+    memory: NearestPoints
 
     def __init__(
         self,
@@ -47,6 +68,7 @@ class PointsBarrier(DataBarrier):
         range_std: float = 0.0,
         rate: float = 10.0,
         lookahead: float | None = None,
+        forget_after: float | None = None,
         **tuning: Any,
     ) -> None:
         super().__init__(name, 3 * SECTORS, **tuning)
@@ -65,7 +87,13 @@ class PointsBarrier(DataBarrier):
         self.rate = rate
         self.lookahead = lookahead
         self._pose = [model.states.index(state) for state in ("x", "y", "yaw")]
-        self.initial()
+        self.surroundings = Surroundings(footprint, range_std, rate, forget_after=forget_after or math.inf)
+        self.memory = NearestPoints()
+
+    @property
+    def points(self) -> Array:
+        """The nearest point in each sector, in the frame of the state, as an (N, 2) array."""
+        return self.memory.points
 
     @property
     def noise_std(self) -> float:  # type: ignore[override]
@@ -82,26 +110,54 @@ class PointsBarrier(DataBarrier):
         return self.footprint.clearance(dx, dy) + vacancy
 
     def initial(self) -> Array:
-        self._surface = Surface(self.footprint, self.range_std)
-        return self._hold(np.empty((0, 2)), [])
-
-    def adopt(self, previous: Any) -> None:
-        self.points = previous.points
-        self._surface.adopt(previous._surface)
+        self.surroundings.clear()
+        self.memory = NearestPoints()
+        return self._rows(Pose(0j, 0.0))
 
     def example(self) -> Array:
         bearings = np.linspace(0.0, math.tau, SECTORS, endpoint=False)
         distance = 1.5 * self.footprint.reach
         return np.concatenate([distance * np.cos(bearings), distance * np.sin(bearings), np.zeros(SECTORS)])
 
-    def encode(self, data: Any, state: Array, t: float) -> Array:
-        sweep = data if isinstance(data, Sweep) else Sweep(self._checked(data))
-        pose = state[self._pose]
-        points = self._surface.observe(sweep, pose, t, self.smoothing)
-        x, y = points.T
-        sectors = self.footprint.sector_of(x, y, SECTORS)
-        nearest = cheapest_in_each(sectors, self.footprint.clearance(x, y), SECTORS)
-        return self._hold(points[nearest] @ rotation(pose[2]).T + pose[:2], sectors[nearest])
+    def observe(self, data: Any, state_at: Callable[[float], Array], t: float) -> Array:
+        sweep = data if isinstance(data, Sweep) else Sweep.snapshot(self._checked(data) @ [1, 1j])
+        start = self.pose_of(state_at(t))
+        end = self.pose_of(state_at(t + sweep.duration)) if sweep.duration else start
+        sweep = replace(sweep, start=start, end=end if max(start.offset(end)) > 1e-3 else None)
+        self.surroundings.observe(sweep, t, self.smoothing)
+        self._note_intruder(end, t)
+        return self._rows(self.pose_of(state_at(math.inf)))
+
+    def relocate(self, jump: Jump) -> Array:
+        self.surroundings.relocate(jump)
+        return self._rows(jump.after)
+
+    def pose_of(self, state: Array) -> Pose:
+        """Return the pose of the base in a state of the model."""
+        x, y, yaw = state[self._pose].tolist()
+        return Pose(complex(x, y), yaw)
+
+    def explain(self, state: Array) -> str:
+        remembered = self.surroundings.memory
+        points = remembered.points[remembered.points["believed"]]
+        if not len(points):
+            return ""
+        local = self.pose_of(state).to_base(points["at"])
+        nearest = np.argmin(self.footprint.distance(local))
+        text = f"a point at {_place(local[nearest])}"
+        if remembered.time - points["seen"][nearest] > _LONG:
+            keys = f"barriers.{self.name}.no_return and forget_after"
+            text += f", which is remembered because no beam has passed through it (see {keys})"
+        return text
+
+    def warnings(self) -> list[str]:
+        memory = self.memory
+        if memory.intruder is None or self.surroundings.memory.time - memory.intruded < _LONG:
+            return []
+        return [
+            f"a return lies inside the footprint, at {_place(memory.intruder)}; if it is a part of the "
+            f"robot, hide it with barriers.{self.name}.masks"
+        ]
 
     def guide(self, state: Array, nominal: Array) -> Array:
         if self.lookahead is None or not nominal[:-1].any():
@@ -118,12 +174,26 @@ class PointsBarrier(DataBarrier):
         )
         return np.append(rotation(turn) @ nominal[:2], nominal[2]) if turn else nominal
 
-    def _hold(self, points: Array, sectors: Any) -> Array:
-        self.points = points
+    def _rows(self, pose: Pose) -> Array:
+        """Return the data for the nearest believed point in each sector around `pose`."""
+        remembered = self.surroundings.memory.points
+        points = remembered["at"][remembered["believed"]]
+        local = pose.to_base(points)
+        sectors = self.footprint.sector_of(local.real, local.imag, SECTORS)
+        nearest = cheapest_in_each(sectors, self.footprint.distance(local), SECTORS)
+        self.memory.points = as_pairs(points[nearest])
         data = np.zeros((3, SECTORS))
         data[2] = np.inf
-        data[:2, sectors], data[2, sectors] = points.T, 0.0
+        data[:2, sectors[nearest]], data[2, sectors[nearest]] = self.points.T, 0.0
         return data.ravel()
+
+    def _note_intruder(self, pose: Pose, t: float) -> None:
+        remembered, memory = self.surroundings.memory.points, self.memory
+        inside = remembered["at"][remembered["believed"] & remembered["inside"]]
+        if not len(inside):
+            memory.intruder = None
+        elif memory.intruder is None:
+            memory.intruder, memory.intruded = complex(pose.to_base(inside[0])), t
 
     def _checked(self, data: Any) -> Array:
         wanted = f"barrier {self.name!r} takes up to {MAX_POINTS:,} finite points as an (N, 2) array"
@@ -138,3 +208,8 @@ class PointsBarrier(DataBarrier):
         if not np.all(np.isfinite(points)):
             raise InputError(f"{wanted}; leave out the beams that have no return")
         return points
+
+
+def _place(point: complex) -> str:
+    x, y = (round(float(value), 2) + 0.0 for value in (point.real, point.imag))
+    return f"x = {x:.2f} m, y = {y:.2f} m in the base frame"

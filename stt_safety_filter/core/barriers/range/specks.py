@@ -1,0 +1,50 @@
+"""Telling dust, rain and electrical spikes from thin things: a speck is never seen twice in one place."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.range.pose import Points
+from stt_safety_filter.core.barriers.range.sweeps import Sweep
+
+COARSEST = math.radians(2.5)
+"""Between beams further apart than this, real things are lone returns too often to doubt any."""
+
+MOST_SPECKS = 256
+"""More lone returns than this are foliage or a fence, and are all believed."""
+
+_SIDEWAYS, _SIDEWAYS_ANGLE = 0.015, 0.015  # m and rad: a leg's own width, and the error of the heading.
+
+
+def lone_returns(sweep: Sweep, depth: float) -> Any:
+    """Say which beams stand alone: at most two wide, and `depth` metres nearer than the beams on both sides.
+
+    That is what a morphological closing of the ranges removes. A wall seen at a glancing angle stays.
+    """
+    lone = np.zeros(len(sweep.ranges), dtype=bool)
+    read = np.flatnonzero(~np.isnan(sweep.free_ranges))
+    if abs(sweep.step) > COARSEST or len(read) < 5:
+        return lone
+    ranges = sweep.free_ranges[read]
+    widest = np.maximum(np.maximum(ranges[:-2], ranges[1:-1]), ranges[2:])
+    widest = np.concatenate([[np.inf] * 2, widest, [np.inf] * 2])
+    closed = np.minimum(np.minimum(widest[:-2], widest[1:-1]), widest[2:])
+    lone[read] = closed > ranges + depth
+    lone &= np.isfinite(sweep.ranges)
+    return lone if np.count_nonzero(lone) <= MOST_SPECKS else lone & False
+
+
+def seen_before(returns: Points, earlier: Points, sensor: complex, step: float, depth: float) -> Array:
+    """Return a matrix that says whether each lone return lies where each `earlier` one did.
+
+    The two may differ by `depth` along the beam from `sensor`, and by a beam's `step` across it.
+    """
+    rays = returns - sensor
+    ranges = np.abs(rays)[:, None] + 1e-9
+    offsets = (earlier - returns[:, None]) * rays.conj()[:, None] / ranges
+    across = _SIDEWAYS + ranges * (abs(step) + _SIDEWAYS_ANGLE)
+    return np.asarray((np.abs(offsets.real) <= depth) & (np.abs(offsets.imag) <= across))

@@ -1,0 +1,242 @@
+"""What a range sensor has seen, held in the frame of the state until a beam proves that it has gone.
+
+Each sweep does one of three things to a remembered point. A return at its place confirms it, and moves it
+part of the way. A beam that passes through it counts towards clearing it. Anything else, such as a beam with
+no reading, a nearer return or a view that has turned away, leaves it as it is.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.jumps import Jump
+from stt_safety_filter.core.barriers.range.masks import masked
+from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector
+from stt_safety_filter.core.barriers.range.pose import Points, Pose
+from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, lone_returns, seen_before
+from stt_safety_filter.core.barriers.range.sweeps import Habits, Sighting, Sweep
+from stt_safety_filter.core.barriers.smoothing import GATE, TIME_CONSTANT, blend_weight
+from stt_safety_filter.core.memory import Stateful
+
+POINT = np.dtype(
+    [
+        ("at", complex),  # In the frame of the state (m).
+        ("height", float),  # Above the sensor (m).
+        ("sightings", float),  # Since it was new, or last moved by more than noise.
+        ("seen", float),  # The time of the last one.
+        ("moved", float),  # The time at which it was last found to move.
+        ("cleared", float),  # The proof so far that it has gone; 1 is enough.
+        ("believed", bool),  # False for a lone return that may yet turn out to be a speck.
+        ("lone", bool),
+        ("inside", bool),  # Seen inside the footprint, so perhaps a part of the robot.
+    ],
+    align=True,
+)
+
+MOST_UNSEEN, FURTHEST_UNSEEN, CELL = 1024, 6.0, 0.015
+"""Of the points that a sweep does not confirm, the nearest stay: this many, this far (m), one to a cell."""
+
+PATCH = 9
+"""Neighbouring returns that are also gated together, which finds a wide surface's small, real moves."""
+
+SPECK_SWEEPS = 2.5
+"""Sweeps for which a lone return waits to be seen again. The beams may straddle a thin leg in between."""
+
+DUST_SETTLES = 5.0
+"""Seconds after a speck for which a lone return needs one more sighting."""
+
+_POSE_ERROR = 0.015  # m, between two sweeps.
+_UPRIGHT = 0.05  # m
+_FAST = 15.0  # Hz
+
+
+@dataclass
+class Remembered:
+    points: Any = field(default_factory=lambda: np.zeros(0, POINT))
+    time: float = -math.inf
+    """Of the last sweep."""
+
+    vacated: Points = field(default_factory=lambda: np.zeros(0, complex))
+    """Places that something has just left."""
+
+    speck: float = -math.inf
+    """When a lone return last turned out to be one."""
+
+    habits: Habits = field(default_factory=Habits)
+    ignored: tuple[Any, ...] = ()
+    """The masks and the blind zone of the last sweep."""
+
+
+class Surroundings(Stateful):
+    """The points around a robot, from a sensor with noise `range_std` (m) and a `rate` (Hz).
+
+    An unseen point is dropped after `forget_after` seconds. With `find_motion`, points that move are marked.
+    """
+
+    memory: Remembered
+
+    def __init__(
+        self,
+        footprint: Footprint,
+        range_std: float,
+        rate: float,
+        *,
+        forget_after: float = math.inf,
+        find_motion: bool = False,
+    ) -> None:
+        self.footprint, self.range_std, self.rate = footprint, range_std, rate
+        self.forget_after = forget_after
+        self.depth = 1.2 * GATE * range_std + _POSE_ERROR
+        """Two ranges that differ by less (m) are of one surface."""
+
+        self._motion = MotionDetector() if find_motion else None
+        self.memory = Remembered()
+
+    def clear(self) -> None:
+        """Forget everything."""
+        self.memory = Remembered()
+        self._forget_sweeps()
+
+    def observe(self, sweep: Sweep, t: float, smooth: bool) -> None:
+        """Take in a sweep whose first beam was at time `t`; with `smooth`, blend its returns with memory."""
+        memory = self.memory
+        old = self._still_valid(sweep, t)
+        seen = sweep.locate(old["at"])
+        depth = self.depth + seen.range * min(abs(sweep.step), 0.02)
+        # A return at another height shows an upright surface, and stands for its part that has left the view.
+        rise = np.broadcast_to(sweep.heights, sweep.ranges.shape)[seen.nearest] - old["height"]
+        facing = sweep.faces(seen, old["height"]) | (np.abs(rise) > _UPRIGHT)
+        on_nearest = facing & (np.abs(sweep.ranges[seen.nearest] - seen.range) <= depth)
+        on_other = facing & (np.abs(sweep.ranges[seen.other] - seen.range) <= depth)
+        partners = np.full(len(sweep.ranges), -1)
+        partners[seen.other[on_other]] = np.flatnonzero(on_other)
+        partners[seen.nearest[on_nearest]] = np.flatnonzero(on_nearest)
+
+        new, repeated = self._returns(sweep, t, old, seen, partners, smooth)
+
+        elapsed = min(max(t - memory.time, 0.0), 1.5 / self.rate)
+        old["cleared"] += elapsed * sweep.clearing(seen, old["height"], depth, memory.habits)
+        reading = sweep.free_ranges[seen.nearest]
+        if np.any((old["cleared"] >= 1) & ~old["believed"]):
+            memory.speck = t
+        replaced = on_nearest | (on_other & (reading > seen.range)) | repeated | sweep.complete
+        # A part of the robot would leave a trail, so what is inside stays only while its beam says nothing.
+        replaced |= old["inside"] & ~(seen.in_view & np.isnan(sweep.ranges[seen.nearest]))
+        unseen = self._nearest(old.compress(~replaced & (old["cleared"] < 1)), sweep.start)
+
+        memory.points, memory.time = np.empty(len(unseen) + len(new), POINT), t
+        memory.points[: len(unseen)], memory.points[len(unseen) :] = unseen, new
+
+    def relocate(self, jump: Jump) -> None:
+        """Answer a step in the pose that the robot's motion does not explain.
+
+        After a small step, the points are kept both where they were and where they lay beside the robot.
+        After a certain jump, only the second are, and only until the next sweep.
+        """
+        memory, (before, after, certain) = self.memory, jump
+        carried = memory.points.copy()
+        carried["at"] = after.to_world(before.to_base(carried["at"]))
+        if certain:
+            carried["cleared"], memory.points = 1.0, carried
+        else:
+            memory.points = np.concatenate(
+                [self._nearest(memory.points, after), self._nearest(carried, after)]
+            )
+        self._forget_sweeps()
+
+    def _forget_sweeps(self) -> None:
+        if self._motion is not None:
+            self._motion.memory.sweeps.clear()
+
+    def _still_valid(self, sweep: Sweep, t: float) -> Any:
+        """Return a copy of the remembered points, less those that have expired or have just been masked."""
+        points = self.memory.points
+        patience = np.where(points["believed"], self.forget_after, SPECK_SWEEPS / self.rate)
+        valid = (t - points["seen"] <= patience) | (points["seen"] == self.memory.time)
+        if not np.all(valid | points["believed"]):
+            self.memory.speck = t
+        if (sweep.masks, sweep.blind) != self.memory.ignored:
+            self.memory.ignored = sweep.masks, sweep.blind
+            local = sweep.start.to_base(points["at"])
+            valid &= ~points["inside"] & ~masked(sweep.masks, local, *sweep.measure(local))
+        return points.compress(valid & (points["cleared"] < 1))
+
+    def _returns(
+        self, sweep: Sweep, t: float, old: Any, seen: Sighting, partners: Any, smooth: bool
+    ) -> tuple[Any, Any]:
+        """Return the sweep's returns as points, and which lone `old` ones they repeat."""
+        beams = np.flatnonzero(np.isfinite(sweep.ranges))
+        local, ranges, partners = sweep.points[beams], sweep.ranges[beams], partners[beams]
+        poses = sweep.pose_at(beams)
+        new = np.zeros(len(beams), POINT)
+        new["at"], new["seen"], new["moved"], new["sightings"] = poses.to_world(local), t, -np.inf, 1.0
+        new["height"] = np.broadcast_to(sweep.heights, sweep.ranges.shape)[beams]
+        new["inside"] = np.broadcast_to(sweep.too_near, sweep.ranges.shape)[beams]
+        close = np.flatnonzero(np.abs(local) < self.footprint.reach)
+        if len(close):
+            new["inside"][close] |= self.footprint.distance(local[close]) < 0
+        new["lone"] = lone_returns(sweep, self.depth)[beams]
+        # With no sweep before it, nothing says that a lone return is new.
+        new["believed"] = ~new["lone"] | (sweep.complete or self.memory.time == -math.inf)
+
+        known = np.flatnonzero(partners >= 0)
+        partner = old.take(partners[known])
+        new["believed"][known] |= partner["believed"]
+        new["moved"][known] = partner["moved"]
+        # The edge of the blind zone cuts a surface's middle off first, and its ends then leave the view.
+        cut = (ranges[known] < sweep.blind + self.depth) & (
+            abs(partner["height"]) < abs(new["height"][known])
+        )
+        new["height"][known[cut]] = partner["height"][cut]
+        if self._motion is not None:
+            now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy())
+            arrived, self.memory.vacated = self._motion.compare(now, self.depth)
+            new["moved"][arrived] = t
+        if smooth and self.range_std > 0 and len(known):
+            surprise = ranges[known] - seen.range[partners[known]]
+            counts = np.where(t - partner["seen"] < 2 * TIME_CONSTANT, partner["sightings"], 1.0)
+            shift, new["sightings"][known] = self._blend(surprise, counts, t)
+            stretch = np.where(new["inside"][known], 0.0, shift / np.maximum(ranges[known], 1e-9))
+            local[known] += (local[known] - sweep.origin) * stretch
+            new["at"] = poses.to_world(local)
+        return new, self._confirm_lone(sweep, new, old)
+
+    def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
+        """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""
+        repeated = np.zeros(len(old), dtype=bool)
+        doubted, earlier = np.flatnonzero(~new["believed"]), np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :]
+        if len(doubted) and len(earlier):
+            sensor = sweep.start.to_world(sweep.origin)
+            same = seen_before(new["at"][doubted], old["at"][earlier], sensor, sweep.step, self.depth)
+            # A fast sensor gives dust more chances to repeat itself, and has time for one more look.
+            needed = 2 + (self.rate > _FAST) + (self.memory.time - self.memory.speck < DUST_SETTLES)
+            before = np.where(old["believed"][earlier], needed, old["sightings"][earlier])
+            new["sightings"][doubted] = 1 + (same * before).max(axis=1)
+            new["believed"][doubted] = new["sightings"][doubted] >= needed
+            repeated[earlier] = same.any(axis=0) & ~old["believed"][earlier]
+        return repeated
+
+    def _blend(self, surprise: Array, sightings: Array, t: float) -> tuple[Array, Array]:
+        """Return how far to move each return along its beam, and how many sightings it then stands for."""
+        score = surprise / (self.range_std * np.sqrt(1.0 + 1.0 / sightings))
+        same = np.abs(score) < GATE
+        patch = np.convolve(np.where(same, score, 0.0), np.ones(PATCH))[PATCH // 2 : PATCH // 2 + len(score)]
+        same &= patch > -GATE * math.sqrt(PATCH)
+        sightings = np.where(same, sightings + 1.0, 1.0)
+        weight = np.maximum(1.0 / sightings, blend_weight(t - self.memory.time))  # A running mean at first.
+        return (weight - 1.0) * np.where(same, surprise, 0.0), sightings
+
+    def _nearest(self, points: Any, pose: Pose) -> Any:
+        """Return the points that bounded memory keeps: the nearest in each cell, and the nearest cells."""
+        distance = np.abs(points["at"] - pose.position)
+        order = np.argsort(distance + FURTHEST_UNSEEN * ~points["believed"])
+        order = order[distance[order] < FURTHEST_UNSEEN + self.footprint.reach]
+        places = points["at"][order] / CELL
+        cells = np.floor(places.real) * 1e6 + np.floor(places.imag)
+        return points.take(order[np.sort(np.unique(cells, return_index=True)[1])[:MOST_UNSEEN]])

@@ -1,0 +1,14 @@
+"""A seeded slice of benchmarks/faults.py."""
+
+import pytest
+
+pytest.importorskip("shapely")
+
+from spoilt_drives import FAULTS, spoilt_drive
+
+
+def test_the_robot_touches_nothing_that_it_has_seen_whatever_goes_wrong_at_once():
+    outcomes = [spoilt_drive(seed) for seed in range(10)]
+    assert min(outcome.clearance for outcome in outcomes) > 0
+    assert {fault for outcome in outcomes for fault in outcome.faults} == set(FAULTS)
+    assert sum(outcome.clearance < 0.12 for outcome in outcomes) >= 6, "it must have come near to be tested"
