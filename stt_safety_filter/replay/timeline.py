@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
 from tqdm import tqdm
 
 from stt_safety_filter.replay.bags.recording import Message, Recording
-from stt_safety_filter.replay.clock import LONGEST_SILENCE, SECOND, RealTimeFactor, SimulatedClock
+from stt_safety_filter.replay.clock import LONGEST_SILENCE, SECOND, RealTimeFactor, SimulatedClock, stamp_of
+from stt_safety_filter.replay.lateness import Lateness
 
 Step = tuple[int, list[Message]]
 """The time of a tick, and the messages that have arrived since the tick before."""
@@ -26,11 +28,13 @@ class Timeline:
         self.end = self._clock.end if self._clock else recording.end
         self.epoch = self._clock.epoch if self._clock else recording.start
         self.warnings: list[str] = []
+        self.lateness: dict[str, Lateness] = defaultdict(Lateness)
 
     def messages(self, topics: Collection[str], progress: bool = False) -> Iterator[Message]:
         """Yield the messages on `topics`. The progress bar shows only on a terminal."""
         messages = self._recording.read(topics)
         factor, look_at = RealTimeFactor(self._state_topic), 0
+        offset = self.epoch - self.start
         with tqdm(
             self._clock.retime(messages) if self._clock else messages,
             total=sum(self._recording.topics[topic].count for topic in topics),
@@ -43,8 +47,11 @@ class Timeline:
                 if message.time >= look_at and message.topic == self._state_topic:
                     factor.observe(message)
                     look_at = message.time + SECOND // 4
+                if hasattr(message.value, "header"):
+                    self.lateness[message.topic].add(message.time + offset, stamp_of(message.value))
                 yield message
         self.warnings += [] if self._clock else factor.warnings()
+        self.warnings += [text for topic in topics for text in self.lateness[topic].warnings(topic)]
 
     def ticks(self, messages: Iterable[Message], rate: float) -> Iterator[Step]:
         """Yield a step for each tick at `rate` (Hz).

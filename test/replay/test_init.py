@@ -2,7 +2,7 @@ import shlex
 
 import numpy as np
 import pytest
-from bag_helpers import TYPES, array, drive, odometry, read_report, replay, twist, write_ros2
+from bag_helpers import START, TYPES, array, drive, odometry, read_report, replay, twist, write_ros2
 
 from stt_safety_filter.cli.main import main
 from stt_safety_filter.core.models.chain import IntegratorChain
@@ -172,6 +172,52 @@ def test_a_timeout_of_seconds_is_left_to_the_user(tmp_path, capsys):
     assert main(["init", str(write_ros2(tmp_path / "bag", messages))]) == 0
     timeouts = [line for line in capsys.readouterr().out.splitlines() if "timeout:" in line]
     assert ["TODO" in line for line in timeouts] == [False, True]
+
+
+def test_a_long_gap_is_reported_as_it_was_and_not_covered_by_the_timeout(tmp_path):
+    messages = [each for each in drive(14) if each[1] != "/odom" or not 2 < each[0] < 12]
+    assert init(write_ros2(tmp_path / "bag", messages), tmp_path).state.timeout == 0.2
+    assert "gaps of up to 10 s. The robot would have stopped" in (tmp_path / "robot.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("path", "inputs"),
+    [
+        (lambda t: (0, 0, 0, min(t, 2)), 3),  # a take-off
+        (lambda t: (0, t, 0, 2), 3),  # sideways at one height
+        (lambda t: (t, 0, 0, 0.2 * t), 2),  # up a ramp
+    ],
+)
+def test_a_drone_is_known_by_its_motion_when_no_command_was_recorded(tmp_path, path, inputs):
+    messages = [(t, "/odom", odometry(*path(t), stamp=1 + t)) for t in np.arange(200) / 25]
+    assert len(init(write_ros2(tmp_path / "bag", messages), tmp_path).model.build().inputs) == inputs
+
+
+def test_a_late_state_does_not_add_to_the_actuators_delay(tmp_path):
+    def stamped_earlier(x, t):
+        return "/odom", odometry(*x, stamp=START / 1e9 + t - 1)
+
+    model, _, command = ROBOTS["unicycle"]
+    messages = simulate(model, stamped_earlier, command, rate=50, seconds=10, noise_std=0.002, delay=0.05)
+    late = [(t + 0.15 * (topic == "/odom"), topic, each) for t, topic, each in messages]
+    settings = init(write_ros2(tmp_path / "bag", late), tmp_path)
+    assert (settings.actuator.delay, settings.state.timeout) == pytest.approx((0.05, 0.35), abs=0.02)
+
+
+@pytest.mark.parametrize(("speeding", "braking"), [(0.3, 2.5), (1.0, 0.5), (1.0, 1.0)])
+def test_braking_is_told_apart_from_speeding_up(tmp_path, speeding, braking):
+    random, messages, x, v = np.random.default_rng(0), [], 0.0, 0.0
+    for tick in range(20 * RATE):
+        t, wanted = tick / RATE, 0.5 * (tick // 500 % 2)
+        if tick % 4 == 0:
+            messages.append((t, "/odom", odometry(x + random.normal(0, 0.002), stamp=1 + t)))
+        if tick % 10 == 0:
+            messages.append((t, "/cmd_vel", twist(wanted)))
+        v += np.clip(wanted - v, -braking / RATE, speeding / RATE)
+        x += v / RATE
+    actuator = init(write_ros2(tmp_path / "bag", messages), tmp_path).actuator
+    assert actuator.max_rate[0] == pytest.approx(speeding, rel=0.15)
+    assert actuator.max_braking[:1] == pytest.approx(() if speeding == braking else (braking,), rel=0.2)
 
 
 def test_an_existing_file_is_kept_without_force(tmp_path, capsys):

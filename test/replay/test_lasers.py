@@ -82,17 +82,76 @@ def test_a_robots_topics_are_found_across_its_namespaces(patrol, tmp_path):
     assert "any other laser among /a/sensors/lidar/scan" in (tmp_path / "bag.yaml").read_text()
 
 
-def test_a_laser_that_sees_the_robot_gets_a_min_range(patrol, tmp_path):
-    random, messages = np.random.default_rng(0), copy.deepcopy(patrol)
+def altered(messages, change):
+    """The messages, with `change(ranges)` made to each scan, whose `range_min` becomes 0."""
+    messages = copy.deepcopy(messages)
     for _, topic, scan in messages:
         if topic == "/scan":
-            scan.ranges = scan.ranges.copy()
-            scan.ranges[40:45] = random.normal(0.12, 0.01, 5)
+            scan.ranges, scan.range_min = scan.ranges.copy(), 0.0
+            change(scan.ranges)
+    return messages
+
+
+@pytest.mark.parametrize("seconds", [12, 3], ids=["turning", "straight"])
+def test_the_robots_posts_and_a_stuck_beam_get_masks(patrol, tmp_path, seconds):
+    random = np.random.default_rng(0)
+
+    def obstruct(ranges):
+        ranges[40:45], ranges[200] = random.normal(0.12, 0.01, 5), 0.06
+        ranges[random.random(360) < 0.2] = np.nan
+
+    messages = altered(renamed(patrol, seconds), obstruct)
     bag = write_ros2(tmp_path / "bag", messages)
-    assert 0.15 < init(bag)["laser"].min_range < 0.2
+    laser = init(bag)["laser"]
+    post, stuck = laser.masks.values()
+    assert np.degrees([*post.bearings, *stuck.bearings]) == pytest.approx(
+        [-141.5, -134.5, 18.5, 21.5], abs=0.1
+    )
+    assert 0.15 < post.max_range < 0.2
+    assert laser.no_return == "unknown"
     assert replay(bag, tmp_path / "bag.yaml", tmp_path / "out", "--no-compare", "--min-h", 0) == 0
-    assert replay(write_ros2(tmp_path / "short", renamed(messages)), LIDAR, tmp_path / "blocked") == 0
-    assert "set barriers.lidar.min_range" in read_report(tmp_path / "blocked")["warnings"][0]
+
+
+def test_replay_points_to_masks_if_the_laser_sees_the_robot(patrol, tmp_path):
+    messages = altered(renamed(patrol), lambda ranges: ranges[40:45].fill(0.12))
+    assert replay(write_ros2(tmp_path / "bag", messages), LIDAR, tmp_path / "out", "--no-compare") == 0
+    assert "add barriers.lidar.masks" in " ".join(read_report(tmp_path / "out")["warnings"])
+
+
+@pytest.mark.parametrize(("least", "nothing"), [(0.155, np.nan), (0.35, 0.0)])
+def test_the_true_least_range_is_found(patrol, tmp_path, least, nothing):
+    def blind(ranges):
+        ranges *= 0.7  # The patrol then comes nearer than either.
+        ranges[ranges < least] = nothing
+
+    laser = init(write_ros2(tmp_path / "bag", altered(patrol, blind)))["laser"]
+    assert laser.min_range == pytest.approx(least, abs=0.003)
+    assert (laser.masks, laser.no_return) == ({}, "unknown")
+
+
+@pytest.mark.parametrize(("beyond", "meaning"), [(np.nan, "open"), (0.0, "open"), (np.inf, "unknown")])
+def test_a_driver_that_gives_no_reading_for_open_space_is_recognised(patrol, tmp_path, beyond, meaning):
+    messages = altered(renamed(patrol, 3), lambda ranges: np.putmask(ranges, ranges > 2, beyond))
+    for _, topic, scan in messages:
+        if topic == "/scan":
+            scan.range_max = 2.0
+    assert init(write_ros2(tmp_path / "bag", messages))["laser"].no_return == meaning
+
+
+def test_a_sector_that_a_filter_takes_out_is_not_open_space(patrol, tmp_path):
+    messages = altered(renamed(patrol, 3), lambda ranges: ranges[:90].fill(np.nan))
+    assert init(write_ros2(tmp_path / "bag", messages))["laser"].no_return == "unknown"
+
+
+def test_late_scans_are_reported_by_init_and_replay(patrol, tmp_path, capsys):
+    messages = [(t + (topic == "/scan"), topic, each) for t, topic, each in renamed(patrol, 4)]
+    bag = write_ros2(tmp_path / "bag", [each for each in messages if each[0] <= 4])
+    assert init(bag)["laser"].timeout == pytest.approx(1.3)
+    assert "/scan came 1 s after their stamps" in capsys.readouterr().err
+    assert "# ignore_stamps: true" in (tmp_path / "bag.yaml").read_text()
+    assert replay(bag, tmp_path / "bag.yaml", tmp_path / "out", "--no-compare", "--max-faults", 0) == 0
+    topics = read_report(tmp_path / "out")["recording"]["topics"]
+    assert [topics[name]["lateness"] for name in ("/scan", "/odom", "/cmd_vel")] == [1, 0, None]
 
 
 def test_a_wall_that_the_robot_mostly_stands_beside_is_not_its_body(patrol, tmp_path):
@@ -103,4 +162,4 @@ def test_a_wall_that_the_robot_mostly_stands_beside_is_not_its_body(patrol, tmp_
         t, yaw, scan = k / 10, max(k - 380, 0) * 0.15, copy.copy(template)
         scan.ranges = (0.25 / np.maximum(np.sin(bearings + yaw), 1e-3)).astype(np.float32)
         messages += [(t, "/odom", odometry(yaw=yaw)), (t, "/cmd_vel", twist()), (t, "/scan", scan)]
-    assert init(write_ros2(tmp_path / "bag", messages))["laser"].min_range == 0
+    assert init(write_ros2(tmp_path / "bag", messages))["laser"].masks == {}

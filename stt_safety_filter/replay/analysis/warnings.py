@@ -34,5 +34,7 @@ def _never_met(player: Player) -> Iterator[str]:
         if h < 0 and not met:
             advice = "Check its sign and its frame: h is positive where it is safe."
             if isinstance(player.settings.barriers.get(name), RangeSensorSettings):
-                advice = f"If the sensor sees the robot itself, set barriers.{name}.min_range."
+                advice = (
+                    f"If the sensor sees the robot itself, add barriers.{name}.masks, which init proposes."
+                )
             yield f"h of '{name}' was below 0 throughout. {advice}"

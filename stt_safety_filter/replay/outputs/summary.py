@@ -11,6 +11,7 @@ from typing import Any
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.replay.analysis.comparison import MethodRun
 from stt_safety_filter.replay.analysis.warnings import collect_warnings
+from stt_safety_filter.replay.lateness import Lateness
 from stt_safety_filter.replay.player import Player
 from stt_safety_filter.settings import to_parameters
 
@@ -96,10 +97,20 @@ def _recording(player: Player) -> dict[str, Any]:
         "applied_topic": player.applied,
         "problems": recording.problems,
         "topics": {
-            name: {"type": topic.type, "messages": topic.count, "read": recording.read_counts.get(name)}
+            name: {
+                "type": topic.type,
+                "messages": topic.count,
+                "read": recording.read_counts.get(name),
+                **_lateness(player.timeline.lateness[name]),
+            }
             for name, topic in sorted(recording.topics.items())
         },
     }
+
+
+def _lateness(lateness: Lateness) -> dict[str, float | None]:
+    shares = {"lateness": 0.5, "worst_lateness": 1.0}
+    return {key: lateness.quantile(share) if lateness.is_known else None for key, share in shares.items()}
 
 
 def _verdict(report: Report) -> tuple[str, str]:

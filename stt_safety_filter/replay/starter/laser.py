@@ -11,7 +11,8 @@ import numpy as np
 from stt_safety_filter.replay.bags.recording import Recording, Topic
 from stt_safety_filter.replay.clock import SECOND
 from stt_safety_filter.replay.mounts import Mount, child_frame, find_mount
-from stt_safety_filter.replay.starter.body import Body, find_body, view_times
+from stt_safety_filter.replay.starter.body import Body, choose_views, find_body
+from stt_safety_filter.replay.starter.dropouts import Dropouts
 from stt_safety_filter.replay.starter.noise import robust_std
 from stt_safety_filter.replay.starter.samples import Signal, Timing
 from stt_safety_filter.replay.timeline import Timeline
@@ -28,7 +29,8 @@ class Laser:
     timing: Timing
     range_std: float
     mount: Mount | None
-    body: Body | None
+    body: Body
+    dropouts: Dropouts
     others: list[str]
 
 
@@ -37,25 +39,26 @@ def measure_laser(
 ) -> Laser | None:
     """Measure the first of `topics`."""
     name, *others = (topic.name for topic in topics)
-    timing, due = Timing(), view_times(state.window.times, state.column("yaw"))
+    timing, dropouts = Timing(timeline.lateness[name]), None
+    due, within = choose_views(state.window.times, *map(state.column, ("x", "y", "yaw")))
     first: list[Any] = []
     views = []
     for message in timeline.messages([name]):
         time = (message.time - recording.start) / SECOND
+        timing.add(time)
+        dropouts = dropouts or Dropouts(message.value)
+        dropouts.add(message.value)
         if len(first) < SCANS:
             first.append(message.value)
-            timing.add(time)
-        elif not due:
-            break
         if due and time >= due[0]:
             views.append(message.value)
             due = [later for later in due if later > time]
-    if not first:
+    if dropouts is None:
         return None
     bases = [*filter(None, [child_frame(recording, state.topic.name)]), "base_link", "base_footprint"]
     mount, range_std = find_mount(recording, name, bases), _range_std(first)
-    body = find_body(views, range_std, mount.matrix if mount else np.eye(4))
-    return Laser(name, timing, range_std, mount, body, others)
+    body = find_body(views, within, range_std, mount.matrix if mount else np.eye(4))
+    return Laser(name, timing, range_std, mount, body, dropouts, others)
 
 
 def _range_std(scans: list[Any]) -> float:

@@ -12,7 +12,7 @@ differentiated.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -26,6 +26,8 @@ WINDOW_SECONDS, WINDOW_SAMPLES = 2.0, 12
 DELAYS = np.linspace(0.0, 0.8, 41)
 RISE_TIMES = (0.05, 0.15, 0.4, 1.0)  # s: a lag's time constant, or a ramp's time over the whole range
 PLAUSIBLE_GAINS = (0.3, 3.0)
+LONGEST_RAMP = 60.0  # s
+DISTINCT_RATES = 1.5  # times; a rate of braking nearer than this to the other is not worth a key
 SIGNIFICANT = 10.0  # in log-likelihood
 SHAPE_MUST_EXPLAIN = 0.03  # of the residual; less than that is as likely to be jitter
 
@@ -46,6 +48,7 @@ class Response(NamedTuple):
     max_rate: float | None
     gains: list[float]
     predicted: list[Array]
+    max_braking: float | None = None
 
 
 def fit_response(
@@ -68,6 +71,12 @@ def fit_response(
     needed = max(SIGNIFICANT, SHAPE_MUST_EXPLAIN * fit.samples / 2)
     if plain.fun - cost < needed or rise_time < np.median(np.diff(times)):
         return fit.response(float(plain.x), fit.held)
+    braked_cost, braked_delay, *ramps = _search_braking(fit, *ramped[1:])
+    if cost - braked_cost > needed and max(ramps) > DISTINCT_RATES * min(ramps):
+        # A ramp that is over within one sample is only known to be at least that fast.
+        away, towards = (float(np.ptp(command) / max(ramp, np.median(np.diff(times)))) for ramp in ramps)
+        response = fit.response(braked_delay, fit.ramped(*ramps), max_rate=away)
+        return response and response._replace(max_braking=towards)
     if lagged <= ramped:
         return fit.response(delay, fit.lagged(rise_time), lag=rise_time)
     return fit.response(delay, fit.ramped(rise_time), max_rate=float(np.ptp(command)) / rise_time)
@@ -88,6 +97,23 @@ def _search(fit: _Fit, shape: Callable[[float], Array]) -> tuple[float, float, f
         options={"initial_simplex": simplex, "xatol": GRID, "fatol": np.inf, "maxfev": 80},
     )
     return float(best.fun), abs(float(best.x[0])), abs(float(best.x[1]))
+
+
+def _search_braking(fit: _Fit, delay: float, ramp_time: float) -> tuple[float, ...]:
+    """The lowest cost near an even ramp, with its delay and its times away from zero and towards it."""
+
+    def unpack(guess: Array) -> tuple[float, ...]:
+        return abs(float(guess[0])), *np.exp(np.clip(guess[1:], np.log(GRID), np.log(LONGEST_RAMP))).tolist()
+
+    def cost(guess: Array) -> float:
+        delay, *ramps = unpack(guess)
+        return float(fit.costs([delay], fit.ramped(*ramps))[0])
+
+    start = np.array([delay, *np.log([max(ramp_time, GRID)] * 2)])
+    simplex = start + np.vstack([np.zeros(3), np.diag([0.04, 0.5, -0.7])])
+    options = {"initial_simplex": simplex, "xatol": 10 * GRID, "fatol": np.inf, "maxfev": 150}
+    best = minimize(cost, start, method="Nelder-Mead", options=options)
+    return float(best.fun), *unpack(best.x)
 
 
 class _Fit:
@@ -116,16 +142,23 @@ class _Fit:
         keep = np.exp(-GRID / time_constant)
         return np.array(self.held[0] + lfilter([1 - keep], [1, -keep], self.held - self.held[0]))
 
-    def ramped(self, ramp_time: float) -> Array:
-        held, step = self.held, max(float(np.ptp(self.held)), 1e-300) * GRID / ramp_time
+    def ramped(self, ramp_time: float, braking_time: float | None = None) -> Array:
+        """The command's whole range takes `ramp_time` away from zero, and `braking_time` towards it."""
+        held, span = self.held, max(float(np.ptp(self.held)), 1e-300) * GRID
+        away, towards = span / ramp_time, span / (braking_time or ramp_time)
         changes = np.flatnonzero(np.diff(held, prepend=np.inf))
         lengths = np.diff(changes, append=len(held))
+
+        def after(origin: Any, target: Any, steps: Any, least: Callable[[Any, Any], Any]) -> Any:
+            sign = 2.0 * (target >= origin) - 1
+            braking = least(-least(sign * origin, 0.0) / towards, steps)
+            return sign * least(sign * origin + towards * braking + away * (steps - braking), sign * target)
+
         starts = [float(held[0])]
-        for target, reach in zip(held[changes].tolist(), (step * lengths).tolist(), strict=True):
-            starts.append(min(max(target, starts[-1] - reach), starts[-1] + reach))
-        origin = np.repeat(starts[:-1], lengths)
-        reaches = step * (np.arange(len(held)) - np.repeat(changes, lengths) + 0.5)
-        return np.array(np.clip(held, origin - reaches, origin + reaches))
+        for target, steps in zip(held[changes].tolist(), lengths.tolist(), strict=True):
+            starts.append(after(starts[-1], target, steps, min))
+        elapsed = np.arange(len(held)) - np.repeat(changes, lengths) + 0.5
+        return np.array(after(np.repeat(starts[:-1], lengths), held, elapsed, np.minimum))
 
     def costs(self, delays: Sequence[float] | Array, delivered: Array) -> Array:
         """The negative log-likelihood of each delay, with each signal's gain and noise at their best."""

@@ -15,6 +15,9 @@ from stt_safety_filter.replay.starter.samples import Signal
 from stt_safety_filter.runtime.messages.wiring import JOINT_TYPE
 
 TRACKING = 0.05  # of its range: how far a joint lies from the position that it is told to take
+MOTION_STEP = 0.25  # s; motion over this long stands out from noise
+STEEPEST_RAMP = 0.5  # rise over run
+FLIGHT = 0.5  # m, of height or of motion that no wheels make
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Robot:
 def identify(state: Signal, command: Signal | None) -> Robot:
     if state.topic.type not in POSE_TYPES:
         return _arm(state, command) if state.topic.type == JOINT_TYPE else _array(state, command)
+    if command is None and _flies(state):
+        return _chain(1, ["x", "y", "z"], None, ["vx", "vy", "vz"], "taken for a drone from how it moves")
     if command and ("Accel" in command.topic.type or _is_used(command, "vz")):
         return _drone(state, command)
     return _base(command)
@@ -38,6 +43,20 @@ def identify(state: Signal, command: Signal | None) -> Robot:
 
 def _is_used(command: Signal, name: str) -> bool:
     return bool(np.any(command.extremes([name])))
+
+
+def _flies(state: Signal) -> bool:
+    """Whether it climbs more steeply than wheels can, or moves sideways off the ground."""
+    if "z" not in state.names:
+        return False
+    times = state.window.times
+    step = max(int(np.searchsorted(times, times[0] + MOTION_STEP)), 1)
+    x, y, z, yaw = (state.column(name)[::step] for name in ("x", "y", "z", "yaw"))
+    yaw = np.unwrap(yaw)
+    moves, climbs = np.diff(x + 1j * y) * np.exp(-0.5j * (yaw[1:] + yaw[:-1])), np.diff(z)
+    steep = np.cumsum(np.append(0.0, climbs[np.abs(climbs) > STEEPEST_RAMP * np.abs(moves)]))
+    sideways = np.cumsum(np.append(0.0, moves.imag[np.abs(moves.imag) > np.abs(moves.real)]))
+    return bool(np.ptp(steep) > FLIGHT or min(np.ptp(sideways), np.abs(z).max()) > FLIGHT)
 
 
 def _base(command: Signal | None) -> Robot:
@@ -77,7 +96,7 @@ def _arm(state: Signal, command: Signal | None) -> Robot:
             "every joint to 0. Record the commands of a velocity controller, and name them with --command."
         )
     times, window = state.window.times, command.window
-    step = max(int(np.searchsorted(times, times[0] + 0.25)), 1)
+    step = max(int(np.searchsorted(times, times[0] + MOTION_STEP)), 1)
     moved = np.diff(state.window.values[::step], axis=0)
     sums = np.cumsum(window.values[:-1] * np.diff(window.times)[:, None], axis=0)
     likeness = 1e-6 * np.eye(len(command.names), len(joints))

@@ -16,6 +16,7 @@ from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.replay.bags.recording import Message, Recording, Topic
 from stt_safety_filter.replay.clock import SECOND, stamp_of
+from stt_safety_filter.replay.lateness import Lateness
 from stt_safety_filter.replay.starter.choice import MOTION_TYPES, ODOMETRY
 from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.runtime.messages.state_messages import state_reader
@@ -42,15 +43,20 @@ class Window:
 
 
 class Timing:
-    """The intervals between one topic's messages."""
+    """The intervals between one topic's messages, the `longest` of them, and when that began."""
 
-    def __init__(self) -> None:
+    def __init__(self, lateness: Lateness) -> None:
+        self.lateness = lateness
+        self.longest = self.longest_at = 0.0
         self._gaps = array("d")
         self._last: float | None = None
 
     def add(self, time: float) -> None:
-        if self._last is not None and len(self._gaps) < MOST_GAPS:
-            self._gaps.append(time - self._last)
+        if self._last is not None:
+            if time - self._last > self.longest:
+                self.longest, self.longest_at = time - self._last, self._last
+            if len(self._gaps) < MOST_GAPS:
+                self._gaps.append(time - self._last)
         self._last = time
 
     @property
@@ -60,12 +66,18 @@ class Timing:
         gaps = gaps[gaps <= 5 * np.sort(gaps)[int(0.9 * (len(gaps) - 1))]] if len(gaps) else gaps
         return gaps if gaps.sum() > 0 else np.array([0.1])
 
+    def timeout(self, shortest: float) -> float:
+        """Seconds that cover the usual gaps and lateness, but no pause: in one the robot should stop."""
+        gaps = self.gaps
+        between = max(shortest, 3 * float(gaps.mean()), 1.5 * float(np.quantile(gaps, 0.999)))
+        return round(between + max(self.lateness.quantile(0.999), 0.0), 2)
+
 
 class Signal:
     """The numbers on one topic, under `names`."""
 
-    def __init__(self, recording: Recording, topic: Topic) -> None:
-        self.topic, self.timing = topic, Timing()
+    def __init__(self, recording: Recording, topic: Topic, lateness: Lateness) -> None:
+        self.topic, self.timing = topic, Timing(lateness)
         self.names, self._read = _layout(recording, topic)
         self.low, self.high = np.full(len(self.names), np.inf), np.full(len(self.names), -np.inf)
         self.window = Window(np.empty(0), np.empty(0), np.empty((0, len(self.names))))

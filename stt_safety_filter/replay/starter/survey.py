@@ -29,11 +29,13 @@ def survey(
     progress: bool = False,
 ) -> Survey:
     choice = choose(recording, state_topic, command_topic)
-    state = Signal(recording, choice.state)
-    command = Signal(recording, choice.command) if choice.command else None
-    followed = Signal(recording, choice.followed) if choice.followed else None
-    signals = [signal for signal in (state, command, followed) if signal]
     timeline = Timeline(recording, choice.state.name, sim_time)
+    state = Signal(recording, choice.state, timeline.lateness[choice.state.name])
+    command, followed = (
+        Signal(recording, topic, timeline.lateness[topic.name]) if topic else None
+        for topic in (choice.command, choice.followed)
+    )
+    signals = [signal for signal in (state, command, followed) if signal]
     gather(timeline.messages([signal.topic.name for signal in signals], progress), recording.start, *signals)
     robot = identify(state, command)
     has_laser = choice.scans and "yaw" in robot.states

@@ -144,6 +144,8 @@ def details(report: Report, configuration: str) -> Html:
                 each["type"],
                 f"{each['messages']:,}",
                 "not used" if each["read"] is None else f"{each['read']:,}",
+                number(each["lateness"]),
+                number(each["worst_lateness"]),
             ]
         )
         for name, each in recording["topics"].items()
@@ -156,7 +158,11 @@ def details(report: Report, configuration: str) -> Html:
         table(["Barrier", "Lowest h", "At (s)", "Margin"], barriers),
         tag("h2", "Inputs"),
         tag("ul", *(tag("li", note) for note in notes), class_="note"),
-        tag("details", tag("summary", "Topics"), table(["Topic", "Type", "Messages", "Read"], topics, 2)),
+        tag(
+            "details",
+            tag("summary", "Topics"),
+            table(["Topic", "Type", "Messages", "Read", "Late by (s)", "At worst (s)"], topics, 2),
+        ),
         tag("details", tag("summary", "Configuration"), tag("pre", configuration)),
     )
 
