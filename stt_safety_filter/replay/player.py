@@ -29,6 +29,7 @@ from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings, awaited_description, with_description
 
 BLOCK_TICKS, BLOCK_BYTES = 256, 2**22
+MOST_WARNINGS = 50
 
 
 class Player:
@@ -106,6 +107,8 @@ class Player:
             self._kinds.append(self.events.add(ticks[-1]))
             if now >= self.scene.due:
                 self.scene.sample(now)
+        if len(self.warnings) < MOST_WARNINGS:  # They stand for a while, so a look in each block finds them.
+            self.warnings += [text for text in runtime.filter.warnings() if text not in self.warnings]
         return ticks
 
     def _count(self, ticks: list[Tick], numbers: Array) -> None:

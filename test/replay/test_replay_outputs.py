@@ -232,3 +232,9 @@ def test_a_trace_keeps_every_extreme_in_bounded_memory():
     assert (trace.stride, len(times)) == (8, 37_501)
     assert np.array_equal(low, np.minimum.reduceat(values, times.astype(int)))
     assert np.array_equal(high, np.maximum.reduceat(values, times.astype(int)))
+
+
+def test_the_filters_own_warnings_are_in_the_report_once(bag, tmp_path):
+    config = tmp_path / "unlimited.yaml"
+    config.write_text((CONFIGS / FENCE).read_text().replace("[0.5, 1.8]", "[0.5, 1.0e+6]"))
+    assert sum("write the real limits" in text for text in check_replay(bag, config)["warnings"]) == 1
