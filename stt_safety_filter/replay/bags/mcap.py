@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from functools import partial
 from io import BytesIO
 from itertools import pairwise
@@ -13,16 +12,22 @@ from pathlib import Path
 
 from mcap import records
 from mcap.data_stream import ReadDataStream
-from mcap.exceptions import EndOfFile, McapError
+from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.stream_reader import StreamReader
 
 from stt_safety_filter.replay.bags.compression import decompress
 from stt_safety_filter.replay.bags.storage import DAMAGE, MAX_CHUNK_BYTES, Channel, Chunked, Record
 
 MAGIC = b"\x89MCAP0\r\n"
 RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
-FOOTER_BYTES = RECORD_HEAD.size + 20
+MESSAGE, MESSAGE_HEAD = Opcode.MESSAGE.value, struct.Struct("<H4xQ8x")  # channel, record time
+DESCRIPTIONS: dict[int, Callable[[ReadDataStream], records.McapRecord]] = {
+    Opcode.SCHEMA: records.Schema.read,
+    Opcode.CHANNEL: records.Channel.read,
+    Opcode.CHUNK_INDEX: records.ChunkIndex.read,
+    Opcode.STATISTICS: records.Statistics.read,
+}
+FOOTER_BYTES = RECORD_HEAD.size + 20 + len(MAGIC)
 LOOSE_BYTES = 2**20  # Messages outside chunks are read this much at a time.
 
 
@@ -32,26 +37,28 @@ class McapStorage(Chunked):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._schemas: dict[int, tuple[str, str]] = {}
+        self._summary: list[records.ChunkIndex | records.Statistics] = []
         if not self._read_summary():
             self._survey(partial(self._messages, *span) for span in pairwise(self._boundaries()))
 
     def _read_summary(self) -> bool:
-        end = self.path.stat().st_size - len(MAGIC) - FOOTER_BYTES
-        footer = next(self._records(max(end, 0), end + FOOTER_BYTES, quiet=True), None)
-        if not isinstance(footer, records.Footer) or not 0 < footer.summary_start < end:
-            return False
+        end = self.path.stat().st_size - FOOTER_BYTES
+        footer = self._bytes(max(end, 0), end + FOOTER_BYTES)
+        if end > 0 and footer[0] == Opcode.FOOTER and footer.endswith(MAGIC):
+            start = records.Footer.read(_stream(footer[RECORD_HEAD.size :])).summary_start
+            if not 0 < start < end or any(self._messages(start, end)):
+                return False
         counts: dict[int, int] = {}
-        for record in self._records(footer.summary_start, end):
-            self._learn(record)
+        for record in self._summary:
             if isinstance(record, records.ChunkIndex):
                 span = record.chunk_start_offset, record.chunk_start_offset + record.chunk_length
                 self._chunks.append((record.message_start_time, partial(self._messages, *span)))
-            elif isinstance(record, records.Statistics):
+            else:
                 counts = record.channel_message_counts
                 self._cover(record.message_start_time, record.message_end_time)
         self._count(counts)
-        described = {key for key, channel in self.channels.items() if channel.type != "unknown"}
-        return bool(self._chunks and counts and counts.keys() <= described and not self.damage)
+        known = {key for key, channel in self.channels.items() if channel.type != "unknown"}
+        return bool(self._chunks and counts and counts.keys() <= known and not self.damage)
 
     def _boundaries(self) -> Iterator[int]:
         """Yield offsets that set each chunk apart, a torn last one too."""
@@ -80,30 +87,37 @@ class McapStorage(Chunked):
         elif isinstance(record, records.Channel) and record.id not in self.channels:
             name, definition = self._schemas.get(record.schema_id, ("unknown", ""))
             self.channels[record.id] = Channel(record.topic, name, record.message_encoding, definition)
+        elif isinstance(record, records.ChunkIndex | records.Statistics):
+            self._summary.append(record)
 
     def _messages(self, start: int, end: int) -> Iterator[Record]:
-        for record in self._records(start, end):
-            if isinstance(record, records.Message):
-                yield record.log_time, record.channel_id, record.data
-            else:
-                self._learn(record)
-
-    def _records(self, start: int, end: int, quiet: bool = False) -> Iterator[records.McapRecord]:
-        """Yield the whole records between two offsets, or those inside the chunk there."""
+        """Yield the whole messages between two offsets or inside the chunk there, and learn from the rest."""
         try:
-            with self.path.open("rb") as file:
-                file.seek(start)
-                data = file.read(min(end - start, MAX_CHUNK_BYTES))
+            data = self._bytes(start, end)
             if data[0] == Opcode.CHUNK:
-                chunk = records.Chunk.read(ReadDataStream(BytesIO(data[RECORD_HEAD.size :])))
+                chunk = records.Chunk.read(_stream(data[RECORD_HEAD.size :]))
                 data = decompress(chunk.data, chunk.compression, chunk.uncompressed_size)
-                if len(data) == chunk.uncompressed_size and chunk.uncompressed_crc not in (
-                    0,
-                    zlib.crc32(data),
-                ):
+                is_whole = len(data) == chunk.uncompressed_size
+                if is_whole and chunk.uncompressed_crc and chunk.uncompressed_crc != zlib.crc32(data):
                     raise ValueError("wrong checksum")
-            with suppress(EndOfFile):
-                yield from StreamReader(BytesIO(data), skip_magic=True, emit_chunks=True).records
+            after, size = 0, len(data)
+            while (body := after + RECORD_HEAD.size) <= size:
+                opcode, length = RECORD_HEAD.unpack_from(data, after)
+                if (after := body + length) > size:
+                    return
+                if opcode == MESSAGE:  # `mcap` reads these a field at a time, which slows a replay.
+                    key, time = MESSAGE_HEAD.unpack_from(data, body)
+                    yield time, key, data[body + MESSAGE_HEAD.size : after]
+                elif opcode in DESCRIPTIONS:
+                    self._learn(DESCRIPTIONS[opcode](_stream(data[body:after])))
         except (McapError, *DAMAGE) as error:
-            if not quiet:
-                self._report(f"has an unreadable chunk at byte {start:,} ({error})")
+            self._report(f"has an unreadable chunk at byte {start:,} ({error})")
+
+    def _bytes(self, start: int, end: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(start)
+            return file.read(min(end - start, MAX_CHUNK_BYTES))
+
+
+def _stream(data: bytes) -> ReadDataStream:
+    return ReadDataStream(BytesIO(data))
