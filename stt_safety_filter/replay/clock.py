@@ -54,6 +54,7 @@ class SimulatedClock:
         has_clock = "/clock" in recording.topics and recording.topics["/clock"].count > 1
         self._recording, self._topic = recording, "/clock" if has_clock else topic
         is_recorded = self._topic in recording.topics and recording.can_decode(self._topic)
+        self.was_reset = False
         self.end = max(simulated for _, simulated in self._knots()) if is_recorded else recording.start
         if self.end == recording.start:
             raise InputError(
@@ -77,5 +78,6 @@ class SimulatedClock:
         for message in self._recording.read([self._topic]):
             if stamp := stamp_of(message.value):
                 simulated += max(stamp - previous, 0) if previous else 0
+                self.was_reset |= stamp < previous
                 previous = stamp
                 yield message.time, simulated

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -48,9 +47,8 @@ class Player:
         self.settings = settings
         self.timeline = Timeline(recording, naming.resolve(settings.state.topic), sim_time)
         self.comparison = Comparison(settings, compare)
-        # With no epoch stamps are not compared with the clock, which is the recorder's and not the node's.
         self.runtime = runtime = Runtime(
-            settings, open_loop=True, epoch=math.nan, safety_filter=self.comparison.recorder
+            settings, open_loop=True, epoch=self.timeline.stamp_epoch, safety_filter=self.comparison.recorder
         )
         self.routes = find_topics(recording, list(runtime.subscriptions), naming)
         self.warnings = route_mounts(recording, settings, naming, self.routes)

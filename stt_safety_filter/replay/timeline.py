@@ -30,11 +30,16 @@ class Timeline:
         self.warnings: list[str] = []
         self.lateness: dict[str, Lateness] = defaultdict(Lateness)
 
+    @property
+    def stamp_epoch(self) -> float:
+        """`epoch` in seconds; NaN if a simulator was reset, since no one epoch then fits the stamps."""
+        return math.nan if self._clock and self._clock.was_reset else self.epoch / SECOND
+
     def messages(self, topics: Collection[str], progress: bool = False) -> Iterator[Message]:
         """Yield the messages on `topics`. The progress bar shows only on a terminal."""
         messages = self._recording.read(topics)
         factor, look_at = RealTimeFactor(self._state_topic), 0
-        offset = self.epoch - self.start
+        offset, is_comparable = self.epoch - self.start, math.isfinite(self.stamp_epoch)
         with tqdm(
             self._clock.retime(messages) if self._clock else messages,
             total=sum(self._recording.topics[topic].count for topic in topics),
@@ -47,7 +52,7 @@ class Timeline:
                 if message.time >= look_at and message.topic == self._state_topic:
                     factor.observe(message)
                     look_at = message.time + SECOND // 4
-                if hasattr(message.value, "header"):
+                if is_comparable and hasattr(message.value, "header"):
                     self.lateness[message.topic].add(message.time + offset, stamp_of(message.value))
                 yield message
         self.warnings += [] if self._clock else factor.warnings()
