@@ -7,8 +7,8 @@ from collections import Counter
 import numpy as np
 
 from stt_safety_filter.replay.clock import SECOND
+from stt_safety_filter.runtime.inputs.stamps import OTHER_CLOCK
 
-BELIEVABLE = 5 * SECOND  # A stamp that is farther off is on another clock.
 MILLISECOND = SECOND // 1000
 NOTABLE = 0.2  # s; healthy sensors are faster, a spinning laser included
 
@@ -22,7 +22,7 @@ class Lateness:
 
     def add(self, arrival: int, stamp: int) -> None:
         """Both are in ns, and a message without a stamp has 0."""
-        if stamp and abs(arrival - stamp) <= BELIEVABLE:
+        if stamp and abs(arrival - stamp) <= OTHER_CLOCK * SECOND:
             self._counts[round((arrival - stamp) / MILLISECOND)] += 1
         else:
             self._unbelievable += 1

@@ -15,10 +15,17 @@ def collect_warnings(player: Player) -> list[str]:
     return [
         *player.timeline.warnings,
         *player.warnings,
-        *player.runtime.take_warnings(),
+        *_stamps(player),
         *_long_wait(player),
         *_never_met(player),
     ]
+
+
+def _stamps(player: Player) -> Iterator[str]:
+    notices = player.runtime.take_warnings()
+    yield from notices
+    if notices and "/clock" in player.recording.topics and not player.timeline.simulated:
+        yield "The recording has /clock. Pass --sim-time to hold the stamps against that."
 
 
 def _long_wait(player: Player) -> Iterator[str]:

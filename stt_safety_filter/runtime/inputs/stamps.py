@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-_OTHER_CLOCK = 5.0  # Seconds by which a stamp must be off to come from another clock, not from a delay.
+OTHER_CLOCK = 5.0  # Seconds by which a stamp must be off to come from another clock, not from a delay.
 _CLOCK_STEP = 1.0  # A lateness that grows by less than this a message is a backlog, however long it gets.
 _SLIGHTLY_AHEAD = 0.25  # A simulator's /clock, commonly at 10 Hz, trails honest stamps by up to a period.
 _LONGEST_RESTART = 0.5  # Seconds for which earlier stamps must advance to be taken for a restarted clock.
@@ -40,7 +40,7 @@ class Timing:
         """
         self.heard, self.remark, self.repeated = now, None, stamp == self.stamp
         if stamp == 0.0 or not math.isfinite(stamp):
-            if stamp == 0.0 and epoch + now > _OTHER_CLOCK:
+            if stamp == 0.0 and epoch + now > OTHER_CLOCK:
                 self.remark = "are zero, so age is counted from arrival", 0.0
             self.time, self.arrival, self.lateness = now, now, math.nan
             return True
@@ -51,7 +51,7 @@ class Timing:
             return False
         lateness = now - (stamp - epoch)
         backlog = lateness > 0 and abs(lateness - self.lateness) < _CLOCK_STEP
-        if abs(lateness) <= _OTHER_CLOCK or backlog:
+        if abs(lateness) <= OTHER_CLOCK or backlog:
             self.time, self.lateness = min(now - lateness + duration, now), lateness
         else:
             self.time, self.lateness = now, math.nan
