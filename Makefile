@@ -28,7 +28,7 @@ endif
 
 create = $(1) -m venv $(2) $(@D) && $(WITHOUT_ROS) $(INSTALL) --upgrade pip
 INSTALL = $(@D)/bin/python -m pip install -qq
-BUILD_TF2 = $(@D)/bin/python test/tf2_msgs/build.py || echo "No tf2_msgs: the tests that need it will skip."
+BUILD_MESSAGES = $(@D)/bin/python test/interfaces/build.py || echo "Messages are missing: the tests that need them will skip."
 
 .PHONY: demo test test-kilted test-humble lint bench clean
 
@@ -63,7 +63,7 @@ $(VENV)/ready: setup.py requirements.txt Makefile
 
 $(VENV)/ready-to-test: $(VENV)/ready
 	$(INSTALL) --editable ".[test]" $(ROS_NEEDS)
-	$(BUILD_TF2)
+	$(BUILD_MESSAGES)
 	touch $@
 
 $(VENV)/ready-to-lint: $(VENV)/ready
@@ -73,7 +73,7 @@ $(VENV)/ready-to-lint: $(VENV)/ready
 .venv-kilted/ready: setup.py requirements.txt Makefile
 	$(call create,$(WITHOUT_ROS) $(PYTHON))
 	$(WITHOUT_ROS) $(INSTALL) --editable ".[ros-kilted,test]"
-	$(WITHOUT_ROS) $(BUILD_TF2)
+	$(WITHOUT_ROS) $(BUILD_MESSAGES)
 	touch $@
 
 .venv-humble/ready: setup.py requirements.txt Makefile

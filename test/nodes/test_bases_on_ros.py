@@ -69,10 +69,7 @@ def near_return(kind):
     "keys", [{"type": "laser_scan"}, {"type": "point_cloud", "min_height": 0.1, "max_height": 0.5}]
 )
 def test_the_mount_comes_from_tf_static_and_the_latest_wins(config_dir, keys):
-    # Where the package is not built, its source folder imports as an empty one.
-    tf_message = getattr(pytest.importorskip("tf2_msgs.msg"), "TFMessage", None)
-    if tf_message is None:
-        pytest.skip("no tf2_msgs; run test/tf2_msgs/build.py")
+    tf_message = pytest.importorskip("tf2_msgs.msg", reason="run test/interfaces/build.py").TFMessage
     seen = near_return(keys["type"])
     with Graph() as ros:
         # Published once, before the node exists, as robot_state_publisher does.

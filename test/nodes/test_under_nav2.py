@@ -19,9 +19,7 @@ LIDAR = {"barriers.lidar.type": "laser_scan", "barriers.lidar.radius": 0.2, "bar
 
 @pytest.fixture
 def tf_message():
-    # Where the package is not built, its source folder imports as an empty one.
-    kind = getattr(pytest.importorskip("tf2_msgs.msg"), "TFMessage", None)
-    return kind or pytest.skip("no tf2_msgs; run test/tf2_msgs/build.py")
+    return pytest.importorskip("tf2_msgs.msg", reason="run test/interfaces/build.py").TFMessage
 
 
 def link(parent, child, yaw=0.0):

@@ -1,9 +1,12 @@
 cmake_minimum_required(VERSION 3.21)
-project(tf2_msgs)
+# build.py sets PACKAGE, its MESSAGES and the packages that they use, DEPENDENCIES.
+project(${PACKAGE})
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(geometry_msgs REQUIRED)
+foreach(dependency ${DEPENDENCIES})
+  find_package(${dependency} REQUIRED)
+endforeach()
 
 # The wheels' targets name include directories of the machine that built them, which CMake refuses.
 get_directory_property(targets IMPORTED_TARGETS)
@@ -15,5 +18,5 @@ foreach(target ${targets})
   endif()
 endforeach()
 
-rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+rosidl_generate_interfaces(${PACKAGE} ${MESSAGES} DEPENDENCIES ${DEPENDENCIES})
 ament_package()
