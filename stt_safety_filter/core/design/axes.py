@@ -1,7 +1,7 @@
-"""Finding the barriers that read only positions: states that all lie equally far behind the inputs.
+"""Which filters can brake by a closed form, and which of their rows share a braking horizon.
 
-Such rows can share one braking horizon, taken from the robot's motion rather than from each h. Rows with
-the same horizon agree on where the robot is heading, which keeps them compatible in a corner.
+Rows that read only positions take their horizon from the robot's motion rather than from each h. They then
+agree on where the robot is heading, which keeps them compatible in a corner.
 """
 
 from __future__ import annotations
@@ -13,29 +13,49 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives, RowGroup
 
-
-class Cluster(NamedTuple):
-    """The positions of all groups of one degree that are linked by a common input."""
-
-    positions: Derivatives
-    bare: bool
-    """Whether each position is a plain chain of integrators behind an input of its own."""
-    turning: bool
-    """Whether some boundary bends down, so that it may come into view late or take a turn to follow."""
-    probes: list[Probes]
-    """For each position, its response at the boundaries; empty if `bare`."""
+HIGHEST_CLOSED_ORDER = 4
+"""Of a row, counting one more under a rate limit."""
+MOST_WAVY_ROWS = 32
+"""Rolling more rows than this, as an arm's spheres give, would take most of a tick."""
 
 
 class Axes(NamedTuple):
+    """A group's positions: states that are each a plain chain of integrators behind an input of its own."""
+
     positions: Derivatives
-    """Those that one group reads."""
-    cluster: Cluster
-    """Linked groups have the very same object."""
+    """Those that the group reads."""
+    cluster: Derivatives
+    """Those of all groups that a common input links. Linked groups have the very same object."""
     moving: bool
     """Whether h depends on time, so that the robot's own motion is not the whole story."""
+
+
+def takes_velocities(dynamics: Dynamics) -> bool:
+    """Say whether zero input holds the robot still."""
+    return bool(dynamics.model.velocity_commanded or dynamics.drift.is_zero())
+
+
+def has_closed_form(dynamics: Dynamics, spec: Specification, probes: Mapping[RowGroup, Probes]) -> bool:
+    """Say whether the rows can do without a rollout: on a model that takes velocities, or on a bare chain."""
+    degrees, model = [group.derivatives.degree for group in probes], dynamics.model
+    if not degrees:
+        return True
+    if takes_velocities(dynamics):
+        return max(degrees) == 1 and bool(np.all((spec.low <= 0) & (spec.high >= 0)))
+    if not isinstance(model, IntegratorChain):
+        return False
+    one_level = all(len({state // len(model.axes) for state in group.coordinates}) == 1 for group in probes)
+    # A chord can pass over a whole dip of h, and a limit on acceleration lengthens a stop.
+    wavy = sum(group.owners.size for group in probes if probes[group].wavy and group.derivatives.degree > 1)
+    order = max(degrees) + (spec.max_rate is not None)
+    return (
+        one_level and not 0 < wavy <= MOST_WAVY_ROWS and np.ptp(degrees) < 2 and order <= HIGHEST_CLOSED_ORDER
+    )
 
 
 def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[RowGroup, Axes]:
@@ -54,13 +74,8 @@ def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[Row
     for family in families:
         states = sorted({state for group in family for state in group.coordinates})
         shared = _positions(dynamics, states, family[0].derivatives.degree)
-        assert shared is not None
-        bare, concave = _bare(shared), any(probes[group].concave for group in family)
-        # On a line, a flat or convex h says more about braking than its position does: it knows which way.
-        if bare or (shared.degree > 1 and (concave or len(states) > 1)):
-            responses = [] if bare else [Probes.of_state([probes[g] for g in family], s) for s in states]
-            cluster = Cluster(shared, bare, concave, responses)
-            found.update({group: Axes(own[group], cluster, _moves(dynamics, group)) for group in family})
+        if shared is not None and _bare(shared):
+            found.update({group: Axes(own[group], shared, _moves(dynamics, group)) for group in family})
     return found
 
 

@@ -104,14 +104,23 @@ class Boundary:
         return np.where(blank, self._reads / np.sqrt(self._reads.sum(axis=2, keepdims=True)), slope)
 
     def bends(self, points: Array, random: np.random.Generator) -> Array:
-        """Say for each patch whether a second difference of h is ever positive, and ever negative."""
+        """Say for each patch whether a second difference of h is ever positive, and ever negative.
+
+        The third answer is whether it is both on the safe side, where a distance to a shape is never so.
+        """
         reach = np.linalg.norm(points, axis=2, keepdims=True) + 1e-3
-        signs = []
+        signs, inner = [], []
         for scale in (0.03, 0.3, 1.0):
             offset = scale * reach * random.normal(size=points.shape)
             # Off centre, since a boundary such as sin(x) = 0 lies just where h changes its bend.
-            behind, centre, ahead = (self._at(points + share * offset)[0] for share in (-0.5, 0.5, 1.5))
-            signs.append((ahead + behind - 2 * centre) / (abs(ahead) + abs(behind) + abs(centre) + 1e-300))
+            h = np.array([self._at(points + share * offset)[0] for share in (-0.5, 0.5, 1.5, 2.5, 3.5)])
+            bend = np.diff(h, 2, axis=0) / (abs(h[:-2]) + abs(h[1:-1]) + abs(h[2:]) + 1e-300)
+            signs.append(bend[0])
+            inner += [*np.where((h[:-2] > 0) & (h[1:-1] > 0) & (h[2:] > 0), bend, 0.0)]
         unknown = np.isnan(signs).all(axis=(0, 2))
-        bend = np.nan_to_num(signs)
-        return np.array([unknown | (side * bend > 1e-7).any(axis=(0, 2)) for side in (1, -1)])
+        up, down, up_inside, down_inside = (
+            (side * np.nan_to_num(found) > 1e-7).any(axis=(0, 2))
+            for found in (signs, inner)
+            for side in (1, -1)
+        )
+        return np.array([unknown | up, unknown | down, up_inside & down_inside])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -26,11 +25,11 @@ class Probes:
     """What the design knows about rows of one degree n. Arrays run over patches, then probes."""
 
     def __init__(
-        self, owners: Indices, slope: Array, degree: int, model: Linearisation, bends: Array
+        self, owners: Indices, points: Array, slope: Array, degree: int, model: Linearisation, bends: Array
     ) -> None:
         self.owners = owners
         """The barrier of each patch."""
-        self.model = model
+        self.points, self.degree, self.model = points, degree, model
         chain = [slope]
         for _ in range(degree):
             chain.append(np.einsum("pki,pkij->pkj", chain[-1], model.state))
@@ -39,19 +38,15 @@ class Probes:
         self.decoupling: Array = np.einsum("pki,pkij->pkj", chain[-2], model.input_matrix)
         self.drift: Array = np.einsum("pki,pki->pk", chain[-2], model.drift)
         """h⁽ⁿ⁾ = drift + decoupling·u."""
-        self.rates: Array = np.einsum("npki,pki->pkn", self.slopes[:-2], model.drift)
-        """ḣ…h⁽ⁿ⁻¹⁾, along the last index."""
-        self.convex, self.concave = map(bool, bends)
-        """Whether h bends upwards, or downwards, anywhere near the probes."""
+        self.convex, self.concave, self.wavy = map(bool, bends)
+        """Whether h bends upwards, or downwards, anywhere near the probes; and both ways where it is safe."""
 
-    @staticmethod
-    def of_state(parts: Sequence[Probes], state: int) -> Probes:
-        """Return how one state responds at the points of all `parts`."""
-        model = Linearisation(*map(np.concatenate, zip(*(part.model for part in parts), strict=True)))
-        slope = np.zeros(model.drift.shape)
-        slope[..., state] = 1.0
-        owners = np.concatenate([part.owners for part in parts])
-        return Probes(owners, slope, len(parts[0].slopes) - 1, model, np.zeros(2))
+    def predicted(self, slope: Array, decoupling: Array, model: Linearisation) -> Probes:
+        """Return the probes of h as a stop predicts it, which has degree 1."""
+        bends = np.array([self.convex, self.concave, self.wavy])
+        found = Probes(self.owners, self.points, slope, 1, model, bends)
+        found.decoupling = decoupling
+        return found
 
     @property
     def linearised(self) -> Array:
@@ -73,51 +68,19 @@ def probe(rows: BarrierRows, low: Array, high: Array) -> dict[RowGroup, Probes]:
     slopes, bends = surface.slopes(points), surface.bends(points, random)
     commands = np.where(random.random((*points.shape[:2], low.size)) < 0.5, low, high)
 
-    def probes_at(places: Array) -> dict[RowGroup, Probes]:
-        model = _linearise(rows, places, commands)
-        return {
-            group: Probes(
-                np.array(surface.owners[patches]),
-                slopes[patches],
-                group.derivatives.degree,
-                Linearisation(*(field[patches] for field in model)),
-                bends[:, patches].max(axis=1),
-            )
-            for group, patches in zip(groups, surface.patches_of, strict=True)
-        }
-
-    points, found = _at_rest(points, probes_at)
-    moving = surface.moving_drift(points)
-    for probes, patches in zip(found.values(), surface.patches_of, strict=True):
+    model, moving = _linearise(rows, points, commands), surface.moving_drift(points)
+    found = {}
+    for group, patches in zip(groups, surface.patches_of, strict=True):
+        probes = found[group] = Probes(
+            np.array(surface.owners[patches]),
+            points[patches],
+            slopes[patches],
+            group.derivatives.degree,
+            Linearisation(*(field[patches] for field in model)),
+            bends[:, patches].max(axis=1),
+        )
         probes.drift = np.where(np.isfinite(moving[patches]), moving[patches], probes.drift)
     return found
-
-
-def _at_rest(
-    points: Array, probes_at: Callable[[Array], dict[RowGroup, Probes]]
-) -> tuple[Array, dict[RowGroup, Probes]]:
-    """Move the states that h does not read until h stands still, and return the points with their probes.
-
-    A stop ends there, and those states need not be 0: a follower matches its leader's speed, and a heater
-    stays warmer than the room. A point is moved only if one linear step gets it there.
-    """
-
-    def unrest(found: dict[RowGroup, Probes]) -> Array:
-        return np.concatenate([np.abs(probes.rates).sum(axis=2) for probes in found.values()])
-
-    found = probes_at(points)
-    if not unrest(found).any():
-        return points, found
-    trial = points + np.concatenate([_settling(group, probes) for group, probes in found.items()])
-    points = np.where((unrest(probes_at(trial)) < 1e-6 * unrest(found))[..., None], trial, points)
-    return points, probes_at(points)
-
-
-def _settling(group: RowGroup, probes: Probes) -> Array:
-    """Return Newton's step towards ḣ = … = h⁽ⁿ⁻¹⁾ = 0."""
-    slopes = np.moveaxis(probes.slopes[1:-1], 0, 2).copy()
-    slopes[..., list(group.coordinates)] = 0.0
-    return np.asarray(-np.einsum("pkij,pkj->pki", np.linalg.pinv(slopes), probes.rates))
 
 
 def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array, Array, Array]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.design.axes import find_axes
+from stt_safety_filter.core.backup.choice import StopChoice
+from stt_safety_filter.core.design.axes import find_axes, has_closed_form
 from stt_safety_filter.core.design.loop import characteristic, coefficients
 from stt_safety_filter.core.design.noise import Fluctuation, StateError
 from stt_safety_filter.core.design.probes import Probes, probe
@@ -38,7 +40,10 @@ def derive(rows: BarrierRows, spec: Specification) -> Design:
 
 def _derive(rows: BarrierRows, spec: Specification) -> Design:
     probes = probe(rows, spec.low, spec.high)
-    axes = find_axes(rows.dynamics, probes)
+    backup, axes = None, find_axes(rows.dynamics, probes)
+    if spec.method.predicts and not has_closed_form(rows.dynamics, spec, probes):
+        choice = StopChoice(rows, spec, probes)
+        backup, probes, axes = choice.backup, choice.probes, {}
     speeds = Speeds(spec, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
     kernel = speeds.kernel(speeds.bandwidth) if speeds.bandwidth else None
     instability = "" if speeds.stable(kernel) else _instability(speeds, spec)
@@ -60,13 +65,19 @@ def _derive(rows: BarrierRows, spec: Specification) -> Design:
             designs = _size_margins(rows, spec, probes[group], poles, error, kernel)
         else:
             designs = _input_limits(rows, group)
+        if backup is not None:
+            # A rolled row has one pole. Its barrier shows one for each relative degree, as the key takes.
+            degree = group.derivatives.degree
+            designs = {
+                i: replace(d, degree=degree, poles=group.poles or poles * degree) for i, d in designs.items()
+            }
         margins = np.array([designs[owner].margin for owner in group.owners.tolist()])
         groups.append(GroupDesign(group, poles, margins, designs, probes.get(group), axes.get(group)))
 
     ranked = sorted((item for group in groups for item in group.barriers.items()), key=lambda i: i[1].margin)
     widest = dict(ranked)
     by_name = {barrier.name: widest[index] for index, barrier in enumerate(rows.barriers)}
-    return Design(spec, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability)
+    return Design(spec, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability, backup)
 
 
 def _instability(speeds: Speeds, spec: Specification) -> str:

@@ -10,6 +10,7 @@ from itertools import compress
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.backup.result import Backup
 from stt_safety_filter.core.design.axes import Axes
 from stt_safety_filter.core.design.noise import HOUR, Fluctuation
 from stt_safety_filter.core.design.probes import Probes
@@ -74,10 +75,13 @@ class Design:
     """The rate, in 1/s, at which the model amplifies an error in its noisy states."""
     instability: str
     """Why the loop is unstable and what would mend it; empty if it is stable."""
+    backup: Backup | None
+    """The stop that the rows roll forward; None if they have a closed form."""
 
     def warnings(self) -> list[str]:
         """Return what keeps this design from working as its user would expect."""
         found, spec = [self.instability] if self.instability else [], self.spec
+        found += [] if self.backup is None else self.backup.warnings
         endless = list(compress(spec.model.inputs, np.maximum(-spec.low, spec.high) >= _NO_LIMIT))
         if endless and not spec.method.predicts:
             found.append(

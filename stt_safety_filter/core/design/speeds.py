@@ -130,9 +130,9 @@ class Speeds:
         return StateError(kernel, linearised, spec.std, spec.sample_period, spec.lead).covariance()
 
     def _poles(self, group: RowGroup, bandwidth: tuple[float, ...], covariance: Array) -> tuple[float, ...]:
-        degree = group.derivatives.degree
+        degree = self._probes[group].degree
         if group.poles is not None:
-            return group.poles
+            return group.poles if len(group.poles) == degree else (min(group.poles),)
         if self._spec.tuning.synchronise:
             return tuple(sorted(bandwidth * degree if len(bandwidth) == 1 else bandwidth)[:degree])
         shortest = 1 / self._fastest_pole(group)
@@ -148,14 +148,16 @@ class Speeds:
         return 1 / max(degree * latency, spec.sample_period, 0.1)
 
     def _smooth(self, group: RowGroup, pole: float, covariance: Array) -> bool:
-        spec, found, degree = self._spec, self._probes[group], group.derivatives.degree
-        weights = coefficients([pole] * degree)[:-1]
-        slopes = np.tensordot(weights, found.slopes[:-1], axes=1)
+        spec, found, degree = self._spec, self._probes[group], self._probes[group].degree
+        relative_degree = group.derivatives.degree
+        # A rolled row has degree 1 whatever h has. Its last slope is the stop's own feedback.
+        weights = coefficients([pole] * degree)[: degree + (degree < relative_degree)]
+        slopes = np.tensordot(weights, found.slopes[: weights.size], axes=1)
         from_data = weights[0] * self._data_noise[found.owners, None]
         noise = np.sqrt(np.sum((slopes @ covariance) * slopes, axis=2) + from_data**2)
         decoupling = np.abs(found.decoupling)
-        amplitude = (spec.high - spec.low) / 2 if degree == 1 else spec.amplitude
-        allowed = COMMAND_NOISE[min(degree, 4)] * decoupling @ amplitude
+        amplitude = (spec.high - spec.low) / 2 if relative_degree == 1 else spec.amplitude
+        allowed = COMMAND_NOISE[min(relative_degree, 4)] * decoupling @ amplitude
         if spec.stopping_rate is not None:
             ramp = min(1 / pole, spec.sweep_time(decoupling.sum(axis=(0, 1))))
             allowed = np.minimum(allowed, RATE_NOISE * ramp * decoupling @ spec.stopping_rate)

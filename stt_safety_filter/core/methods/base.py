@@ -119,6 +119,8 @@ class TickOutputs(NamedTuple):
     rows: Rows
     delivered: ca.SX
     """The mean input that moved the robot since the last tick, as far as the method knows."""
+    stop: ca.SX | None = None
+    """The stopping command that the rows were built on, if they were."""
 
 
 class Estimator(ABC):

@@ -25,6 +25,9 @@ class Model(ABC):
     angles: tuple[str, ...] = ()
     """States whose measurements wrap at ±π."""
 
+    held_inputs: tuple[str, ...] = ()
+    """Inputs of a velocity-commanded model that a stop leaves as they are, as a car's does its steering."""
+
     def __init__(self, states: Sequence[str], inputs: Sequence[str]) -> None:
         self.states = tuple(states)
         self.inputs = tuple(inputs)
@@ -40,6 +43,11 @@ class Model(ABC):
     def dynamics(self, x: Symbols, u: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
         """Return ẋ, one entry for each state."""
 
+    @property
+    def has_stop(self) -> bool:
+        """Whether `stop` was written for this model. If not, `stt_guarded` derives one."""
+        return type(self).stop is not Model.stop
+
     def stop(self, x: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
-        """Return the command for a fault, one entry for each input. It is filtered before it goes out."""
+        """Return the command that brings the robot to rest, one entry for each input."""
         return ca.SX.zeros(len(self.inputs))

@@ -18,7 +18,7 @@ class ExpressionModel(Model):
     Args:
         states, inputs: The names of the entries of x and of u.
         dynamics: Each state's derivative, in the states, the inputs and `t`. It must be affine in the inputs.
-        stop: Each input during a fault, in the states and `t`; by default zero.
+        stop: The command that brings the robot to rest, in the states and `t`; by default it is derived.
         velocity_commanded: Whether zero input holds the robot still.
         angles: The states whose measurements wrap at ±π.
     """
@@ -35,7 +35,7 @@ class ExpressionModel(Model):
     ) -> None:
         super().__init__(states, inputs)
         self._dynamics = tuple(dynamics)
-        self._stop = tuple(stop) if stop else ("0",) * len(self.inputs)
+        self._stop = tuple(stop or ())
         # A subclass may have set these as attributes of the class.
         self.velocity_commanded |= velocity_commanded
         self.angles += tuple(angles)
@@ -63,8 +63,12 @@ class ExpressionModel(Model):
     def dynamics(self, x: Symbols, u: Symbols, t: ca.SX) -> list[ca.SX]:
         return _parse_each(self._dynamics, self.states, {**x, **u, "t": t}, "model.dynamics")
 
+    @property
+    def has_stop(self) -> bool:
+        return bool(self._stop) or type(self).stop is not ExpressionModel.stop
+
     def stop(self, x: Symbols, t: ca.SX) -> list[ca.SX]:
-        return _parse_each(self._stop, self.inputs, {**x, "t": t}, "model.stop")
+        return _parse_each(self._stop or ["0"] * len(self.inputs), self.inputs, {**x, "t": t}, "model.stop")
 
 
 def _parse_each(

@@ -40,6 +40,10 @@ class Dynamics:
         self.driven, self.driven_matrix = x[rows, 0], ca.sparsify(self.input_matrix)[rows, :]
         """The states that an input moves directly, and their rows of `input_matrix`."""
         self.derivative = ca.Function("derivative", [x, u, self.t], [self.rate_of_change])
+        self.stop = column(model.stop(self.x, self.t))
+        """The model's own stopping command."""
+        if self.stop.numel() != u.numel():
+            raise ConfigError(f"model.stop: give one expression for each of {', '.join(model.inputs)}")
         self._series = self._finite_series()
         self.longest_step = math.inf if self._series else _STABLE_STEP / max(self._fastest_mode(), 1e-9)
         """The longest Runge-Kutta step, in seconds, that the model's fastest mode allows."""

@@ -30,6 +30,8 @@ class Fields(NamedTuple):
     delivered: slice
     """The mean input that moved the robot since the tick before."""
     estimate: slice
+    stop: slice
+    """Empty unless the method rolls a stop forward."""
 
 
 class Program:
@@ -54,7 +56,7 @@ class Program:
         )
 
         memory = Memory()
-        estimate, rows, delivered = spec.method.build(dynamics, design, tick, memory)
+        estimate, rows, delivered, stop = spec.method.build(dynamics, design, tick, memory)
         cells, first, following = memory.columns()
         self.layout = memory.layout
         self.owners = rows.owners
@@ -77,7 +79,7 @@ class Program:
         )
 
         lowest = ca.vertcat(*(ca.mmin(column) if column.numel() > 1 else column for column in h))
-        record = (command, lowest, tick.t, delivered, estimate)
+        record = (command, lowest, tick.t, delivered, estimate, ca.SX(0, 1) if stop is None else stop)
         ends = accumulate((part.numel() for part in record), initial=0)
         self.fields = Fields(*(slice(*span) for span in pairwise(ends)))
         outputs = [

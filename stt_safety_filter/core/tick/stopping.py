@@ -8,12 +8,11 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.guarded.braking import horizon_squared, lag_polynomial
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.compiled import Bound, bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
-from stt_safety_filter.core.symbolic.symbols import column, weighted_sum
+from stt_safety_filter.core.symbolic.symbols import weighted_sum
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation
 from stt_safety_filter.core.tick.program import UNUSABLE
@@ -24,8 +23,10 @@ class Stopper:
 
     def __init__(self, dynamics: Dynamics, design: Design, engine: Engine) -> None:
         self._engine, self._spec = engine, design.spec
-        self._ramps = dynamics.model.velocity_commanded
-        self._law = _stopping_law(dynamics, design, design.spec)
+        model = dynamics.model
+        self._ramps = model.velocity_commanded and design.backup is None
+        self._held = np.isin(model.inputs, model.held_inputs)
+        self._law = _stopping_law(dynamics, design) if design.backup is None else None
 
     def tick(self, observation: Observation, fallback: Array | None) -> None:
         """Finish one tick on the best knowledge that is usable: the sample, the prediction, or none."""
@@ -37,7 +38,7 @@ class Stopper:
             return
         engine.forget()
         spec, command = self._spec, engine.buffer.command
-        target = np.zeros(command.size) if fallback is None else fallback
+        target = command * self._held if fallback is None else fallback
         command[:] = np.clip(target, *spec.actuator.window(spec.model.inputs, command, elapsed))
         engine.t = observation.t
 
@@ -46,11 +47,12 @@ class Stopper:
         engine, work = self._engine, self._engine.work
         engine.load(observation)
         last, buffer = engine.buffer.command, engine.buffer.other
-        work.nominal[:] = 0.0 if fallback is None else fallback
+        work.nominal[:] = last * self._held if fallback is None else fallback
         buffer.compute()
         if fallback is None and not self._ramps:
             # The law needs this tick's estimate, which the first pass has just made.
-            work.nominal[:] = np.nan_to_num(self._law(buffer.estimate, observation.t, last)[0])
+            stop = buffer.stop if self._law is None else self._law(buffer.estimate, observation.t, last)[0]
+            work.nominal[:] = np.nan_to_num(stop)
             buffer.compute()
         if fallback is None and self._ramps and work.verdict[0] != UNUSABLE:
             # The rows may choose which input slows first, but none may speed up, so the ramp always ends.
@@ -64,16 +66,14 @@ class Stopper:
         return engine.finish(observation, status)
 
 
-def _stopping_law(dynamics: Dynamics, design: Design, spec: Specification) -> Bound:
+def _stopping_law(dynamics: Dynamics, design: Design) -> Bound:
     """Return the unfiltered stopping command as a function of the state, the time and the last command."""
-    model, previous = dynamics.model, ca.SX.sym("previous", len(dynamics.u))
+    model, spec, previous = dynamics.model, design.spec, ca.SX.sym("previous", len(dynamics.u))
     if isinstance(model, IntegratorChain) and model.order > 1:
         fastest = max((max(group.poles) for group in design.groups if group.poles), default=1.0)
         command = _brake_chain(dynamics.x.vector, previous, spec, max(1 / fastest, 3 * spec.lead))
     else:
-        command = column(model.stop(dynamics.x, dynamics.t))
-    if command.numel() != len(model.inputs):
-        raise ConfigError(f"model.stop: give one expression for each of {', '.join(model.inputs)}")
+        command = dynamics.stop
     return bind([dynamics.x.vector, dynamics.t, previous], [command])
 
 

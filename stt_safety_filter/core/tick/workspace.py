@@ -24,7 +24,7 @@ class Buffer:
         self.record, self.memory = (np.zeros(program.tick.nnz_out(index)) for index in (0, 1))
         fields = program.fields
         self.command, self.h = self.record[fields.command], self.record[fields.h]
-        self.estimate = self.record[fields.estimate]
+        self.estimate, self.stop = self.record[fields.estimate], self.record[fields.stop]
 
 
 class Workspace:

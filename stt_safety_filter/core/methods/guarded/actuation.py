@@ -37,15 +37,17 @@ class Actuation:
             mean, self._output = lag_response(self._output, command, duration, self._bandwidth)
             self._coming.append((mean, duration))
 
-    def on_arrival(self, dynamics: Dynamics, state: ca.SX, t: ca.SX, gain: float) -> tuple[ca.SX, ca.SX]:
+    def on_arrival(
+        self, dynamics: Dynamics, state: ca.SX, t: ca.SX, gain: float, push: ca.SX
+    ) -> tuple[ca.SX, ca.SX]:
         """Return the state and the time at which a command sent now starts to act."""
         for command, duration in self._coming:
-            state, t = dynamics.flow(state, gain * command, t, duration), t + duration
+            state, t = dynamics.flow(state, gain * command + push, t, duration), t + duration
         return state, t
 
-    def lag_offset(self, dynamics: Dynamics, state: ca.SX, t: ca.SX, gain: float) -> ca.SX:
+    def lag_offset(self, dynamics: Dynamics, state: ca.SX, t: ca.SX, gain: float, push: ca.SX) -> ca.SX:
         """Return ẋ/ω. The point x + ẋ/ω answers the command as if the actuator had no lag."""
-        return dynamics.derivative(state, gain * self._output, t) / (self._bandwidth or math.inf)
+        return dynamics.derivative(state, gain * self._output + push, t) / (self._bandwidth or math.inf)
 
     def _mean(self, older: ca.SX | float, newer: float) -> ca.SX:
         return (self._sent_within(older) - self._sent_within(newer)) / (older - newer)

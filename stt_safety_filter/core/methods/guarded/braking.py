@@ -25,15 +25,13 @@ _MOST_HURRY = 2.5
 _GRID_STEPS = 8
 
 
-def horizon_squared(efforts: Sequence[ca.SX], turning: bool = False) -> ca.SX:
+def horizon_squared(efforts: Sequence[ca.SX]) -> ca.SX:
     """Return the square of the braking horizon, in s², of a chain of order n.
 
     `efforts` are the sizes of its derivatives 1…n − 1, each divided by the authority over the n-th.
     """
     order = len(efforts) + 1
     weights = _WEIGHTS.get(order) or [0.14 * order * level for level in range(1, order)]
-    if turning and order == 2:
-        weights = [0.5]  # The whole stopping distance: a turn may need all the authority there is.
     total = ca.SX(0.0)
     for level, (weight, effort) in enumerate(zip(weights, efforts, strict=True), start=1):
         total += weight**2 * effort ** (2 / (order - level))

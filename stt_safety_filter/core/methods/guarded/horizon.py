@@ -1,4 +1,4 @@
-"""How long a group's rows must look ahead for the robot to stop within the actuator's limits."""
+"""How long a closed-form row must look ahead for the robot to stop within the actuator's limits."""
 
 from __future__ import annotations
 
@@ -7,96 +7,99 @@ from functools import reduce
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.design.axes import Cluster
-from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.axes import takes_velocities
 from stt_safety_filter.core.design.result import GroupDesign
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.guarded.authority import TINY, Authority, push
+from stt_safety_filter.core.methods.base import Estimate
 from stt_safety_filter.core.methods.guarded.braking import horizon_squared
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives
 
-
-def squared_horizon(dynamics: Dynamics, spec: Specification, design: GroupDesign, previous: ca.SX) -> ca.SX:
-    """Return the square of the braking horizon, in s²: one for the group's cluster, or one for each row."""
-    assert design.probes is not None
-    rows = design.group.derivatives
-    if design.axes is None:
-        return _of_rows(dynamics, spec, rows, design.probes, previous)
-    shared = _of_cluster(dynamics, spec, design.axes.cluster, previous)
-    if design.axes.moving:
-        return ca.fmax(shared, ca.mmax(_of_rows(dynamics, spec, rows, design.probes, previous)))
-    return shared
+_LEAST_SHARE = 0.1  # Where pushes outweigh the actuator no horizon is right. This share keeps it finite.
+_TINY = 1e-12
 
 
-def _of_cluster(dynamics: Dynamics, spec: Specification, cluster: Cluster, previous: ca.SX) -> ca.SX:
-    """Take each derivative from the position that needs longest to undo it."""
-    positions, max_rate = cluster.positions, spec.stopping_rate
-    if cluster.bare:
-        gain = ca.DM(positions.decoupling).full() * spec.braking_share
-        both_ways = ca.DM(np.abs(gain) @ spec.amplitude + TINY)
-        ramp = None if max_rate is None else ca.DM(np.abs(gain) @ max_rate)
-    else:
-        each = [Authority(dynamics, spec, positions.select([k]), p) for k, p in enumerate(cluster.probes)]
-        both_ways = ca.vertcat(*(authority.both_ways() for authority in each))
-        ramp = None if max_rate is None else ca.vertcat(*(authority.rate(max_rate) for authority in each))
+class Horizons:
+    """The squared braking horizon, in s², of each group, after the command `previous`."""
 
-    chains = [[ca.mmax(ca.fabs(level) / both_ways) for level in positions.lower[1:]]]
-    if cluster.bare and positions.degree == 2 and len(gain) == 1:
-        # A second-order stop on a line pushes one way only, so it need not plan for the weaker side.
-        up, down = (float(max(push(spec, side)[0], 0) or both_ways) for side in (gain, -gain))
-        chains = [[ca.fmax(positions.lower[1] / down, -positions.lower[1] / up)]]
-    for order in range(2, 0 if cluster.bare else positions.degree):
-        sustained = ca.vertcat(*(authority.sustained(order) for authority in each))
-        chains.append([ca.mmax(ca.fabs(level) / sustained) for level in positions.lower[1:order]])
-    if ramp is not None:
-        chains.append([ca.mmax(ca.fabs(level) / ramp) for level in _with_command(positions, previous)])
-    return reduce(ca.fmax, (horizon_squared(efforts, cluster.turning) for efforts in chains))
+    def __init__(self, dynamics: Dynamics, spec: Specification, known: Estimate, previous: ca.SX) -> None:
+        self._dynamics, self._spec, self._previous = dynamics, spec, previous
+        self._present = previous + known.push
+        least = ca.DM(_LEAST_SHARE * spec.amplitude)
+        # An input that pushes one way only cannot undo that way. Half its range then sets the scale.
+        self._up, self._down = (
+            spec.braking_share * ca.if_else(ca.DM(declared > 0), ca.fmax(limit, least), ca.DM(spec.amplitude))
+            for declared, limit in ((spec.high, known.high), (-spec.low, -known.low))
+        )
+        self._rate = known.max_braking
+        if self._rate is not None:
+            both_ways = self._rate if spec.model.velocity_commanded else ca.fmin(self._rate, spec.max_rate)
+            self._rate = spec.braking_share * both_ways
 
+    def of(self, design: GroupDesign) -> ca.SX:
+        """Return one horizon for the group's cluster, or else one for each row."""
+        if design.axes is None:
+            return self._of_rows(design)
+        shared = self._of_positions(design.axes.cluster)
+        return ca.fmax(shared, ca.mmax(self._of_rows(design))) if design.axes.moving else shared
 
-def _of_rows(
-    dynamics: Dynamics, spec: Specification, rows: Derivatives, probes: Probes, previous: ca.SX
-) -> ca.SX:
-    """Take each row's own derivatives, and the authority that the drift leaves."""
-    authority, max_rate = Authority(dynamics, spec, rows, probes, between=True), spec.stopping_rate
-    if rows.degree == 1:
-        by_limits = _outrunning_drift(dynamics, spec, rows) ** 2
-    elif rows.degree == 2:
-        by_limits = horizon_squared([ca.fmax(-rows.lower[1], 0) / authority.towards(1)])
-    else:
-        both_ways = authority.both_ways()
-        by_limits = horizon_squared([ca.fabs(level) / both_ways for level in rows.lower[1:]])
-        for order in range(2, rows.degree):
-            efforts = [ca.fabs(level) / authority.sustained(order) for level in rows.lower[1:order]]
-            by_limits = ca.fmax(by_limits, horizon_squared(efforts))
-    if max_rate is None:
-        return by_limits
-    if dynamics.model.velocity_commanded and rows.degree == 1:
-        # Ramping every input to zero stops the robot, whichever way it faces.
-        used = np.flatnonzero(rows.inputs).tolist()
-        stopping = ca.mmax(ca.fabs(previous[used]) / ca.DM(spec.braking_share * max_rate[used]))
-        if ca.depends_on(rows.lower[0], dynamics.t):
-            stopping = stopping + ca.fmax(-rows.drift, 0) / authority.best_rate(max_rate)
-        return horizon_squared([stopping])
-    ramp = authority.rate(max_rate)
-    return ca.fmax(by_limits, horizon_squared([ca.fabs(z) / ramp for z in _with_command(rows, previous)]))
+    def _of_positions(self, positions: Derivatives) -> ca.SX:
+        """Take each derivative from the position that needs longest to undo it."""
+        matrix = ca.DM(positions.decoupling).full()
+        # A locked input's position is whatever it is; no horizon can stop it.
+        free = np.flatnonzero(np.abs(matrix) @ (self._spec.high - self._spec.low)).tolist()
+        if not free:
+            return ca.SX(0.0)
+        positions, matrix = positions.select(free), matrix[free]
+        size = ca.sparsify(ca.DM(np.abs(matrix)))
+        authority = ca.mtimes(size, ca.fmin(self._up, self._down))
+        chains = [[ca.mmax(ca.fabs(level) / authority) for level in positions.lower[1:]]]
+        if positions.degree == 2 and len(free) == 1:
+            # A second-order stop on a line pushes one way only, so it need not plan for the weaker side.
+            velocity = positions.lower[1] * np.sign(matrix.sum())
+            chains = [
+                [ca.fmax(velocity / ca.mtimes(size, self._down), -velocity / ca.mtimes(size, self._up))]
+            ]
+        if self._rate is not None:
+            rate = ca.mtimes(size, self._rate)
+            chains.append([ca.mmax(ca.fabs(level) / rate) for level in self._with_command(positions)])
+        return reduce(ca.fmax, map(horizon_squared, chains))
 
+    def _of_rows(self, design: GroupDesign) -> ca.SX:
+        """Take each row's own derivatives, which is to brake in the frame of a barrier that moves."""
+        rows, probes, spec = design.group.derivatives, design.probes, self._spec
+        assert probes is not None
+        strength = np.abs(probes.decoupling)
+        if takes_velocities(self._dynamics):
+            return self._of_ramp(rows, strength.max(axis=(0, 1)))
+        # Of the actuator, the barrier's own acceleration leaves this share.
+        reach = strength @ spec.amplitude
+        spare = np.clip(1 + np.min(probes.drift / (reach + _TINY)), _LEAST_SHARE, 1.0)
+        size = ca.fmax(
+            ca.fabs(rows.decoupling),
+            _LEAST_SHARE * ca.repmat(ca.DM(strength.mean(axis=(0, 1))).T, rows.drift.numel()),
+        )
+        authority = spare * ca.mtimes(size, ca.fmin(self._up, self._down)) + _TINY
+        levels = [ca.fmax(-rows.lower[1], 0)] if rows.degree == 2 else map(ca.fabs, rows.lower[1:])
+        horizon = horizon_squared([level / authority for level in levels])
+        if self._rate is None:
+            return horizon
+        rate = ca.mtimes(size, self._rate) + _TINY
+        return ca.fmax(horizon, horizon_squared([ca.fabs(z) / rate for z in self._with_command(rows)]))
 
-def _outrunning_drift(dynamics: Dynamics, spec: Specification, rows: Derivatives) -> ca.SX:
-    """Return the horizon of a first-order row whose drift can outgrow the actuator, as a car's headway does.
+    def _of_ramp(self, rows: Derivatives, strength: Array) -> ca.SX:
+        """Ramping every velocity to zero stops the robot, whichever way it faces."""
+        if self._rate is None:
+            return ca.SX(0.0)
+        model = self._spec.model
+        used = np.flatnonzero(rows.inputs * np.isin(model.inputs, model.held_inputs, invert=True)).tolist()
+        time = ca.mmax(ca.vertcat(0, ca.fabs(self._previous[used]) / self._rate[used]))
+        if ca.depends_on(rows.lower[0], self._dynamics.t):
+            # It must then gather the speed at which the barrier comes.
+            time = time + ca.fmax(-rows.drift, 0) / (ca.mmax(ca.DM(strength) * self._rate) + _TINY)
+        return horizon_squared([time])
 
-    If full effort leaves ḣ = −d but gives ḧ = a, h falls by d²/2a more: a horizon of d/2a allows for that.
-    """
-    pull = ca.mtimes(ca.jacobian(rows.drift, dynamics.driven), dynamics.driven_matrix)
-    if dynamics.model.velocity_commanded or not pull.nnz():
-        return ca.SX(0.0)
-    low, high = (ca.repmat(ca.DM(limit).T, pull.size1(), 1) for limit in (spec.low, spec.high))
-    effort = spec.braking_share * ((high + low) / 2 + ca.sign(rows.decoupling) * (high - low) / 2)
-    deficit = ca.fmax(-rows.drift - ca.sum2(rows.decoupling * effort), 0)
-    recovery = dynamics.along(rows.drift, dynamics.drift) + ca.sum2(pull * effort)
-    return ca.if_else(recovery > 0, deficit / (2 * recovery), 0)
-
-
-def _with_command(rows: Derivatives, previous: ca.SX) -> list[ca.SX]:
-    """Return the derivatives 1…n, the last under the previous command."""
-    return [*rows.lower[1:], rows.drift + ca.mtimes(rows.decoupling, previous)]
+    def _with_command(self, rows: Derivatives) -> list[ca.SX]:
+        """Return the derivatives 1…n, the last under the previous command."""
+        return [*rows.lower[1:], rows.drift + ca.mtimes(rows.decoupling, self._present)]

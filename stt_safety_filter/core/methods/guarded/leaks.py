@@ -28,12 +28,12 @@ class Leaks:
         self._dynamics, self._spec, self._kernel, self._tick = dynamics, design.spec, design.kernel, tick
         self._rows, self._poles = group.group.derivatives, group.poles
         self._sensed = group.group.sensed
-        self._cut = self._sag = ca.SX(0.0)
+        self.cut = self._sag = ca.SX(0.0)
         x, h = dynamics.x.vector, self._rows.lower[0]
         if self._spec.actuator.bandwidth and group.probes.convex:
             # The robot trails the point that the rows steer, and cuts the corners that this point goes round.
             # Twice the present cut covers its growth while the robot speeds up.
-            self._cut = 2 * ca.fmax(h - ca.substitute(h + ca.jtimes(h, x, lag_offset), x, x - lag_offset), 0)
+            self.cut = 2 * ca.fmax(h - ca.substitute(h + ca.jtimes(h, x, lag_offset), x, x - lag_offset), 0)
         if self._rows.degree == 1 and dynamics.model.velocity_commanded and group.probes.concave:
             # A velocity that is held for a tick leaves a boundary which bends down.
             motion = ca.mtimes(dynamics.input_matrix, tick.previous)
@@ -49,7 +49,7 @@ class Leaks:
             push = push + tolerance * ca.densify(ca.sum2(ca.fabs(effects)) - ca.fabs(ca.sum2(effects)))
         # A steady push shifts h through each of the loop's lags, and the estimate through the kernel's.
         shift = float(np.prod(1 / np.array(self._poles) + self._kernel.lag))
-        return self._cut + push * shift * (1 if self._spec.max_rate is None else 2)
+        return self.cut + push * shift * (1 if self._spec.max_rate is None else 2)
 
     def without_unasked_motion(self, gain: ca.SX, bound: ca.SX, scale: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Lower a velocity row's demand until standing still meets it. The row is `scale` times ḣ.
@@ -70,7 +70,7 @@ class Leaks:
         """Return c such that the leaks lower ḣ by at most c·u, for commands near those expected."""
         rows, nominal = self._rows, self._tick.nominal
         used = self._tick.previous * ca.sparsify(ca.DM(rows.inputs))
-        curved = self._sag + self._cut * max(self._poles)
+        curved = self._sag + self.cut * max(self._poles)
         charge = ca.sparsify(
             ca.mtimes(curved * np.ones(rows.decoupling.size1()) / (ca.sumsqr(used) + _TINY), used.T)
         )

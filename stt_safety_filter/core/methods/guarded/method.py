@@ -8,10 +8,18 @@ from stt_safety_filter.core.design.guarantees import Guarantees
 from stt_safety_filter.core.design.loop import coefficients, delay_margin_of
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.base import Estimator, Memory, Method, Rows, TickInputs, TickOutputs
+from stt_safety_filter.core.methods.base import (
+    Estimator,
+    Memory,
+    Method,
+    Rows,
+    TickInputs,
+    TickOutputs,
+)
 from stt_safety_filter.core.methods.guarded.actuation import Actuation
 from stt_safety_filter.core.methods.guarded.leaks import Leaks
 from stt_safety_filter.core.methods.guarded.promises import loop_gain, promise
+from stt_safety_filter.core.methods.guarded.rolled import RolledRows
 from stt_safety_filter.core.methods.guarded.scheduled import ScheduledRows
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
@@ -33,31 +41,40 @@ class Guarded(Method):
         actuation = Actuation(spec, tick, memory)
         delivered = [gain * actuation.delivered for gain in gains]
         known = self._estimator.build(dynamics, design, delivered, tick, memory)
-        estimates = known.states
 
         true_gain, lag_offset = ca.SX.sym("gain"), ca.SX.sym("offset", len(dynamics.x))
-        parts = []
-        for group in design.groups:
-            rows = group.group.derivatives
-            if rows.degree:
-                leaks = Leaks(dynamics, design, group, tick, lag_offset)
-                parts += ScheduledRows(dynamics, spec, group, tick, true_gain).build(leaks)
-            else:
-                parts.append(Rows(rows.decoupling, ca.DM(group.margins) - rows.drift, group.group.owners))
-        template = Rows.stack(parts)
+        symbols, values = [dynamics.x.vector, dynamics.t, true_gain, lag_offset], []
+        for gain, estimate in zip(gains, known.states, strict=True):
+            state, t = actuation.on_arrival(dynamics, estimate, tick.t, gain, known.push)
+            offset = actuation.lag_offset(dynamics, state, t, gain, known.push)
+            values.append([state + offset, t + (spec.lead - spec.actuator.delay), ca.SX(gain), offset])
 
-        copies = []
-        for gain, estimate in zip(gains, estimates, strict=True):
-            state, t = actuation.on_arrival(dynamics, estimate, tick.t, gain)
-            offset = actuation.lag_offset(dynamics, state, t, gain)
-            matrix, bound = ca.substitute(
-                [template.matrix, template.bound],
-                [dynamics.x.vector, dynamics.t, true_gain, lag_offset],
-                [state + offset, t + (spec.lead - spec.actuator.delay), ca.SX(gain), offset],
+        def place(template: list[ca.SX]) -> list[list[ca.SX]]:
+            return [ca.substitute(template, symbols, own) for own in values]
+
+        closed, rolled = [], []
+        for group in design.groups:
+            rows, owners = group.group.derivatives, group.group.owners
+            if not rows.degree:
+                closed.append(Rows(rows.decoupling, ca.DM(group.margins) - rows.drift, owners))
+                continue
+            margins = ca.DM(group.margins) + known.margins[owners.tolist(), 0]
+            leaks = Leaks(dynamics, design, group, tick, lag_offset)
+            if design.backup is None:
+                closed += ScheduledRows(dynamics, spec, group, tick, known, true_gain).build(margins, leaks)
+            else:
+                rolled.append(margins + leaks.cut)
+        parts, stop = [], None
+        if closed:
+            matrix, bound, owners = Rows.stack(closed)
+            parts = [Rows(copy[0], copy[1], owners) for copy in place([matrix, bound])]
+        if rolled:
+            braking, stop = RolledRows(design, tick, known, true_gain).build(
+                ca.vertcat(*rolled), place, memory
             )
-            copies.append(Rows(matrix, bound, template.owners))
+            parts.append(braking)
         return TickOutputs(
-            sum(estimates) / len(estimates), Rows.stack(copies), actuation.delivered + known.push
+            sum(known.states) / len(gains), Rows.stack(parts), actuation.delivered + known.push, stop
         )
 
     def stable(

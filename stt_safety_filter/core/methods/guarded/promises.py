@@ -39,35 +39,36 @@ def _braking(design: Design, group: GroupDesign) -> tuple[str, str]:
     spec, probes, degree = design.spec, group.probes, len(group.poles)
     if probes is None:
         return "proved", "the command meets this limit on every feasible tick."
+    if design.backup is not None:
+        if not design.backup.holds:
+            return "absent", "braking within the limits; no stop passed its check."
+        return (
+            "estimated",
+            f"braking within the limits, by rolling the {design.backup.source} stop forward. That is "
+            "proved in continuous time; the steps and the stop's end were checked by simulation.",
+        )
     push = np.maximum(probes.decoupling * spec.low, probes.decoupling * spec.high).sum(axis=2)
     spare = (push * (1 - spec.actuator.gain_tolerance) + probes.drift)[probes.decoupling.any(axis=2)]
     if np.any(spare < 0) or (degree > 1 and np.any(spare == 0)):
-        return (
-            "absent",
-            "safety on all of the boundary; on part of it the actuator cannot push back.",
-        )
-    if degree > 1 and probes.convex and probes.concave and not group.group.sensed:
+        return "absent", "safety on all of the boundary; on part of it the actuator cannot push back."
+    if degree > 1 and probes.wavy and not group.group.sensed:
         return (
             "estimated",
             "braking within the limits, only while a stop is shorter than a wave of h, which bends both "
             "ways; keep it so with position or speed limits.",
         )
-    still = not probes.drift.any() and not group.group.sensed and np.all((spec.low <= 0) & (spec.high >= 0))
-    bare = group.axes is not None and group.axes.cluster.bare
-    if degree == 1 and spec.max_rate is None and still and bare:
-        return (
-            "proved",
-            "a zero command always meets the row, so with an exact model h does not fall below its margin.",
-        )
-    if not bare:
-        return (
-            "estimated",
-            "braking within the limits, from the authority here and at points on the boundary.",
-        )
-    flat = not (probes.convex or probes.concave) and len(group.group.coordinates) == 1
-    if degree == 2 and spec.max_rate is None and flat:
-        return "proved", "with an exact model, a robot that starts at rest stops in time within the limits."
-    return "estimated", "braking within the limits; its constants were checked by simulation, not proved."
+    if spec.max_rate is None and group.axes is not None and not group.group.sensed:
+        if degree == 1 and not probes.drift.any():
+            return (
+                "proved",
+                "a zero command always meets the row, so with an exact model h stays above its margin.",
+            )
+        if degree == 2 and not (probes.convex or probes.concave) and len(group.group.coordinates) == 1:
+            return (
+                "proved",
+                "with an exact model, a robot that starts at rest stops in time within the limits.",
+            )
+    return "estimated", "braking within the limits, by a closed form that was checked by simulation."
 
 
 def loop_gain(design: Design, group: GroupDesign, s: Spectrum) -> Spectrum:

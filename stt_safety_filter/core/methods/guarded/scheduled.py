@@ -6,9 +6,9 @@ import casadi as ca
 
 from stt_safety_filter.core.design.result import GroupDesign
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.base import Rows, TickInputs
+from stt_safety_filter.core.methods.base import Estimate, Rows, TickInputs
 from stt_safety_filter.core.methods.guarded.braking import Schedule, lag_polynomial
-from stt_safety_filter.core.methods.guarded.horizon import squared_horizon
+from stt_safety_filter.core.methods.guarded.horizon import Horizons
 from stt_safety_filter.core.methods.guarded.leaks import Leaks
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives
@@ -19,25 +19,31 @@ class ScheduledRows:
     """Builds rows in the model's own symbols, for an actuator whose true gain is `gain`."""
 
     def __init__(
-        self, dynamics: Dynamics, spec: Specification, design: GroupDesign, tick: TickInputs, gain: ca.SX
+        self,
+        dynamics: Dynamics,
+        spec: Specification,
+        design: GroupDesign,
+        tick: TickInputs,
+        known: Estimate,
+        gain: ca.SX,
     ) -> None:
         assert design.probes is not None
         self._dynamics, self._spec, self._design, self._probes = dynamics, spec, design, design.probes
-        self._previous, self._gain = tick.previous, gain
+        self._previous, self._gain, self._push = tick.previous, gain, known.push
         self._rows = design.group.derivatives
         self._axes = design.axes
-        stretch = squared_horizon(dynamics, spec, design, tick.previous)
+        stretch = Horizons(dynamics, spec, known, tick.previous).of(design)
         self._ramped, ramp = spec.max_rate is not None, None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
-            inputs = (self._rows if self._axes is None else self._axes.cluster.positions).inputs
+            inputs = (self._rows if self._axes is None else self._axes.cluster).inputs
             ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), spec.sweep_time(inputs))
             ramp = ca.fmax(ramp, 2 * spec.period)
             self._step = ca.fmin(ca.fmax(tick.since_command, 1e-3 * spec.period), ramp / 2)
         self._schedule = Schedule(design.poles, stretch, ramp)
 
-    def build(self, leaks: Leaks) -> list[Rows]:
-        margin = ca.DM(self._design.margins) + leaks.allowance()
+    def build(self, margin: ca.SX, leaks: Leaks) -> list[Rows]:
+        margin = margin + leaks.allowance()
         order, views = len(self._schedule.lags), []
         if self._axes is not None and self._probes.concave and order > 1:
             views.append(self._along_chord(self._axes.positions, self._axes.moving))
@@ -57,15 +63,16 @@ class ScheduledRows:
         """Return the time derivative of `expression` while the previous command is held."""
         dynamics = self._dynamics
         return dynamics.along(
-            expression, dynamics.drift + ca.mtimes(dynamics.input_matrix, self._gain * self._previous)
+            expression,
+            dynamics.drift + ca.mtimes(dynamics.input_matrix, self._gain * self._previous + self._push),
         )
 
     def _extended(self, rows: Derivatives) -> Derivatives:
         """With a rate limit the command is one more state, and the input is its change over a tick."""
-        gain = self._gain * rows.decoupling
+        gain, drift = self._gain * rows.decoupling, rows.drift + ca.mtimes(rows.decoupling, self._push)
         if not self._ramped:
-            return Derivatives(rows.lower, rows.drift, gain)
-        current = rows.drift + ca.mtimes(gain, self._previous)
+            return Derivatives(rows.lower, drift, gain)
+        current = drift + ca.mtimes(gain, self._previous)
         coasting = self._along_motion(current)
         gain = _by_row(gain, 1 / self._step)
         if rows.degree == 1 and not self._dynamics.input_matrix.is_constant():

@@ -1,0 +1,82 @@
+"""A stop derived from the model: a linear-quadratic regulator (LQR) about rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.backup.rest import Rest, Rests
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+
+_NEGLIGIBLE = 1e-9
+
+
+def regulator(
+    dynamics: Dynamics, rests: Rests, held: Sequence[int], amplitude: Array, speed: float, demand: float
+) -> ca.SX | None:
+    """Return the input that settles every state but the `held` ones; None if no gain does.
+
+    Each input is weighed by its `amplitude`, and each state by how far the inputs move it from `speed` rad/s
+    upwards. The loop's bandwidth is then about `speed`, in any units. A velocity asks an input for at most
+    `demand` amplitudes, so that a long stop is at a steady tilt, say, instead of an ever steeper one.
+    """
+    from scipy.linalg import solve_continuous_are
+
+    rest = rests.reference
+    assert rest is not None
+    held, family = rest.family(held)
+    count = rest.state.size
+    settled = [state for state in range(count) if state not in held]
+    # From x to its distance from the rest that has the same held states.
+    along = family @ np.eye(count)[held]
+    distance = (np.eye(count) - along[:count])[settled]
+    offset = dynamics.x.vector - ca.DM(rest.state)
+    change = ca.mtimes(_sparse(along[count:]), offset)
+    if settled:
+        a, b = (distance @ rest.a)[:, settled], distance @ rest.b * amplitude
+        identity = np.eye(len(settled))
+        try:
+            # Off the imaginary axis, where a resonance would make the response infinite.
+            s = speed * np.exp(0.4j * np.pi) * 2.0 ** np.arange(8)[:, None, None]
+            size = np.linalg.norm(np.linalg.solve(s * identity - a, b[None]), axis=2).max(axis=0)
+            size = np.where(size > _NEGLIGIBLE * size.max(), size, 1.0)
+            a, b = a * size / size[:, None], b / size[:, None]
+            # The shift lets a mode that no input reaches, and that never decays, be.
+            cost = solve_continuous_are(a - 1e-6 * speed * identity, b, identity, np.eye(amplitude.size))
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+        gain, errors = (b.T @ cost) / size, ca.vertsplit(ca.mtimes(_sparse(distance), offset))
+        for place in np.flatnonzero(np.isin(settled, rests.velocities) & np.isfinite(demand)).tolist():
+            most = demand / np.abs(gain[:, place]).max()
+            errors[place] = ca.fmin(ca.fmax(errors[place], -most), most)
+        change = change - ca.mtimes(_sparse(amplitude[:, None] * gain), ca.vertcat(*errors))
+    wanted = ca.mtimes(_sparse(rest.a), offset) + ca.mtimes(_sparse(rest.b), change)
+    return _inverted(dynamics, rest, ca.DM(rest.command) + change, wanted, amplitude)
+
+
+def _inverted(dynamics: Dynamics, rest: Rest, linear: ca.SX, wanted: ca.SX, amplitude: Array) -> ca.SX:
+    """Correct the input `linear` until the states that it drives change at the rates `wanted`.
+
+    That is dynamic inversion. It carries the regulator to rests where gravity or inertia differ.
+    """
+    x, motion = dynamics.x.vector, dynamics.rate_of_change
+    strength = np.abs(rest.b) @ amplitude
+    driven = np.flatnonzero(strength > _NEGLIGIBLE * strength.max()).tolist()
+    slopes = ca.jacobian(motion[driven, 0], ca.vertcat(x, dynamics.u.vector))
+    if slopes.is_constant() and not ca.depends_on(motion, dynamics.t):
+        return linear
+    # An input with no effect at rest, as steering has none, keeps its trim.
+    used = amplitude * (np.abs(rest.b).max(axis=0) > 0)
+    weights = ca.diag(ca.DM(1 / strength[driven]))
+    matrix = ca.mtimes([weights, ca.sparsify(dynamics.input_matrix)[driven, :], _sparse(np.diag(used))])
+    error = ca.mtimes(weights, (wanted - dynamics.derivative(x, linear, dynamics.t))[driven, 0])
+    normal = ca.mtimes(matrix.T, matrix) + _NEGLIGIBLE * ca.DM.eye(amplitude.size)
+    return linear + ca.DM(used) * ca.ldl_solve(ca.mtimes(matrix.T, error), *ca.ldl(normal, False))
+
+
+def _sparse(matrix: Array) -> ca.DM:
+    """Drop what is only rounding, which every step of a rollout would have to multiply."""
+    return ca.sparsify(ca.DM(matrix * (np.abs(matrix) > _NEGLIGIBLE * np.abs(matrix).max(initial=0.0))))

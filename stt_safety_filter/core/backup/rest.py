@@ -1,0 +1,160 @@
+"""States in which a model can rest, and which of its states a stop may leave where they are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.boundary import PROBES
+from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.design.specification import BRAKING_SHARE, Specification
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
+
+_NEWTON_STEPS = 30
+_RANK = 1e-9  # A singular value or pivot below this share of the largest counts as zero.
+
+
+class Rest(NamedTuple):
+    """A state and an input with ẋ = 0, and the model there: δẋ = `a`·δx + `b`·δu."""
+
+    state: Array
+    command: Array
+    a: Array
+    b: Array
+
+    def family(self, preferred: Sequence[int]) -> tuple[list[int], Array]:
+        """Return the states that pick one rest among those nearby, and ∂(x, u)/∂(those states).
+
+        Only states in `preferred` are taken, in that order. A cart's position is one, and so is the angle
+        of a pendulum that its motor can hold.
+        """
+        joint = np.hstack([self.a, self.b])
+        scale = np.linalg.norm(joint, axis=0)
+        scale[scale == 0] = 1.0
+        held: list[int] = []
+        fixed = np.zeros(scale.size, dtype=bool)
+        for state in preferred:
+            fixed[state] = True
+            others, own = (joint / scale)[:, ~fixed], joint[:, state] / scale[state]
+            if np.linalg.norm(others @ np.linalg.lstsq(others, own, rcond=_RANK)[0] - own) < 1e-6:
+                held.append(state)
+            else:
+                fixed[state] = False
+        slopes = np.zeros((scale.size, len(held)))
+        slopes[held] = np.eye(len(held))
+        others = (joint / scale)[:, ~fixed]
+        slopes[~fixed] = -np.linalg.lstsq(others, joint[:, held], rcond=_RANK)[0] / scale[~fixed, None]
+        return held, slopes
+
+
+class Rests:
+    """Where a model rests.
+
+    Attributes:
+        reference: The rest nearest the origin that the barriers allow; None for a vehicle that cannot halt.
+        held: The states that differ from rest to rest. A stop settles all the others.
+        velocities: The other states that move the held ones directly.
+        trim: The input at `reference`, or else the one nearest zero.
+        starts: A state on the boundary for each probe, at rest if there is one, with its input in `commands`.
+    """
+
+    def __init__(self, rows: BarrierRows, spec: Specification, probes: Mapping[RowGroup, Probes]) -> None:
+        dynamics, self._spec = rows.dynamics, spec
+        x, u = dynamics.x.vector, dynamics.u.vector
+        motion = dynamics.rate_of_change
+        self._model = bind([x, u, dynamics.t], [motion, ca.jacobian(motion, ca.vertcat(x, u)).T])
+        read = sorted({state for group in probes for state in group.coordinates})
+        self.cyclic = [state for state in range(x.numel()) if not ca.depends_on(motion, x[state])]
+        """The states on which no derivative depends."""
+        self._order = list(dict.fromkeys([*self.cyclic, *read, *range(x.numel())]))
+        places = _on_boundaries(probes)
+
+        self.reference, self.held = self._reference(rows, [np.zeros(x.numel()), *np.nan_to_num(places)])
+        self.trim = np.clip(0.0, spec.low, spec.high) if self.reference is None else self.reference.command
+        self.velocities: list[int] = []
+        self.commands = np.tile(self.trim, (PROBES, 1))
+        # What no barrier reads, such as a heading, may have any value.
+        spread = np.random.default_rng(0).uniform(-np.pi, np.pi, places.shape)
+        if self.reference is None:
+            self.starts = np.where(np.isnan(places), spread + 1.2 * np.pi, places)
+            return
+        self.velocities = sorted({*np.nonzero(self.reference.a[self.held])[1].tolist()} - {*self.held})
+        self.starts = np.tile(self.reference.state, (PROBES, 1))
+        free = np.isin(np.arange(x.numel()), self.held, invert=True)
+        for index, place in enumerate(np.where(np.isnan(places), self.starts + spread, places)):
+            rest = self._solve(np.where(free, self.reference.state, place), free)
+            if rest is not None and self._within_reserve(rest.command):
+                self.starts[index], self.commands[index] = rest.state, rest.command
+
+    def linearised(self, state: Array, command: Array) -> tuple[Array, Array, Array]:
+        """Return ẋ, ∂ẋ/∂x and ∂ẋ/∂u."""
+        motion, slopes = self._model(state, command, 0.0)
+        a, b = np.hsplit(slopes.reshape(state.size, -1), [state.size])
+        return motion, a, b
+
+    def _reference(self, rows: BarrierRows, guesses: list[Array]) -> tuple[Rest | None, list[int]]:
+        for guess in guesses:
+            rest = self._solve(guess, np.ones(guess.size, dtype=bool))
+            if rest is not None:
+                held = rest.family(self._order)[0]
+                lowest = bind([rows.dynamics.x.vector], [lowest_limit(rows, held)])
+                if lowest(rest.state)[0][0] >= -_RANK:
+                    return rest, held
+        return None, []
+
+    def _within_reserve(self, command: Array) -> bool:
+        needed = self.trim + (command - self.trim) / self._spec.braking_share * BRAKING_SHARE**-0.5
+        return bool(np.all((self._spec.low - _RANK <= needed) & (needed <= self._spec.high + _RANK)))
+
+    def _solve(self, state: Array, free: NDArray[np.bool_]) -> Rest | None:
+        """Run Newton's method on ẋ = 0, moving the `free` states and the inputs within their limits."""
+        low, high = self._spec.low, self._spec.high
+        command = np.clip(0.0, low, high)
+        for _ in range(_NEWTON_STEPS):
+            motion, a, b = self.linearised(state, command)
+            if not np.isfinite(motion.sum() + a.sum() + b.sum()):
+                return None
+            if np.abs(motion).max() <= _RANK * (1 + np.abs(state).max()):
+                return Rest(state, command, a, b)
+            reach = high - low
+            for _ in range(2):  # The second pass leaves out the inputs that are stuck at a limit.
+                step = -np.linalg.lstsq(np.hstack([a * free, b * reach]), motion, rcond=_RANK)[0]
+                moved = np.clip(command + reach * step[state.size :], low, high)
+                reach = reach * (moved != command)
+            state, command = state + step[: state.size], moved
+        return None
+
+
+def limits_on_motion(rows: BarrierRows, held: Sequence[int]) -> list[RowGroup]:
+    """Return the groups that read no held state, as a limit on tilt or on acceleration does."""
+    return [
+        group
+        for group in rows.groups
+        if group.derivatives.degree
+        and not group.sensed
+        and not set(group.coordinates) & set(held)
+        and not ca.depends_on(group.derivatives.lower[0], rows.dynamics.t)
+    ]
+
+
+def lowest_limit(rows: BarrierRows, held: Sequence[int]) -> ca.SX:
+    """Return the lowest h among the limits on motion; 1 if that is higher, or there is none."""
+    return ca.mmin(ca.vertcat(ca.SX(1.0), *(g.derivatives.lower[0] for g in limits_on_motion(rows, held))))
+
+
+def _on_boundaries(probes: Mapping[RowGroup, Probes]) -> Array:
+    """Return a point for each probe, on the boundaries of the groups in turn. An unread state is NaN."""
+    groups = list(probes)
+    places = np.full(probes[groups[0]].points.shape[1:], np.nan)
+    for index, place in enumerate(places):
+        for turn in range(min(len(groups), PROBES), 0, -1):
+            group = groups[(index + turn - 1) % len(groups)]
+            points, read = probes[group].points, list(group.coordinates)
+            place[read] = points[index % len(points), index, read]
+    return places
