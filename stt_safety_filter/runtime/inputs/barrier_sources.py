@@ -10,12 +10,16 @@ from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource
+from stt_safety_filter.runtime.inputs.frames.buffer import Frames
+from stt_safety_filter.runtime.inputs.frames.placed import PlacedSource
 from stt_safety_filter.runtime.inputs.range_source import RangeSource
+from stt_safety_filter.runtime.inputs.source import Source
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import rotate, unit_quaternion
 from stt_safety_filter.runtime.messages.headers import frame_of
 from stt_safety_filter.runtime.messages.transforms import pose_matrix
 from stt_safety_filter.settings import Settings
+from stt_safety_filter.settings.kinds.barriers import FramedSettings
 from stt_safety_filter.settings.kinds.range import RangeSensorSettings
 from stt_safety_filter.settings.kinds.sensors import MovingObstacleSettings, TopicBarrierSettings
 from stt_safety_filter.settings.schema.forms import message_type
@@ -25,7 +29,7 @@ from stt_safety_filter.settings.schema.sections import prefixed
 class DecodedSource(BarrierSource):
     """A topic whose messages the barrier's own settings decode, as a plug-in's do."""
 
-    def __init__(self, name: str, settings: TopicBarrierSettings, state: StateSource) -> None:
+    def __init__(self, name: str, settings: TopicBarrierSettings, state: StateSource, frames: Frames) -> None:
         if not settings.message_type or type(settings).decode is TopicBarrierSettings.decode:
             raise ConfigError(
                 f"barriers.{name}: nothing would read {settings.topic}, so the barrier would guard nothing;"
@@ -42,7 +46,9 @@ class DecodedSource(BarrierSource):
 class ObstacleSource(BarrierSource):
     """Another body's Odometry."""
 
-    def __init__(self, name: str, settings: MovingObstacleSettings, state: StateSource) -> None:
+    def __init__(
+        self, name: str, settings: MovingObstacleSettings, state: StateSource, frames: Frames
+    ) -> None:
         super().__init__(name, settings, settings.message_type, state)
         self._settings = settings
         self._origin = pose_matrix(settings.origin or (0.0, 0.0, 0.0))
@@ -66,7 +72,8 @@ class ObstacleSource(BarrierSource):
 
 # The nearest of a kind's base classes decides. A kind needs a source of its own only for more than one
 # topic, or to look at the state's messages.
-SOURCES: dict[type, Callable[[str, Any, StateSource], BarrierSource]] = {
+SOURCES: dict[type, Callable[[str, Any, StateSource, Frames], Source]] = {
+    FramedSettings: PlacedSource,
     RangeSensorSettings: RangeSource,
     MovingObstacleSettings: ObstacleSource,
     TopicBarrierSettings: DecodedSource,
@@ -74,18 +81,20 @@ SOURCES: dict[type, Callable[[str, Any, StateSource], BarrierSource]] = {
 
 
 def barrier_sources(
-    settings: Settings, barriers: Sequence[Barrier], state: StateSource
-) -> list[BarrierSource]:
+    settings: Settings, barriers: Sequence[Barrier], state: StateSource, frames: Frames
+) -> list[Source]:
     """One source for each barrier that reads a topic. A barrier that would never get its data is refused."""
     takes_data = {barrier.name for barrier in barriers if isinstance(barrier, DataBarrier)}
     sources = []
     for name, kind in settings.barriers.items():
         source = next((SOURCES[base] for base in type(kind).__mro__ if base in SOURCES), None)
+        if source is PlacedSource and not getattr(kind, "frame", None) and name not in takes_data:
+            continue
         if (source is not None) != (name in takes_data):
             raise ConfigError(
                 f"barriers.{name}: would never get its data; {type(kind).__name__} must both subclass"
                 f" TopicBarrierSettings and build a DataBarrier with the name {name!r}"
             )
         if source is not None:
-            sources.append(source(name, kind, state))
+            sources.append(source(name, kind, state, frames))
     return sources

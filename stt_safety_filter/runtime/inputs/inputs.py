@@ -15,6 +15,7 @@ from stt_safety_filter.runtime.cause import NO_CAUSE, STALL, Cause, Reason
 from stt_safety_filter.runtime.inputs.barrier_sources import barrier_sources
 from stt_safety_filter.runtime.inputs.command_source import CommandSource
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
+from stt_safety_filter.runtime.inputs.frames.buffer import Frames
 from stt_safety_filter.runtime.inputs.source import Source, Subscription
 from stt_safety_filter.runtime.inputs.state_input import Sample, StateInput
 from stt_safety_filter.runtime.messages.heading import Heading
@@ -46,14 +47,16 @@ class Inputs(Stateful):
         model = safety_filter.model
         self.emergency_stop = EmergencyStop(settings.emergency_stop)
         self.state = StateInput(settings, list(model.states))
-        self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0])
+        self.frames = Frames(self.state.sources[0], settings.node.frame)
+        self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0], self.frames)
         self.command = CommandSource(settings.command, model, self.state.sources)
         body = settings.command.frame == "body"
         self.heading = Heading(settings, model.inputs, self.state.sources) if body else None
         self.sources: list[Source] = [self.emergency_stop, *self.state.sources, *self.barriers, self.command]
-        self.subscriptions = _distinct([wanted for source in self.sources for wanted in source.subscriptions])
+        readers = [*self.sources, self.frames]
+        self.subscriptions = _distinct([wanted for source in readers for wanted in source.subscriptions])
         self._readers: dict[str, list[Source]] = {}
-        for source in self.sources:
+        for source in readers:
             for topic in dict.fromkeys(wanted.topic for wanted in source.subscriptions):
                 self._readers.setdefault(topic, []).append(source)
         self.longest_stall = max(min(source.timeout for source in self.sources), 2 / settings.rate)
@@ -117,7 +120,7 @@ class Inputs(Stateful):
 
     def rewind(self, now: float) -> None:
         """Drop what was received on the old clock."""
-        for source in self.sources:
+        for source in (*self.sources, self.frames):
             source.forget()
         self.lose_state()
         self._warn(

@@ -74,7 +74,7 @@ class Source(Stateful):
     ) -> None:
         self.name = name
         self.subscriptions = tuple(subscriptions)
-        self.topic = self.subscriptions[0].topic
+        self.topic = self.subscriptions[0].topic if self.subscriptions else ""
         self.timeout = math.inf if timeout is None else timeout + _ROUNDING
         self.rate = rate
         self.stamp_advice = f"if the stamps are wrong, set {section or name}.ignore_stamps"
@@ -87,6 +87,13 @@ class Source(Stateful):
 
     def feed(self, safety_filter: SafetyFilter, now: float) -> None:
         """Hand new data to the filter, just before it steps. An `InputError` makes this tick a fault."""
+
+    def restart(self, now: float, cause: Cause) -> None:
+        """Hear that the state is back after `cause`, perhaps somewhere else."""
+
+    def warnings(self) -> list[str]:
+        """What the operator should know for as long as it lasts."""
+        return []
 
     def duration(self, message: Any) -> float:
         """Seconds after its stamp for which a message's data was still being gathered."""

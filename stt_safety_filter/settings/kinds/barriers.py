@@ -2,15 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.box import BoxBarrier
 from stt_safety_filter.core.barriers.expression import ExpressionBarrier
+from stt_safety_filter.core.barriers.maps.region import FramedRegion
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
-from stt_safety_filter.settings.schema.forms import variable_name
+from stt_safety_filter.settings.schema.forms import topic_name, variable_name
 from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, Texts, check_order, key
 
 
@@ -41,6 +43,27 @@ class BarrierSettings(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
+class FollowingSettings(BarrierSettings):
+    """A barrier that may lie in another frame than the state."""
+
+    tf_topic: str = key(
+        "/tf", "The transforms to its frame; tf_static beside it is heard too.", form=topic_name
+    )
+    tf_timeout: float = key(
+        1.0, "Age of a moving transform at which the robot is stopped.", unit="s", above=0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FramedSettings(FollowingSettings):
+    frame: str | None = key(None, "The frame that it is given in, such as map; by default the state's.")
+
+    def in_frame(self, region: Barrier, axes: Sequence[str]) -> Barrier:
+        """`region`, which reads the states `axes`, as it lies in `frame`."""
+        return FramedRegion(region, self.frame, axes) if self.frame else region
+
+
+@dataclass(frozen=True, kw_only=True)
 class ExpressionBarrierSettings(BarrierSettings):
     """A barrier of your own."""
 
@@ -51,7 +74,7 @@ class ExpressionBarrierSettings(BarrierSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BoxSettings(BarrierSettings):
+class BoxSettings(FramedSettings):
     """Lower and upper limits on states. `.inf` leaves a side open."""
 
     states: Texts = key(REQUIRED, "The states to limit.", form=variable_name)
@@ -69,4 +92,5 @@ class BoxSettings(BarrierSettings):
         return sum(math.isfinite(limit) for side in sides for limit in side)
 
     def build(self, name: str, model: Model) -> Barrier:
-        return BoxBarrier(name, self.states, self.min or -math.inf, self.max or math.inf, **self.tuning)
+        box = BoxBarrier(name, self.states, self.min or -math.inf, self.max or math.inf, **self.tuning)
+        return self.in_frame(box, self.states)

@@ -8,7 +8,7 @@ from stt_safety_filter.core.barriers.shapes import HalfSpace, Polygon, Sphere
 from stt_safety_filter.core.barriers.speed import CommandSpeedLimit, StateSpeedLimit
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
-from stt_safety_filter.settings.kinds.barriers import BarrierSettings
+from stt_safety_filter.settings.kinds.barriers import BarrierSettings, FramedSettings
 from stt_safety_filter.settings.schema.forms import variable_name
 from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, Texts, key
 
@@ -16,7 +16,7 @@ _VELOCITIES = {"x": ("x_dot", "u_x", "vx", "v"), "y": ("y_dot", "u_y", "vy"), "z
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegionSettings(BarrierSettings):
+class RegionSettings(FramedSettings):
     axes: Texts = key((), "The state of each coordinate; by default x, y, z.", form=variable_name)
     clearance: float = key(0.0, "Kept from the boundary: the robot's radius.", unit="m", at_least=0)
 
@@ -34,7 +34,8 @@ class HalfSpaceSettings(RegionSettings):
     normal: Floats = key(REQUIRED, "Points to the safe side; of any length.")
 
     def build(self, name: str, model: Model) -> Barrier:
-        return HalfSpace(name, self.point, self.normal, **self.options)
+        region = HalfSpace(name, self.point, self.normal, **self.options)
+        return self.in_frame(region, region.axes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +47,8 @@ class SphereSettings(RegionSettings):
     keep: Literal["out", "in"] = key("out", "Where the robot stays.")
 
     def build(self, name: str, model: Model) -> Barrier:
-        return Sphere(name, self.centre, self.radius, keep_in=self.keep == "in", **self.options)
+        region = Sphere(name, self.centre, self.radius, keep_in=self.keep == "in", **self.options)
+        return self.in_frame(region, region.axes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +65,8 @@ class PolygonSettings(RegionSettings):
         return len(set(zip(self.vertices[::2], self.vertices[1::2], strict=False)))
 
     def build(self, name: str, model: Model) -> Barrier:
-        return Polygon(name, self.vertices, keep_in=self.keep == "in", **self.options)
+        region = Polygon(name, self.vertices, keep_in=self.keep == "in", **self.options)
+        return self.in_frame(region, region.axes)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Barriers that lie in a frame of their own, such as the map: regions, occupancy grids and slow zones."""
