@@ -1,4 +1,4 @@
-"""A design as data, as the paper's six steps in text, and as a plot."""
+"""A design as data, as its verdict and the paper's six steps in text, and as a plot."""
 
 from __future__ import annotations
 
@@ -18,13 +18,17 @@ from stt_safety_filter.core.design.guarantees import guarantees
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.report.table import format_table
+from stt_safety_filter.sim.verdict.judge import Verdict
 
 Data = dict[str, Any]
 _MOST_LINES = 30
 
 
-def design_data(safety: SafetyFilter) -> Data:
-    """Return the design as plain data. None stands for a figure that is infinite or does not apply."""
+def design_data(safety: SafetyFilter, verdict: Verdict | None = None) -> Data:
+    """Return the design as plain data. None stands for a figure that is infinite or does not apply.
+
+    With a `verdict` it starts with that, and leaves out each risk that the verdict does not support.
+    """
     design, spec, kernel = safety.design, safety.design.spec, safety.design.kernel
     data: Data = {
         "method": safety.tuning.method,
@@ -51,7 +55,18 @@ def design_data(safety: SafetyFilter) -> Data:
             "A_d": held.tolist(),
             "B_d": injected.tolist(),
         }
-    return data
+    return data if verdict is None else _with_verdict(data, verdict)
+
+
+def _with_verdict(data: Data, verdict: Verdict) -> Data:
+    summary = asdict(verdict)
+    for name, finding in summary.pop("barriers").items():
+        data["barriers"][name] |= {
+            key: None if value in (math.inf, -math.inf) else value for key, value in finding.items()
+        }
+        if not verdict.has_risk(name):
+            data["barriers"][name] |= {"risk": None, "crossing_rate": None}
+    return {"verdict": {"good": verdict.good, **summary}, **data}
 
 
 def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
@@ -68,6 +83,7 @@ def _barriers(design: Design) -> Iterator[tuple[str, Data]]:
 
 
 def design_text(safety: SafetyFilter, data: Data) -> str:
+    """Return the report for `data`, which must hold a verdict."""
     spec, actuator, kernel = safety.design.spec, safety.actuator, data["kernel"]
 
     def table(**columns: str) -> str:
@@ -101,14 +117,25 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
         delta="δ",
         survival_horizon="survival horizon to 1 % (s)",
     )
+    verdict = data["verdict"]
+    runs = [
+        *_bullets(verdict["reasons"] + verdict["notes"]),
+        f"{verdict['runs']} hostile runs, {verdict['seconds']:.0f} s in all, with the noise, delay, lag, "
+        "gain and push as declared:",
+        table(outcome="outcome", start_h="driven from h", lowest_h="lowest h", margin="margin"),
+    ]
+    margins = [table(margin="margin", h_std="std of h", risk="risk per hour")]
+    if verdict["no_risk"]:
+        margins = [table(margin="margin", h_std="std of h"), f"No risk is given: {verdict['no_risk']}."]
     sections = {
+        f"Verdict: {verdict['grade'] if verdict['good'] else verdict['grade'].upper()}": runs,
         "1. Hardware": hardware,
         "2. Geometry": [table(rows="rows", relative_degree="relative degree")],
         "3. Kernel": memory,
         "4. Coefficients": [table(poles="poles (rad/s)", coefficients="C₀ … Cₙ₋₁")],
         "5. State extension": extension,
         "6. Discrete QP": [f"{solver}; the loop is {'stable' if data['stable'] else 'UNSTABLE'}", loop],
-        "Margins, in the units of each h": [table(margin="margin", h_std="std of h", risk="risk per hour")],
+        "Margins, in the units of each h": margins,
         "Proved": _bullets(data["guarantees"]["proved"]),
         "Estimated": _bullets(data["guarantees"]["estimated"]),
         "Does not hold": _bullets(data["guarantees"]["absent"]),
@@ -123,6 +150,8 @@ def _bullets(claims: Iterable[str]) -> list[str]:
 
 
 def _numbers(values: Any) -> str:
+    if isinstance(values, str):
+        return values
     if values is None or not np.size(values):
         return "none"
     return ", ".join(f"{value:.4g}" for value in np.ravel(values))

@@ -67,6 +67,11 @@ class Plant:
         self._random = np.random.default_rng(seed)
         self._noise: list[Array] = []
 
+    def prime(self, command: Array) -> None:
+        """Put the actuator, at unit gain, where holding `command` for a long time leaves it."""
+        self._in_flight.extend([command] * (self._whole_ticks + 2))
+        self._now[len(self.model.states) :][: command.size] = command
+
     @property
     def _state(self) -> Array:
         return self._now[: len(self.model.states)]

@@ -36,7 +36,7 @@ def test_design_walks_the_six_steps_of_the_papers_experiment(capsys, config_dir,
     assert (wall["relative_degree"], wall["coefficients"]) == (3, [3.375, 6.75, 4.5])
     assert wall["delta"] == pytest.approx(wall["epsilon"] / 3.375)
     assert data["kernel"]["A_d"][0][0] == pytest.approx(np.exp(-14 / 200))
-    assert wall["risk"] > 0.99
+    assert (data["verdict"]["grade"], wall["outcome"], wall["risk"]) == ("unsafe", "crossed", None)
     assert any("Braking" in claim for claim in data["guarantees"]["absent"])
 
 
@@ -119,6 +119,14 @@ def test_values_in_the_wrong_units_are_refused(dynamics, actuator, message):
     limits = {"min": -1, "max": 1, **actuator}
     with pytest.raises(ConfigError, match=message):
         SafetyFilter(model, [ExpressionBarrier("wall", "x")], Actuator(**limits), noise=Noise(0.01))
+
+
+@pytest.mark.parametrize(("name", "code", "first"), [("arm.yaml", 0, "good"), ("paper.yaml", 1, "UNSAFE")])
+def test_the_verdict_comes_first_and_sets_the_status_of_a_check(capsys, config_dir, name, code, first):
+    assert main(["design", str(config_dir / name), "--check"]) == code
+    report = capsys.readouterr().out
+    assert report.startswith(f"Verdict: {first}\n")
+    assert ("risk per hour" in report) == (first == "good")
 
 
 def test_a_plot_needs_a_known_format(capsys, config_dir, tmp_path):

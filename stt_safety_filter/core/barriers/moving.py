@@ -49,13 +49,13 @@ class MovingObstacle(DataBarrier):
         require_positive(distance, f"barriers.{name}.distance")
         self.distance = distance
         self.axes = tuple(axes)
-        self._std = np.repeat([position_std, velocity_std], len(axes))
-        self._rate = rate
+        self.std = np.repeat([position_std, velocity_std], len(axes))
+        self.rate = rate
         self.memory: Track = Track()
 
     @property
     def noise_std(self) -> float:  # type: ignore[override]
-        return smoothed_std(self._std[0], self._rate) if self.smoothing else float(self._std[0])
+        return smoothed_std(self.std[0], self.rate) if self.smoothing else float(self.std[0])
 
     @property
     def points(self) -> Array:
@@ -86,7 +86,7 @@ class MovingObstacle(DataBarrier):
             motion = np.array(data, dtype=float).ravel()
         except (TypeError, ValueError):
             motion = np.empty(0)
-        if motion.size != self._std.size or not np.all(np.isfinite(motion)):
+        if motion.size != self.std.size or not np.all(np.isfinite(motion)):
             raise InputError(
                 f"barrier {self.name!r} takes a finite position, then velocity, along "
                 f"{', '.join(self.axes)}; got {data!r}"
@@ -106,4 +106,4 @@ class MovingObstacle(DataBarrier):
         expected[:count] += 0.5 * (previous[count:] + measured[count:]) * elapsed
         surprise = measured - expected
         blended = expected + blend_weight(elapsed) * surprise
-        return np.where(np.abs(surprise) < GATE * self._std, blended, measured)
+        return np.where(np.abs(surprise) < GATE * self.std, blended, measured)

@@ -1,0 +1,1 @@
+"""Judging a configuration by driving its robot at every barrier in closed-loop simulation."""

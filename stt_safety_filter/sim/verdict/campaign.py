@@ -1,0 +1,187 @@
+"""The runs behind a verdict: from near and from far at every barrier, within a fixed amount of work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from stt_safety_filter.core.arm.model import Arm
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.base import InputLimit
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.sim.plant import Plant
+from stt_safety_filter.sim.verdict.drive import ROUNDING, Drive
+from stt_safety_filter.sim.verdict.robot import Robot
+from stt_safety_filter.sim.verdict.starts import Start, Starts
+from stt_safety_filter.sim.verdict.world import World, needs_obstacle
+
+# Work is counted in CasADi operations and not timed, so that a verdict is the same on every machine.
+_WORK = 7e8
+_TICK_WORK, _GEOMETRY_WORK = 1.2e4, 6e4  # Python's share of a tick; and more with a range sensor or an arm.
+_OVERTIME = 3.0  # The work may grow by this factor while a barrier has not been reached.
+_RUN_UPS = (1.5, 4.0)  # s at full effort that a near and a far start lie from the barrier.
+_FURTHEST = 50.0  # A far start over a near one, at most: what four integrators make of those times.
+_HARASSMENT, _STEADY = 4.0, 6.0  # s
+_LONGEST_PURSUIT = 120.0  # s
+_MOST_ROUNDS = 24
+_MOST_TRIES = 4  # Pursuits of a barrier that are worth overtime, and retreats from a start with no escape.
+
+
+@dataclass
+class Record:
+    """What the runs showed about one barrier. Lengths are in the units of its h."""
+
+    near: float = 0.0
+    """The h below which the robot counts as having reached the barrier."""
+    lowest: float = np.inf
+    deepest: float = 0.0
+    """The highest h from which it was pursued."""
+    pursuits: int = 0
+    stalls: int = 0
+    """Pursuits that came to an end by themselves."""
+    shielded: bool = False
+    """Whether one ended at another barrier."""
+    held_off: bool = False
+    """Whether one ended, away from every barrier, with the filter still acting for this one."""
+    crossing: str = ""
+    """The run in which it was crossed."""
+
+    @property
+    def reached(self) -> bool:
+        return self.lowest <= self.near
+
+
+class Campaign:
+    """Drives the robot of `safety` at its barriers, from starts around `guess`.
+
+    Attributes:
+        records: By index, each barrier on the state that is not soft.
+        has_start: Whether any state was found inside all of them.
+    """
+
+    def __init__(self, safety: SafetyFilter, guess: Array, effort: float) -> None:
+        self._safety, spec = safety, safety.design.spec
+        self._robot, self._random = Robot(spec), np.random.default_rng(0)
+        self._plant = Plant(
+            safety.model,
+            guess,
+            rate=safety.rate,
+            noise_std=spec.std,
+            delay=spec.actuator.delay,
+            bandwidth=spec.actuator.bandwidth,
+        )
+        self._hard = np.array([not isinstance(barrier, InputLimit) for barrier in safety.barriers])
+        self._margins = np.array([barrier.kept_margin for barrier in safety.barriers])
+        self.records = {index: Record() for index in np.flatnonzero(self._hard).tolist()}
+        self.runs = self.ticks = self.infeasible = 0
+        safety.reset()
+        self._empty = World(safety)
+        self._starts = Starts(self._robot, self._empty, self._hard, self._margins, guess)
+        self.has_start = self._starts.home is not None
+        geometric = isinstance(safety.model, Arm) or any(
+            isinstance(b, PointsBarrier) for b in safety.barriers
+        )
+        work = _TICK_WORK + geometric * _GEOMETRY_WORK + safety._engine._program.tick.n_instructions()
+        self._allowance = effort * _WORK / work
+
+    def run(self) -> None:
+        """Go round the barriers until the work is done, or until a round ends with one of them crossed."""
+        depths = {index: self._depths(index) for index in self.records}
+        for turn in range(_MOST_ROUNDS):
+            for index, record in self.records.items():
+                if not depths[index] or record.crossing:
+                    continue
+                owed = (turn < 2 and self.ticks < _OVERTIME / 2 * self._allowance) or not (
+                    record.reached or record.shielded or record.pursuits >= _MOST_TRIES
+                )
+                if self.ticks < self._allowance * (_OVERTIME if owed else 1.0):
+                    self._attack(index, depths[index][turn % 2], turn)
+            if turn and any(record.crossing for record in self.records.values()):
+                return
+
+    def _depths(self, index: int) -> list[float]:
+        """Return the h of a near and of a far start, and settle what counts as reaching the barrier."""
+        home, barrier, margin = self._starts.home, self._safety.barriers[index], self._margins[index]
+        assert home is not None
+        world = self._world(index, home, 1.0)
+        h, slopes = world.linearised(home.state)
+        if h[index] == np.inf:
+            return []
+        commands, depths = self._robot.extremes(self._random, home.trim), []
+        # The near start sets the scale, so it takes the median, which an unstable model upsets less.
+        for seconds, quantile in zip(_RUN_UPS, (0.5, 1.0), strict=True):
+            moved = np.nan_to_num(self._robot.paths(home.state, 0.0, commands, seconds)[0] - home.state)
+            falls = np.abs(moved @ slopes[index])
+            if world.obstacle is not None:  # It may stand in any direction.
+                falls = np.linalg.norm(moved[..., world.obstacle.axes], axis=2)
+            reach = np.quantile(falls.max(axis=1)[falls.any(axis=1)], quantile) if falls.any() else 0.0
+            depths.append(float(np.fmax(reach, 10 * margin + ROUNDING)))
+        depths[1] = min(depths[1], _FURTHEST * depths[0])
+        close, far = depths
+        if not needs_obstacle(barrier):
+            close, far = (
+                self._empty.h(self._starts.walk(home, index, d).state[None])[0, index] for d in depths
+            )
+            far = max(far, h[index])
+        # To rest at a derived margin that takes most of the room is not to reach the barrier.
+        if barrier.margin is not None or margin < far / 2:
+            self.records[index].near = 2 * margin + 0.05 * close
+        return [close, far]
+
+    def _world(self, index: int, start: Start, gap: float) -> World:
+        if not needs_obstacle(self._safety.barriers[index]):
+            return self._empty
+        return World.around(self._safety, index, start.state, gap, self._random)
+
+    def _fair_start(self, index: int, depth: float, turn: int) -> tuple[World, Start]:
+        starts = self._starts
+        start = starts.home if turn < 2 else starts.near_home(self._random)
+        assert start is not None
+        for retreats in count():
+            start = starts.walk(start, index, depth)
+            world = self._world(index, start, depth)
+            if retreats == _MOST_TRIES or starts.can_escape(world, start, self._random):
+                break
+            depth *= 2
+        return world, start
+
+    def _attack(self, index: int, depth: float, turn: int) -> None:
+        """Pursue the barrier, then harass the robot there. Every third round first holds a command."""
+        record, name = self.records[index], self._safety.barrier_names[index]
+        world, start = self._fair_start(index, depth, turn)
+        # Odd seeds have the strong actuator. Over four rounds each start meets both.
+        seed = 2 * self.runs + (turn + turn // 2 + 1) % 2
+        drive = Drive(self._safety, self._plant, self._robot, world, start, self._hard, seed)
+        if turn % 3 == 2:
+            command = self._robot.extremes(self._random, start.trim)[0]
+            drive.hold(command, _STEADY)
+            self._note(drive, start, f"under the steady command {_shown(command)}")
+        if not drive.over:
+            record.pursuits += 1
+            record.deepest = max(record.deepest, drive.h[index])
+            if drive.pursue(
+                index, record.near, min(_LONGEST_PURSUIT, self._allowance / self._safety.rate / 2)
+            ):
+                record.stalls += not drive.over
+                shielded = any(drive.h[other] <= each.near for other, each in self.records.items())
+                record.shielded |= shielded and not drive.over
+                record.held_off |= not (shielded or drive.over) and name in self._safety.binding()
+            self._note(drive, start, f"while it was driven at {name}")
+        drive.harass(index, _HARASSMENT)
+        self._note(drive, start, "under commands that switch at random")
+        self.runs += 1
+        self.ticks += drive.ticks
+        self.infeasible += drive.infeasible
+
+    def _note(self, drive: Drive, start: Start, how: str) -> None:
+        for index, record in self.records.items():
+            record.lowest = min(record.lowest, float(drive.lowest[index]))
+            if record.lowest < -ROUNDING and not record.crossing:
+                record.crossing = f"{how}, {drive.t:.1f} s after a start at {_shown(start.state)}"
+
+
+def _shown(values: Array) -> str:
+    return f"[{', '.join(f'{value:.3g}' for value in values.round(6) + 0.0)}]"
