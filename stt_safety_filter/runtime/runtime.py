@@ -61,7 +61,7 @@ class Runtime(Stateful):
 
     @property
     def last(self) -> Tick | None:
-        """The last tick; None before the first."""
+        """The last tick, with its command in the model's inputs; None before the first."""
         return self.supervisor.memory.last
 
     @property
@@ -94,13 +94,14 @@ class Runtime(Stateful):
 
         A `hold` is a cause for which the robot must stop, and the filter then fall silent, whatever comes.
         """
-        tick = self.supervisor.tick(self._advance(now), applied, hold)
+        now, command = self._advance(now), self.inputs.command
+        tick = command.finish(self.supervisor.tick(now, command.begin(now, applied), hold), self._open_loop)
         self.health.record(tick)
         return tick
 
     def diagnostics(self) -> Diagnostics:
         """The level, the summary and the standing warnings, as of the last tick."""
-        return self.health.diagnostics(self.phase, self.cause)
+        return self.health.diagnostics(self.phase, self.cause, self.inputs.command.warnings())
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change keys in mid-run, as in {"barriers.wall.margin": 0.2}, and keep all that is remembered.
@@ -137,6 +138,7 @@ class Runtime(Stateful):
         """Forget the state and the last command, for ticks that resume later. An emergency stop stays."""
         self.supervisor.memory.last = None
         self.filter.reset()
+        self.inputs.command.release()
         self.inputs.lose_state()
 
     def take_over(self, previous: "Runtime") -> None:

@@ -23,6 +23,9 @@ class Tick(NamedTuple):
     `result` is the filter's answer and `command` is what the robot gets; they differ only in monitor
     mode. `nominal` is None while no fresh command is held. `publish` is False once the filter has
     fallen silent. `follows_nominal` is False when `command` is a stop.
+
+    Under `command.interface: position`, `command` is a position, NaN before the first state, and `velocity`
+    is the model's input that led to it. `nominal` and `result` are velocities still.
     """
 
     time: float
@@ -32,6 +35,7 @@ class Tick(NamedTuple):
     command: Array
     publish: bool
     follows_nominal: bool
+    velocity: Array | None = None
 
     @property
     def cause(self) -> Cause:

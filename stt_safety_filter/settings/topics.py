@@ -36,6 +36,9 @@ class CommandSettings:
 
     input_topic: str = key("command_nominal", "The planner's command.", form=topic_name)
     output_topic: str = key("command", "The safe command.", form=topic_name)
+    interface: Literal["direct", "position"] = key(
+        "direct", "Whether commands are the model's inputs, or positions whose velocity `actuator` limits."
+    )
     type: str = key(_ARRAY, "The input's message type.", form=message_type)
     output_type: str | None = key(None, "The output's type; by default the input's.", form=message_type)
     timeout: float = key(
@@ -43,12 +46,26 @@ class CommandSettings:
     )
     ignore_stamps: bool = key(False, "Count age from arrival, for a publisher whose stamps are wrong.")
     fields: Texts = key((), "A field path for each input, to use a message of any type.")
-    frame: Literal["world", "body"] = key("world", "The frame of an integrator chain's Twist or Accel.")
+    frame: Literal["world", "body"] = key(
+        "world", "The frame of an integrator chain's Twist or Accel, or of a tool's twist that names none."
+    )
+    tool: str | None = key(
+        None, "The link of an arm whose velocity a Twist or TwistStamped gives.", form=variable_name
+    )
     passthrough: Texts = key((), "Fields copied unfiltered; by default angular.z if it is no input.")
     passthrough_held: Texts = key(
         (), "Those of them that keep their value in a stop; by default all named as an angle or a position."
     )
     constants: Texts = key((), "Fields set in every output, each as `path=number`.")
+    following_error: Floats = key(
+        (0.2,),
+        "How far a robot may fall behind its position setpoint, which then waits for it.",
+        unit="rad or m",
+        above=0,
+    )
+    time_from_start: float = key(
+        0.01, "Of the one point in a JointTrajectory that goes out.", unit="s", above=0, at_most=10
+    )
     fallback: Floats | None = key(None, "The command during a fault, instead of the model's stop.")
     when_stopped: Literal["publish", "silent"] = key("publish", "What to do once a stop is complete.")
     hold: float = key(1.0, "How long a complete stop is published before silence.", unit="s", at_least=0)

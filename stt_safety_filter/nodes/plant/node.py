@@ -43,6 +43,8 @@ class PlantNode(ScenarioNode):
         self._true_state = Float64MultiArray()
         self._truth = self.create_publisher(Float64MultiArray, TRUE_STATE_TOPIC, 100)
         self._command = [0.0] * len(self.model.inputs)
+        # A position servo is the plant's delay and lag, driven by the setpoint's own velocity.
+        self._setpoint = np.array(self.start) if settings.command.interface == "position" else None
         self._ready_at = self._began = math.inf
         self._steps = 0
         self.listen_to_filter(self._take_command)
@@ -75,7 +77,7 @@ class PlantNode(ScenarioNode):
             self._ready_at = now + _SETTLE
         # A robot does not wait for a late timer, so the steps follow the clock.
         while self._steps + 0.5 < (now - self._began) * self.settings.rate:
-            self._plant.advance(self._command)
+            self._plant.advance(self._input())
             self._steps += 1
         # A start that is held although it has a velocity would mislead the filter's estimate.
         if now > self._ready_at or not self._filter_is_there():
@@ -84,6 +86,12 @@ class PlantNode(ScenarioNode):
                 sensor.sample(measured)
         self._true_state.data = array("d", self._plant.state.tolist())
         self._truth.publish(self._true_state)
+
+    def _input(self) -> list[float]:
+        if self._setpoint is None:
+            return self._command
+        before, self._setpoint = self._setpoint, np.array(self._command)
+        return list((self._setpoint - before) * self.settings.rate)
 
     def _filter_is_there(self) -> bool:
         return bool(self.count_publishers(self.resolve_topic_name(self.settings.command.output_topic)))

@@ -10,6 +10,7 @@ from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.parameters import declare_settings, given_parameters, read_settings
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
 from stt_safety_filter.runtime.messages.codecs import command_codec
+from stt_safety_filter.runtime.messages.headers import frame_of
 from stt_safety_filter.settings import build_model, shipped_config
 
 TRUE_STATE_TOPIC = "true_state"
@@ -34,8 +35,11 @@ class ScenarioNode(Node):  # type: ignore[misc]
         start = settings.plant.start or (_PAPER_START if is_paper else (0.0,))
         nominal = settings.plant.nominal or (settings.actuator.min if is_paper else settings.actuator.max)
         self.start = spread(start, self.model.states, "plant.start").tolist()
-        self.nominal = spread(nominal or (0.0,), self.model.inputs, "plant.nominal").tolist()
         command = settings.command
+        self._input_codec = command_codec(command.type, self.model, command)
+        if names := self._input_codec.request_names:
+            nominal = settings.plant.nominal or ()
+        self.nominal = spread(nominal or (0.0,), names or self.model.inputs, "plant.nominal").tolist()
         self.output_codec = command_codec(command.output_type or command.type, self.model, command)
 
     def start_planner(self) -> None:
@@ -43,11 +47,12 @@ class ScenarioNode(Node):  # type: ignore[misc]
         command = self.settings.command
         message = message_class(command.type, "command.type")()
         start = dict(zip(self.model.states, self.start, strict=True))
-        command_codec(command.type, self.model, command).write(message, self.nominal, start, 0.0)
+        self._input_codec.write(message, self.nominal, start, 0.0)
+        frame = frame_of(message)
         publisher = self.create_publisher(type(message), command.input_topic, self.serving(command.input_qos))
         period = min(command.timeout / 4, 0.05)
         self.create_timer(
-            period, lambda: publisher.publish(self.stamped(message)), clock=self.time.timer_clock
+            period, lambda: publisher.publish(self.stamped(message, frame)), clock=self.time.timer_clock
         )
 
     def listen_to_filter(self, callback: Any, depth: int = 1) -> None:
@@ -55,10 +60,10 @@ class ScenarioNode(Node):  # type: ignore[misc]
         command, kind = self.settings.command, message_class(self.output_codec.type, "command.output_type")
         self.create_subscription(kind, command.output_topic, callback, qos_profile(command.output_qos, depth))
 
-    def stamped(self, message: Any) -> Any:
+    def stamped(self, message: Any, frame: str = "") -> Any:
         """The message, with the present time if it has a header."""
         if hasattr(message, "header"):
-            message.header.frame_id = self.settings.node.frame
+            message.header.frame_id = frame or self.settings.node.frame
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(self.time.stamp(), 1_000_000_000)
         return message
 

@@ -14,6 +14,7 @@ from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscr
 from stt_safety_filter.runtime.inputs.state_sources import StateSource, require_numbers
 from stt_safety_filter.runtime.messages.codecs import command_codec
 from stt_safety_filter.runtime.messages.passthrough import Passthrough
+from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
 
 
@@ -64,6 +65,7 @@ class CommandSource(Source):
         self.passthrough = Passthrough(self.codec)
         self.state = MeasuredState(states)
         self._inputs = list(model.inputs)
+        self._request_names = list(self.codec.request_names or model.inputs)
         self._is_direct = self.codec.is_direct
         self.output_codec = command_codec(settings.output_type or settings.type, model, settings)
         self.memory = CommandMemory(request=np.zeros(len(self._inputs)), values=np.zeros(len(self._inputs)))
@@ -76,7 +78,7 @@ class CommandSource(Source):
         return self.output_codec.is_direct or self.state.is_known
 
     def read(self, topic: str, message: Any, now: float) -> bool:
-        request = self._checked(self.codec.read(message))
+        request = _checked(self.codec.read(message), self._request_names)
         if paths := self.passthrough.paths:
             extras = [path.value(message) for path in paths]
             for path, extra in zip(paths, extras, strict=True):
@@ -90,16 +92,44 @@ class CommandSource(Source):
             self.memory.frame = message.header.frame_id
         return True
 
+    def begin(self, now: float, applied: Array | None) -> Array | None:
+        """Start a tick. Return the command that the robot really got, `applied`, in the model's inputs."""
+        return applied
+
+    def finish(self, tick: Tick, open_loop: bool) -> Tick:
+        """End a tick. Return the supervisor's decision with its command as the robot takes it."""
+        return tick
+
+    def release(self) -> None:
+        """Allow for something else moving the robot before the next tick."""
+
+    def warnings(self) -> list[str]:
+        """Standing warnings for /diagnostics."""
+        return []
+
     def follow(self, now: float) -> None:
         """Bring `memory.values` up to date, for a codec whose inputs depend on the time or the state."""
-        if self._is_direct or self.problem(now) or not self.state.is_known:
-            return
+        if not (self._is_direct or self.problem(now)) and self.state.is_known:
+            self.convert(self.state, now)
+
+    def convert(self, state: Mapping[str, float], now: float) -> None:
+        """Set `memory.values` to the inputs that the latest request asks for at `state`."""
         try:
-            self.memory.values = self._checked(self.codec.nominal(self.memory.request, self.state, now))
+            self.memory.values = _checked(self.codec.nominal(self.memory.request, state, now), self._inputs)
         except Exception as error:  # Whatever the cause, the robot must not go on with the last inputs.
             self.reject(error)
 
-    def _checked(self, numbers: Any) -> Array:
-        values = list(numbers)
-        require_numbers(values, self._inputs)
-        return np.array(values, dtype=np.float64)
+
+def within_limits(velocity: Array, low: Array, high: Array) -> Array:
+    """Return the longest share of `velocity` that the limits allow. A locked axis holds no other up."""
+    allowed = velocity.clip(low, high)
+    limited = (allowed != velocity) & (allowed * velocity > 0)
+    if not limited.any():
+        return np.asarray(allowed)
+    return np.asarray((velocity * np.min(allowed[limited] / velocity[limited])).clip(low, high))
+
+
+def _checked(numbers: Any, names: list[str]) -> Array:
+    values = list(numbers)
+    require_numbers(values, names)
+    return np.array(values, dtype=np.float64)

@@ -13,7 +13,7 @@ from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.text import quote, suggest
 from stt_safety_filter.runtime.cause import NO_CAUSE, STALL, Cause, Reason
 from stt_safety_filter.runtime.inputs.barrier_sources import barrier_sources
-from stt_safety_filter.runtime.inputs.command_source import CommandSource
+from stt_safety_filter.runtime.inputs.command_sources import command_source
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
 from stt_safety_filter.runtime.inputs.source import Source, Subscription
@@ -49,8 +49,8 @@ class Inputs(Stateful):
         self.state = StateInput(settings, list(model.states))
         self.frames = Frames(self.state.sources[0], settings.node.frame)
         self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0], self.frames)
-        self.command = CommandSource(settings.command, model, self.state.sources)
-        body = settings.command.frame == "body"
+        self.command = command_source(settings.command, safety_filter, self.state.sources)
+        body = settings.command.frame == "body" and not settings.command.tool
         self.heading = Heading(settings, model.inputs, self.state.sources) if body else None
         self.sources: list[Source] = [self.emergency_stop, *self.state.sources, *self.barriers, self.command]
         readers = [*self.sources, self.frames]

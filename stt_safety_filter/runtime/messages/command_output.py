@@ -15,6 +15,7 @@ from stt_safety_filter.runtime.messages.codecs.base import type_key
 from stt_safety_filter.runtime.messages.fields import FieldPath, set_stamp
 from stt_safety_filter.runtime.messages.heading import Heading
 from stt_safety_filter.runtime.messages.passthrough import constant, passthrough_paths
+from stt_safety_filter.runtime.positions.source import PositionSource
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
 
@@ -31,7 +32,12 @@ class CommandOutput:
         self._constants = [constant(self.codec, text) for text in settings.constants]
         self._source, self._heading = source, heading
         positions = [path.text for path in self.codec.paths if _POSITION.search(path.path)]
-        if positions and not settings.fallback and _stops_at_zero(self.codec.model):
+        if (
+            positions
+            and settings.interface != "position"
+            and not settings.fallback
+            and _stops_at_zero(self.codec.model)
+        ):
             raise ConfigError(
                 f"command.fields: {positions[0]} is a position, and this model stops by sending zero, which"
                 " would send the robot to position 0 at start and on every stop. Name velocity fields, or for"
@@ -68,6 +74,11 @@ class CommandOutput:
     def fill(self, message: Any, tick: Tick, stamp_ns: int) -> None:
         """Set the command, and in a stamped type the given time and the frame of the input."""
         source, values = self._source, tick.command.tolist()
+        velocity = None
+        if isinstance(source, PositionSource):
+            velocity = values if tick.velocity is None else tick.velocity.tolist()
+            if tick.velocity is None:  # A stop that is sent between ticks.
+                values = source.setpoint.memory.position.tolist()
         if self._heading is not None:
             # A stop may be sent between ticks, when the source holds a command that was never filtered.
             untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()
@@ -83,6 +94,8 @@ class CommandOutput:
             set_stamp(message.header.stamp, stamp_ns)
             message.header.frame_id = source.memory.frame
         self.codec.write(message, values, source.state, tick.time)  # Last, so that nothing unfiltered wins.
+        if velocity is not None:
+            self.codec.write_velocity(message, velocity)
 
 
 def _stops_at_zero(model: Model) -> bool:

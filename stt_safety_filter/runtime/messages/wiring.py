@@ -4,6 +4,7 @@ from stt_safety_filter.runtime.inputs.source import Subscription
 
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
 JOINT_TYPE = "sensor_msgs/msg/JointState"
+TRAJECTORY_TYPE = "trajectory_msgs/msg/JointTrajectory"
 
 
 def type_mismatch(subscription: Subscription, found: str) -> str:

@@ -88,10 +88,10 @@ class Health(Stateful):
             looks.popleft()
         self._count_rates(now)
 
-    def diagnostics(self, phase: Phase, cause: Cause) -> Diagnostics:
-        """The level, which is at least WARN while any warning stands."""
+    def diagnostics(self, phase: Phase, cause: Cause, others: Sequence[str] = ()) -> Diagnostics:
+        """The level, which is at least WARN while any warning stands, its own or one of `others`."""
         monitor = " (monitor only: commands pass unfiltered)" if self._settings.mode == "monitor" else ""
-        warnings = self._slow()
+        warnings = [*self._slow(), *others]
         try:
             warnings += self._held()
             warnings += self._filter.warnings()

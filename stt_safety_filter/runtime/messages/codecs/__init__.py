@@ -5,8 +5,10 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, type_key
 from stt_safety_filter.runtime.messages.codecs.joints import JointCodec
 from stt_safety_filter.runtime.messages.codecs.plain import ArrayCodec, FieldCodec
+from stt_safety_filter.runtime.messages.codecs.trajectories import TrajectoryCodec
+from stt_safety_filter.runtime.messages.codecs.twists import TWIST_TYPES, ToolTwistCodec
 from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR3_TYPE, VECTOR_TYPES, VectorCodec
-from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
+from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE, TRAJECTORY_TYPE
 from stt_safety_filter.settings.registry import Registry
 from stt_safety_filter.settings.schema.sections import prefixed
 from stt_safety_filter.settings.topics import CommandSettings
@@ -19,6 +21,7 @@ CODECS: Registry[CommandCodec] = Registry(
     {
         ARRAY_TYPE: ArrayCodec,
         JOINT_TYPE: JointCodec,
+        TRAJECTORY_TYPE: TrajectoryCodec,
         **dict.fromkeys([*VECTOR_TYPES, VECTOR3_TYPE], VectorCodec),
     },
 )
@@ -27,6 +30,12 @@ CODECS: Registry[CommandCodec] = Registry(
 def command_codec(message_type: str, model: Model, settings: CommandSettings) -> CommandCodec:
     """The codec for the input's or the output's type. With `command.fields`, no plug-in is consulted."""
     key = type_key(message_type, settings)
+    if settings.tool and message_type == settings.type:
+        if message_type not in TWIST_TYPES or settings.fields:
+            raise ConfigError(
+                f"command.tool: needs one of {', '.join(TWIST_TYPES)} as command.type, and no fields"
+            )
+        return ToolTwistCodec(message_type, model, settings)
     with prefixed(f"{key}: "):
         codec = (
             CODECS.built_in.get(message_type, FieldCodec) if settings.fields else CODECS.find(message_type)

@@ -28,6 +28,10 @@ class JointCodec(FieldCodec):
             entry = _ENTRY.fullmatch(path.path)
             if entry is None:
                 raise ConfigError(f"command.fields: {path.text!r} is no entry of a joint; write velocity[0]")
+            if settings.interface == "position" and entry[1] != "position":
+                raise ConfigError(
+                    f"command.fields: {path.text!r} is no position, but command.interface is position"
+                )
             self._columns.append(entry[1])
             self._places.append(int(entry[2]))
         self._signs = [path.sign for path in self.paths]
@@ -45,7 +49,8 @@ class JointCodec(FieldCodec):
     def default_fields(self, key: str) -> list[str]:
         if not self.model.velocity_commanded:
             raise ConfigError(f"{key}: {self.type} holds no acceleration; name the entries in command.fields")
-        return [f"velocity[{place}]" for place in range(len(self.model.inputs))]
+        column = "position" if self.settings.interface == "position" else "velocity"
+        return [f"{column}[{place}]" for place in range(len(self.model.inputs))]
 
     def read(self, message: Any) -> list[float]:
         names = list(message.name)
@@ -54,14 +59,14 @@ class JointCodec(FieldCodec):
             if known != sorted(known, key=self.model.states.index):
                 raise InputError(f"it lists {listed(known)}, which is not the order of the model's states")
             return super().read(message)
-        if odd := [joint for joint in self._joints if names.count(joint) != 1]:
-            raise InputError(f"it must name {listed(odd)} once, but names {listed(names)}")
         values = []
-        for joint, column, sign in zip(self._joints, self._columns, self._signs, strict=True):
+        for place, column, sign in zip(
+            places_of(self._joints, names), self._columns, self._signs, strict=True
+        ):
             entries = getattr(message, column)
             if len(entries) != len(names):
                 raise InputError(f"it has {len(names)} names and {len(entries)} entries in {column}")
-            values.append(sign * float(entries[names.index(joint)]))
+            values.append(sign * float(entries[place]))
         return values
 
     def write(self, message: Any, command: list[float], state: State, t: float) -> None:
@@ -79,3 +84,10 @@ class JointCodec(FieldCodec):
                 if own == column:
                     entries[place] = sign * value
             setattr(message, column, array_like(old, entries))
+
+
+def places_of(joints: list[str], names: list[str]) -> list[int]:
+    """Return where each joint stands among a message's names."""
+    if odd := [joint for joint in joints if names.count(joint) != 1]:
+        raise InputError(f"it must name {listed(odd)} once, but names {listed(names)}")
+    return [names.index(joint) for joint in joints]

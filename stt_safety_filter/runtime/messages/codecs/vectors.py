@@ -29,6 +29,7 @@ class VectorCodec(FieldCodec):
     """A Twist or Accel, stamped or not, or a Vector3Stamped."""
 
     nan_means_unused = False
+    can_hold_positions = False
 
     def __init__(self, message_type: str, model: Model, settings: CommandSettings) -> None:
         super().__init__(message_type, model, settings)
@@ -41,7 +42,8 @@ class VectorCodec(FieldCodec):
         if unknown := [name for name in self.model.inputs if name not in _COMPONENT_OF]:
             raise ConfigError(
                 f"{key}: {self.type} has no place for the input {unknown[0]!r}; it knows"
-                f" {', '.join(_COMPONENT_OF)}. Name each input's field in command.fields."
+                f" {', '.join(_COMPONENT_OF)}. Name each input's field in command.fields, or an arm's"
+                " tool link in command.tool."
             )
         components = [_COMPONENT_OF[name] for name in self.model.inputs]
         if self.type == VECTOR3_TYPE:

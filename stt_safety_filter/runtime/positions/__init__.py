@@ -1,0 +1,1 @@
+"""`command.interface: position`: targets become velocities, and the safe velocities a setpoint."""
