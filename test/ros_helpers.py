@@ -80,6 +80,8 @@ class Graph:
     def start(self, config=None, parameters=None, *ros_args, module="filter_main", below=""):
         """Start the filter, or `module="plant_main"`, in this namespace or in one `below` it."""
         parameters = {**({"config": config} if config else {}), **(parameters or {})}
+        if module == "filter_main":  # It would cost seconds in every test.
+            parameters = {"node.verdict": False, **parameters}
         remaps = [f"__ns:={self.namespace}{'/' + below if below else ''}"]
         remaps += [f"/{name}:={self.namespace}/{name}" for name in ("clock", "diagnostics", "tf_static")]
         flags = [word for remap in remaps for word in ("-r", remap)]

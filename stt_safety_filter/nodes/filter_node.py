@@ -117,6 +117,7 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
     def close(self) -> None:
         """Stop the robot before the process ends."""
         self._disconnect("shut down")
+        self._diagnostics.verdict.cancel()
         list(self._log.flush())
         self.destroy_node()
 
@@ -140,6 +141,7 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         )
         if self._loop is not None:
             self._loop.runtime = runtime
+        self._diagnostics.verdict.request(runtime.settings)
 
     def _connect(self) -> None:
         if self._runtime is None:

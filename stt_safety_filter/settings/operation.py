@@ -25,6 +25,9 @@ class NodeSettings:
 
     autostart: bool = key(True, "Activate at once, instead of waiting for a lifecycle manager.")
     executor: Literal["auto", "events", "single_threaded"] = key("auto", "Which of rclpy's executors to use.")
+    verdict: bool = key(
+        True, "Judge the design in simulation, in idle time, and warn on /diagnostics unless it is good."
+    )
     diagnostics_rate: float = key(1.0, "Of messages on /diagnostics.", unit="Hz", above=0)
     marker_rate: float = key(2.0, "Of markers for RViz.", unit="Hz", above=0)
     marker_range: float = key(3.0, "How far from the robot boundaries are drawn.", unit="m", above=0)

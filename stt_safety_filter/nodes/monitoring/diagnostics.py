@@ -11,6 +11,7 @@ from stt_safety_filter.nodes.clock import WallTime
 from stt_safety_filter.nodes.connections import input_problems, output_problems
 from stt_safety_filter.nodes.control_loop import ControlLoop
 from stt_safety_filter.nodes.monitoring.log import Log
+from stt_safety_filter.nodes.monitoring.verdict import BackgroundVerdict
 from stt_safety_filter.runtime.monitoring.health import Diagnostics, Level
 
 _QUEUE = 10
@@ -24,6 +25,7 @@ class DiagnosticsPublisher:
     def __init__(self, node: Any, clock: WallTime, log: Log, rate: float) -> None:
         self.loop: ControlLoop | None = None
         self.idle_summary = Level.WARN, "unconfigured"
+        self.verdict = BackgroundVerdict()
         self._node, self._clock, self._log, self._period = node, clock, log, 1 / rate
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", _QUEUE)
         self._summary = Level.OK, ""
@@ -35,7 +37,7 @@ class DiagnosticsPublisher:
         """A task: publish if it is time, or if there is news."""
         loop, (level, text, warnings) = self.loop, self._diagnose()
         summary = level, text
-        self._note([*warnings, *self._graph_problems])
+        self._note([*warnings, *self._graph_problems, *self.verdict.warnings])
         if summary != self._summary:
             self._summary, self._due = summary, 0.0
             self._log.add(summary[1], warning=summary[0] is not Level.OK, subject="summary")
@@ -49,7 +51,7 @@ class DiagnosticsPublisher:
         if self._publisher.get_subscription_count():
             values = loop.statistics.values(loop.runtime, self._clock.now()) if loop else {}
             yield
-            self._publish(values)
+            self._publish(values | {"design verdict": self.verdict.grade})
 
     def inspect(self) -> Iterator[None]:
         """A task: look for topics that cannot connect."""

@@ -133,8 +133,9 @@ def _finding(record: Record | None) -> Finding:
 def _broken_assumptions(design: Design) -> list[str]:
     """Return what voids the method's argument, however the runs went."""
     found = [design.instability] if design.instability else []
-    backup = getattr(design, "backup", None)
-    return found + (backup.warnings if backup is not None and not backup.holds else [])
+    if design.backup is not None and not design.backup.holds:
+        found += design.backup.warnings or ["no stopping command passed its check"]
+    return found
 
 
 def _thin_margins(design: Design, records: dict[str, Record]) -> list[str]:
