@@ -35,6 +35,7 @@ setup(
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
+        *((f"share/{PACKAGE}/{folder}", glob(f"{folder}*.*")) for folder in glob("config/*/")),
     ],
     install_requires=[line for line in REQUIREMENTS.read_text().splitlines() if not line.startswith("#")],
     extras_require={

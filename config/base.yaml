@@ -10,6 +10,8 @@
       delay: 0.05                 # s, from publishing a command to its effect
     noise:
       state_std: [0.005, 0.005, 0.005]
+    filter:
+      correction: keep_direction  # only slow down; nearest may also steer
     state:
       topic: odom
       type: nav_msgs/msg/Odometry

@@ -22,6 +22,7 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
+from stt_safety_filter.core.tick.correction import Corrector, is_mobile_base
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation, observe
 from stt_safety_filter.core.tick.program import MODIFIED
@@ -84,9 +85,11 @@ class SafetyFilter(Rebuilt):
         for barrier in self.barriers:
             barrier.kept_margin = self.design.barriers[barrier.name].margin
         self._engine = Engine(self._rows, self.design)
-        self._stopper = Stopper(self._rows.dynamics, self.design, self._engine)
+        corrects = tuning.correction != "nearest" or is_mobile_base(self.design)
+        self._corrector = Corrector(self._rows, self.design, self._engine) if corrects else None
+        self._stopper = Stopper(self._rows.dynamics, self.design, self._engine, self._corrector)
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
-        self._plain = not self._guides and not self._engine.sensed.barriers
+        self._plain = not (self._guides or self._engine.sensed.barriers or corrects)
         self._states, self._inputs = len(model.states), len(model.inputs)
         self._remember, fields = self._engine.history.records.append, self._engine.history.fields
         self._command, self._h = fields.command, fields.h
@@ -199,7 +202,7 @@ class SafetyFilter(Rebuilt):
 
     def _saved(self) -> tuple[Any, ...]:
         """Leave out what is compiled: a copy would no longer share its arrays."""
-        compiled = ("design", "_rows", "_engine", "_stopper", "_guides", "_remember")
+        compiled = ("design", "_rows", "_engine", "_corrector", "_stopper", "_guides", "_remember")
         attributes = {name: value for name, value in vars(self).items() if name not in compiled}
         return attributes, self._engine.memory, self._engine.sensed.memory
 
@@ -224,7 +227,8 @@ class SafetyFilter(Rebuilt):
 
     def binding(self) -> list[str]:
         """Return the names of the barriers that shaped the last command."""
-        return list(dict.fromkeys(self._guided + self._engine.binding()))
+        slowing = self._corrector.binding() if self._corrector else []
+        return list(dict.fromkeys(self._guided + slowing + self._engine.binding()))
 
     def warnings(self) -> list[str]:
         """Return the standing warnings of the design and of each barrier; none if all is well."""
@@ -254,7 +258,7 @@ class SafetyFilter(Rebuilt):
         engine.load(observation)
         engine.work.nominal[:] = self._guide(wanted)
         engine.buffer.other.compute()
-        status, cause = engine.decide(engine.work.verdict[0])
+        status, cause = (self._corrector or engine).decide(engine.work.verdict[0])
         if not engine.finish(observation, status):
             return self._fault(cause, observation._replace(state=None))
         if self._guided and status is not Status.INFEASIBLE:

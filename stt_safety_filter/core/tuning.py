@@ -10,6 +10,7 @@ from stt_safety_filter.core.errors import ConfigError
 METHODS = ("stt_guarded", "stt", "hocbf")
 KERNELS = ("real", "bessel")
 SOLVERS = ("daqp", "osqp")
+CORRECTIONS = ("nearest", "keep_direction")
 MAX_KERNEL_ORDER = 12
 
 
@@ -27,6 +28,7 @@ class Tuning:
         solver: The QP's back end, `daqp` or `osqp`.
         recover: Let a velocity-commanded robot back out of a violated barrier unasked.
         allow_unstable: Run a design whose loop is unstable, instead of refusing it.
+        correction: `nearest` changes the command least; `keep_direction` only slows a velocity command.
     """
 
     method: str = "stt_guarded"
@@ -38,9 +40,15 @@ class Tuning:
     solver: str = "daqp"
     recover: bool = False
     allow_unstable: bool = False
+    correction: str = "nearest"
 
     def __post_init__(self) -> None:
-        for key, choices in (("method", METHODS), ("kernel", KERNELS), ("solver", SOLVERS)):
+        for key, choices in (
+            ("method", METHODS),
+            ("kernel", KERNELS),
+            ("solver", SOLVERS),
+            ("correction", CORRECTIONS),
+        ):
             if getattr(self, key) not in choices:
                 raise ConfigError(f"filter.{key}: {getattr(self, key)!r} is not one of {', '.join(choices)}")
         require_positive(self.bandwidth, "filter.bandwidth")

@@ -14,6 +14,9 @@ class FilterSettings:
     method: Literal["stt_guarded", "stt", "hocbf"] = key(
         "stt_guarded", "The method for robots, the paper's as published, or a memoryless barrier."
     )
+    correction: Literal["nearest", "keep_direction"] = key(
+        "nearest", "Send the nearest safe command, or only slow a velocity command along its own path."
+    )
     risk: float = key(1e-4, "Chance per hour at a boundary that noise carries h below 0.", above=0, below=1)
     recover: bool = key(False, "Let a velocity-commanded robot move out of a violated barrier unasked.")
     kernel: Literal["real", "bessel"] = key("real", "A cascade of real poles, or a Bessel filter.")

@@ -82,7 +82,7 @@ def test_footprint_is_the_signed_distance_to_the_hull():
     expected = -sampled_signed_distance([0, 0, 6, 0, 6, 5, 0, 5], points) - 0.1
     footprint, x = Footprint(0.1, HORSESHOE), ca.SX.sym("x", 2)
     symbolic = ca.Function("clearance", [x], [footprint.clearance(x[0], x[1])])
-    assert footprint.clearance(*points.T) == pytest.approx(expected, abs=2e-3)
+    assert footprint.distance(points @ [1, 1j]) == pytest.approx(expected, abs=2e-3)
     assert [float(symbolic(point)) for point in points] == pytest.approx(expected, abs=2e-3)
 
 

@@ -50,6 +50,7 @@ class Engine(Stateful):
         spec = self._spec = design.spec
         self._names = [barrier.name for barrier in rows.barriers]
         self._program = Program(rows, design)
+        self.owners = self._program.owners
         self.sensed = SensedData(rows.dynamics, rows.barriers, spec)
         self.history = History(rows.dynamics, self._program.fields, spec.period)
         self.work = Workspace(self._program, self.sensed.values)

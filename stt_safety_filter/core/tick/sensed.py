@@ -125,10 +125,13 @@ class SensedData(Stateful):
 
     def state_at(self, t: float) -> Array:
         """Return the estimate at a time in the last few seconds; for +inf, the latest."""
-        states = self._memory.states
-        then, state, command = states[max(bisect_right(states, t, key=itemgetter(0)) - 1, 0)]
+        then, state, command = self._tick_at(t)
         ahead = 0.0 if t == math.inf else min(max(t - then, 0.0), _LONGEST_PREDICTION)
         return self._flow(state, command, then, ahead)[0]
+
+    def command_at(self, t: float) -> Array:
+        """Return the command that had last been sent at a time in the last few seconds."""
+        return self._tick_at(t)[2]
 
     def warnings(self) -> list[str]:
         """Return the news of a recent jump."""
@@ -136,6 +139,10 @@ class SensedData(Stateful):
         if not memory.states or memory.states[-1][0] > memory.jumped + _JUMP_NEWS:
             return []
         return ["the pose jumped, so obstacles that no sensor sees at present are forgotten"]
+
+    def _tick_at(self, t: float) -> tuple[float, Array, Array]:
+        states = self._memory.states
+        return states[max(bisect_right(states, t, key=itemgetter(0)) - 1, 0)]
 
     def _pose_of(self, state: Array) -> Pose:
         x, y, yaw = state[self._pose].tolist()

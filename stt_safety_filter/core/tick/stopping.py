@@ -13,6 +13,7 @@ from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.compiled import Bound, bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.symbols import weighted_sum
+from stt_safety_filter.core.tick.correction import Corrector
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation
 from stt_safety_filter.core.tick.program import UNUSABLE
@@ -21,8 +22,10 @@ from stt_safety_filter.core.tick.program import UNUSABLE
 class Stopper:
     """Computes the ticks of a fault."""
 
-    def __init__(self, dynamics: Dynamics, design: Design, engine: Engine) -> None:
-        self._engine, self._spec = engine, design.spec
+    def __init__(
+        self, dynamics: Dynamics, design: Design, engine: Engine, corrector: Corrector | None
+    ) -> None:
+        self._engine, self._spec, self._corrector = engine, design.spec, corrector
         model = dynamics.model
         self._ramps = model.velocity_commanded and design.backup is None
         self._held = np.isin(model.inputs, model.held_inputs)
@@ -54,7 +57,9 @@ class Stopper:
             stop = buffer.stop if self._law is None else self._law(buffer.estimate, observation.t, last)[0]
             work.nominal[:] = np.nan_to_num(stop)
             buffer.compute()
-        if fallback is None and self._ramps and work.verdict[0] != UNUSABLE:
+        if self._corrector is not None and self._corrector.is_base:
+            status, _ = self._corrector.decide(work.verdict[0], stopping=fallback is None)
+        elif fallback is None and self._ramps and work.verdict[0] != UNUSABLE:
             # The rows may choose which input slows first, but none may speed up, so the ramp always ends.
             quickest = work.problem.clip(work.nominal)
             slowest = quickest if self._spec.max_rate is None else last

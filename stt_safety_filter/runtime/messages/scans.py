@@ -66,6 +66,7 @@ def read_scan(
         duration=duration * (count - 1) / count,
         silent=silent,
         too_near=too_near,
+        marks_too_near=bool(np.any((given < scan.range_min) & (given != 0))),
         masks=masks,
     )
 

@@ -71,6 +71,15 @@ class RangeSensorSettings(TopicBarrierSettings):
     forget_after: float | None = key(
         None, "Drop a point that has been out of sight this long; by default never.", unit="s", above=0
     )
+    approach_speed: float = key(
+        0.0,
+        "How fast things that move may come. The robot is at rest before they reach it.",
+        unit="m/s",
+        at_least=0,
+    )
+    stand_off: float = key(
+        0.0, "With `approach_speed`, the distance kept from things that move.", unit="m", at_least=0
+    )
     lookahead: float | None = key(
         None, "Steer towards a heading that is clear for this far; by default only slow.", unit="m", above=0
     )
@@ -87,6 +96,10 @@ class RangeSensorSettings(TopicBarrierSettings):
         if not self.radius and not self.footprint:
             raise ConfigError("radius: give the robot's size, as a radius above 0 or as a footprint")
         check_angles("mount", self.mount)
+        if self.stand_off and not self.approach_speed:
+            raise ConfigError(
+                "stand_off: needs approach_speed; for a distance from everything, give a margin"
+            )
         if len(self.masks) > MAX_MASKS:
             raise ConfigError(f"masks: there are {len(self.masks):,} and the limit is {MAX_MASKS}")
 
@@ -100,6 +113,8 @@ class RangeSensorSettings(TopicBarrierSettings):
             rate=self.rate,
             lookahead=self.lookahead,
             forget_after=self.forget_after,
+            approach_speed=self.approach_speed,
+            stand_off=self.stand_off,
             **self.tuning,
         )
 

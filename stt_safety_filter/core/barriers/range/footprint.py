@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.geometry import TINY, cross, read_polygon, sector_of, turns
+from stt_safety_filter.core.barriers.geometry import TINY, read_polygon, sector_of, turns
 from stt_safety_filter.core.barriers.range.pose import Points
 from stt_safety_filter.core.errors import ConfigError
 
@@ -30,23 +30,32 @@ class Footprint:
         outline = np.zeros((1, 2)) if self.corners is None else self.corners
         self.reach = radius + float(np.linalg.norm(outline, axis=1).max())
         self.half_length, self.half_width = (radius + np.abs(outline).max(axis=0)).tolist()
-        if self.corners is not None:
-            self._edges = _edge_table(self.corners)
+        self.vertices: Points = outline @ [1, 1j]
+        """The corners as complex numbers; for a circle, its centre."""
 
-    def clearance(self, x: Any, y: Any) -> Any:
-        """Return the distance from the outline to points (x, y), negative inside: arrays or symbols."""
-        maths = ca if isinstance(x, ca.SX) else np
+        sides = (np.roll(self.vertices, -1) - self.vertices)[:, None]
+        self.half_sides, self.middles = np.abs(sides) / 2, self.vertices[:, None] + sides / 2
+        self.to_edge = 1j * sides.conj() / np.maximum(np.abs(sides), 1e-12)
+        """For each edge, what turns its outward normal on to the real axis."""
+
+    def clearance(self, x: ca.SX, y: ca.SX) -> ca.SX:
+        """Return the distance (m) from the outline to symbolic points (x, y), negative inside."""
         if self.corners is None:
-            return maths.sqrt(x * x + y * y + TINY) - self.radius
+            return ca.sqrt(x * x + y * y + TINY) - self.radius
         nx, ny, offset, middle, half_length = self._facing_edge(x, y)
         beyond = nx * x + ny * y - offset
-        past_end = maths.fabs(nx * y - ny * x - middle) - half_length
-        to_corner = maths.sqrt(beyond * beyond + past_end * past_end + TINY)
+        past_end = ca.fabs(nx * y - ny * x - middle) - half_length
+        to_corner = ca.sqrt(beyond * beyond + past_end * past_end + TINY)
         return (past_end > 1e-9) * to_corner + (past_end <= 1e-9) * beyond - self.radius
 
     def distance(self, points: Points) -> Array:
-        """Return `clearance` for complex points of the base frame."""
-        return np.asarray(self.clearance(points.real, points.imag))
+        """Return the same for complex points of the base frame."""
+        if self.corners is None:
+            return np.abs(points) - self.radius
+        places = (points - self.middles) * self.to_edge
+        beyond, past_end = places.real.max(axis=0), np.maximum(np.abs(places.imag) - self.half_sides, 0.0)
+        outside = np.sqrt((places.real**2 + past_end**2).min(axis=0))
+        return np.asarray(np.where(beyond > 0, outside, beyond) - self.radius)
 
     def sector_of(self, x: Array, y: Array, sectors: int) -> Any:
         """Return each point's sector. They divide the bounding box evenly, so are finest at its corners."""
@@ -63,16 +72,18 @@ class Footprint:
                 inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
         return origin + inside * directions
 
-    def _facing_edge(self, x: Any, y: Any) -> Any:
+    def _facing_edge(self, x: ca.SX, y: ca.SX) -> Any:
         """Return the edge that each point lies furthest beyond, which holds its nearest point on the outline.
 
+        It is given as its outward normal, where its middle is across and along, and half its length.
         Choosing the edge's constants first leaves one edge to differentiate, and not all of them.
         """
-        if not isinstance(x, ca.SX):
-            nx, ny, offset = self._edges.T[:3, :, None]
-            return self._edges.T.take(np.argmax(nx * x + ny * y - offset, axis=0), axis=1)
-        chosen, furthest = self._edges[0].tolist(), -ca.inf
-        for edge in self._edges.tolist():
+        centres = self.middles * self.to_edge
+        edges = np.hstack(
+            [self.to_edge.real, -self.to_edge.imag, centres.real, centres.imag, self.half_sides]
+        )
+        chosen, furthest = edges[0].tolist(), -ca.inf
+        for edge in edges.tolist():
             beyond = edge[0] * x + edge[1] * y - edge[2]
             further, furthest = beyond > furthest, ca.fmax(beyond, furthest)
             chosen = [old + further * (new - old) for old, new in zip(chosen, edge, strict=True)]
@@ -83,11 +94,3 @@ def _hull(corners: Array) -> Array:
     while len(corners) > 3 and np.min(turn := turns(corners)) < 1e-9:
         corners = np.delete(corners, np.argmin(turn), axis=0)
     return corners
-
-
-def _edge_table(corners: Array) -> Array:
-    """Return for each edge its outward normal, where its middle is across and along, and half its length."""
-    sides = np.roll(corners, -1, axis=0) - corners
-    lengths, middles = np.linalg.norm(sides, axis=1), corners + sides / 2
-    normals = sides[:, ::-1] * [1.0, -1.0] / lengths[:, None]
-    return np.column_stack([normals, np.sum(normals * middles, axis=1), cross(normals, middles), lengths / 2])

@@ -37,7 +37,10 @@ class FreeSpace(NamedTuple):
         levels, width = [sweep.free_ranges], 1
         while len(levels) < 3 or width * abs(sweep.step) < 0.3:
             last, width = levels[-1], 2 ** max(len(levels) - 2, 0)
-            levels.append(np.fmin(np.fmin(np.roll(last, width), np.roll(last, -width)), last))
+            wider = last.copy()
+            np.fmin(wider[width:], last[:-width], out=wider[width:])
+            np.fmin(wider[:-width], last[width:], out=wider[:-width])
+            levels.append(wider)
         return FreeSpace(t, sweep, returns, heights, np.array(levels[1:]))
 
     def holds(self, other: FreeSpace, depth: float) -> Any:

@@ -17,7 +17,7 @@ from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.pose import Pose, as_pairs
 from stt_safety_filter.core.barriers.range.steering import free_turn, steer_differential
-from stt_safety_filter.core.barriers.range.surroundings import Surroundings
+from stt_safety_filter.core.barriers.range.surroundings import Obstacles, Surroundings
 from stt_safety_filter.core.barriers.range.sweeps import Sweep
 from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
@@ -40,7 +40,8 @@ _LONG = 1.0  # s for which a state of affairs must last to be worth a warning.
 
 
 @dataclass
-class NearestPoints:
+class PointsMemory:
+    obstacles: Obstacles = field(default_factory=Obstacles)
     points: Array = field(default_factory=lambda: np.empty((0, 2)))
     """Those that have a row, in the frame of the state."""
 
@@ -48,16 +49,24 @@ class NearestPoints:
     intruded: float = math.inf
     """Where in the base frame a return first lay inside the footprint, and when."""
 
+    binding: complex | None = None
+    bound: float = -math.inf
+    """The point that last slowed the robot, in the frame of the state, and when; None for the range's end."""
+
+    leeway: float = 0.0
+    """The most of a wide margin (m) that the robot has had on all sides since it was last crowded."""
+
 
 class PointsBarrier(DataBarrier):
     """h = distance from the footprint to a point, with a row for the nearest point in each of 64 sectors.
 
     `update` takes an (N, 2) array of points in the base frame, or a `Sweep`. They are held in the frame of
     the state, so odometry carries them until the next scan. With a `lookahead` (m) the command is also
-    steered towards a heading that is clear for that far.
+    steered towards a heading that is clear for that far. With an `approach_speed` (m/s), the robot is at
+    rest before anything that moves can come within `stand_off` (m) of it.
     """
 
-    memory: NearestPoints
+    memory: PointsMemory
 
     def __init__(
         self,
@@ -69,6 +78,8 @@ class PointsBarrier(DataBarrier):
         rate: float = 10.0,
         lookahead: float | None = None,
         forget_after: float | None = None,
+        approach_speed: float = 0.0,
+        stand_off: float = 0.0,
         **tuning: Any,
     ) -> None:
         super().__init__(name, 3 * SECTORS, **tuning)
@@ -82,13 +93,18 @@ class PointsBarrier(DataBarrier):
             )
         if lookahead is not None and model.inputs not in (("v", "w"), ("vx", "vy", "w")):
             raise ConfigError(f"barriers.{name}.lookahead: steers only a unicycle or omnidirectional model")
+        if approach_speed and not model.velocity_commanded:
+            raise ConfigError(f"barriers.{name}.approach_speed: needs a velocity-commanded model")
         self.footprint = footprint
         self.range_std = range_std
         self.rate = rate
         self.lookahead = lookahead
         self._pose = [model.states.index(state) for state in ("x", "y", "yaw")]
-        self.surroundings = Surroundings(footprint, range_std, rate, forget_after=forget_after or math.inf)
-        self.memory = NearestPoints()
+        self.approach_speed, self.stand_off = approach_speed, stand_off
+        self.surroundings = Surroundings(
+            footprint, range_std, rate, forget_after=forget_after or math.inf, find_motion=approach_speed > 0
+        )
+        self.memory = PointsMemory()
 
     @property
     def points(self) -> Array:
@@ -111,7 +127,7 @@ class PointsBarrier(DataBarrier):
 
     def initial(self) -> Array:
         self.surroundings.clear()
-        self.memory = NearestPoints()
+        self.memory = PointsMemory()
         return self._rows(Pose(0j, 0.0))
 
     def example(self) -> Array:
@@ -138,12 +154,19 @@ class PointsBarrier(DataBarrier):
         return Pose(complex(x, y), yaw)
 
     def explain(self, state: Array) -> str:
-        remembered = self.surroundings.memory
+        remembered, memory, pose = self.surroundings.memory, self.memory, self.pose_of(state)
+        binds = memory.bound >= remembered.time - _LONG
+        if binds and memory.binding is None:
+            return f"the end of its range, at {memory.obstacles.max_range:g} m"
+        if binds and np.any(memory.obstacles.moving == memory.binding):
+            return f"something that moves, at {_place(pose.to_base(memory.binding))}"
         points = remembered.points[remembered.points["believed"]]
         if not len(points):
             return ""
-        local = self.pose_of(state).to_base(points["at"])
-        nearest = np.argmin(self.footprint.distance(local))
+        local = pose.to_base(points["at"])
+        nearest = np.argmin(
+            np.abs(points["at"] - memory.binding) if binds else self.footprint.distance(local)
+        )
         text = f"a point at {_place(local[nearest])}"
         if remembered.time - points["seen"][nearest] > _LONG:
             keys = f"barriers.{self.name}.no_return and forget_after"
@@ -176,8 +199,8 @@ class PointsBarrier(DataBarrier):
 
     def _rows(self, pose: Pose) -> Array:
         """Return the data for the nearest believed point in each sector around `pose`."""
-        remembered = self.surroundings.memory.points
-        points = remembered["at"][remembered["believed"]]
+        self.memory.obstacles = self.surroundings.obstacles()
+        points = self.memory.obstacles.points
         local = pose.to_base(points)
         sectors = self.footprint.sector_of(local.real, local.imag, SECTORS)
         nearest = cheapest_in_each(sectors, self.footprint.distance(local), SECTORS)

@@ -20,7 +20,7 @@ from stt_safety_filter.core.barriers.range.masks import masked
 from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, lone_returns, seen_before
-from stt_safety_filter.core.barriers.range.sweeps import Habits, Sighting, Sweep
+from stt_safety_filter.core.barriers.range.sweeps import THROUGH, Habits, Sighting, Sweep
 from stt_safety_filter.core.barriers.smoothing import GATE, TIME_CONSTANT, blend_weight
 from stt_safety_filter.core.memory import Stateful
 
@@ -34,7 +34,7 @@ POINT = np.dtype(
         ("cleared", float),  # The proof so far that it has gone; 1 is enough.
         ("believed", bool),  # False for a lone return that may yet turn out to be a speck.
         ("lone", bool),
-        ("inside", bool),  # Seen inside the footprint, so perhaps a part of the robot.
+        ("inside", bool),  # Seen on or in the footprint: a part of the robot, or someone who brushed past.
     ],
     align=True,
 )
@@ -56,6 +56,26 @@ _UPRIGHT = 0.05  # m
 _FAST = 15.0  # Hz
 
 
+TOUCH, TOUCH_FOR = 0.1, 3.0
+"""What moves to within this distance (m) may be where no sensor sees it, and counts for this long (s)."""
+
+MOVING_FOR, STAND_OFF_FOR = 2.0, 30.0
+"""Seconds after its last motion for which a point is taken to move, and for which it keeps its stand-off."""
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    """The believed points in the frame of the state, and where the sensor's range ends."""
+
+    points: Points = field(default_factory=lambda: np.zeros(0, complex))
+    moving: Points = field(default_factory=lambda: np.zeros(0, complex))
+    have_moved: Points = field(default_factory=lambda: np.zeros(0, complex))
+    sensor: complex = 0j
+    """In the base frame."""
+
+    max_range: float = math.inf
+
+
 @dataclass
 class Remembered:
     points: Any = field(default_factory=lambda: np.zeros(0, POINT))
@@ -65,9 +85,14 @@ class Remembered:
     vacated: Points = field(default_factory=lambda: np.zeros(0, complex))
     """Places that something has just left."""
 
+    touch: tuple[complex, float] = (0j, -math.inf)
+    """Where and when something that moves last came up to the robot."""
+
     speck: float = -math.inf
     """When a lone return last turned out to be one."""
 
+    sensor: complex = 0j
+    max_range: float = math.inf
     habits: Habits = field(default_factory=Habits)
     ignored: tuple[Any, ...] = ()
     """The masks and the blind zone of the last sweep."""
@@ -130,8 +155,18 @@ class Surroundings(Stateful):
         replaced |= old["inside"] & ~(seen.in_view & np.isnan(sweep.ranges[seen.nearest]))
         unseen = self._nearest(old.compress(~replaced & (old["cleared"] < 1)), sweep.start)
 
+        memory.sensor, memory.max_range = sweep.origin, sweep.max_range
         memory.points, memory.time = np.empty(len(unseen) + len(new), POINT), t
         memory.points[: len(unseen)], memory.points[len(unseen) :] = unseen, new
+
+    def obstacles(self) -> Obstacles:
+        """Return what the robot must keep clear of."""
+        memory = self.memory
+        believed = memory.points["believed"]
+        places, at_rest = memory.points["at"][believed], memory.time - memory.points["moved"][believed]
+        touch = [place for place, when in [memory.touch] if memory.time - when < TOUCH_FOR]
+        moving = np.concatenate([places[at_rest < MOVING_FOR], memory.vacated, touch])
+        return Obstacles(places, moving, places[at_rest < STAND_OFF_FOR], memory.sensor, memory.max_range)
 
     def relocate(self, jump: Jump) -> None:
         """Answer a step in the pose that the robot's motion does not explain.
@@ -148,6 +183,7 @@ class Surroundings(Stateful):
             memory.points = np.concatenate(
                 [self._nearest(memory.points, after), self._nearest(carried, after)]
             )
+        memory.vacated, memory.touch = memory.vacated[:0], (0j, -math.inf)
         self._forget_sweeps()
 
     def _forget_sweeps(self) -> None:
@@ -178,9 +214,9 @@ class Surroundings(Stateful):
         new["at"], new["seen"], new["moved"], new["sightings"] = poses.to_world(local), t, -np.inf, 1.0
         new["height"] = np.broadcast_to(sweep.heights, sweep.ranges.shape)[beams]
         new["inside"] = np.broadcast_to(sweep.too_near, sweep.ranges.shape)[beams]
-        close = np.flatnonzero(np.abs(local) < self.footprint.reach)
+        close = np.flatnonzero(np.abs(local) < self.footprint.reach + THROUGH)
         if len(close):
-            new["inside"][close] |= self.footprint.distance(local[close]) < 0
+            new["inside"][close] |= self.footprint.distance(local[close]) < THROUGH
         new["lone"] = lone_returns(sweep, self.depth)[beams]
         # With no sweep before it, nothing says that a lone return is new.
         new["believed"] = ~new["lone"] | (sweep.complete or self.memory.time == -math.inf)
@@ -198,6 +234,7 @@ class Surroundings(Stateful):
             now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy())
             arrived, self.memory.vacated = self._motion.compare(now, self.depth)
             new["moved"][arrived] = t
+            self._note_touch(new, local, t)
         if smooth and self.range_std > 0 and len(known):
             surprise = ranges[known] - seen.range[partners[known]]
             counts = np.where(t - partner["seen"] < 2 * TIME_CONSTANT, partner["sightings"], 1.0)
@@ -206,6 +243,13 @@ class Surroundings(Stateful):
             local[known] += (local[known] - sweep.origin) * stretch
             new["at"] = poses.to_world(local)
         return new, self._confirm_lone(sweep, new, old)
+
+    def _note_touch(self, new: Any, local: Points, t: float) -> None:
+        """Mark the moving returns that have come up to the robot. `local` holds all in the base frame."""
+        moving = np.flatnonzero(t - new["moved"] < MOVING_FOR)
+        touching = moving[self.footprint.distance(local[moving]) < TOUCH]
+        if len(touching):
+            new["inside"][touching], self.memory.touch = True, (complex(new["at"][touching[0]]), t)
 
     def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
         """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""

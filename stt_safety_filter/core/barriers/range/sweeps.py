@@ -76,6 +76,9 @@ class Sweep:
     too_near: Any = False
     """The beams whose return only stands in for something that is too near to measure."""
 
+    marks_too_near: bool = False
+    """Whether some beam read less than the sensor's own least range."""
+
     heights: Array | float = 0.0
     """Of each return above the sensor (m)."""
 
@@ -146,7 +149,8 @@ class Sweep:
         through = (seen.miss <= THROUGH) & (self.free_ranges[seen.other] > beyond)
         seconds = np.where(reading == np.inf, CLEARED_BY_INFINITY, CLEARED_BY_SILENCE)
         seconds[np.isfinite(reading)] = CLEARED_BY_RETURN
-        hidden = seen.in_view & (seen.range < self.blind + depth / 2) & (self.blind > 0)
+        hidden = seen.in_view & (seen.range < self.blind + depth / 4) & (self.blind > 0)
+        habits.marks_too_near |= self.marks_too_near
         if hidden.any():
             failed = np.isnan(self.ranges) | self.too_near
             habits.marks_too_near |= bool(np.any(hidden & failed[seen.nearest] & failed[seen.other]))

@@ -1,0 +1,74 @@
+"""Every range sensor's check on a mobile base's command, in terms of the model's inputs."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable, Sequence
+
+import casadi as ca
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.barriers.range.pose import Pose
+from stt_safety_filter.core.barriers.range.stopping.path import Outlook, Stop, StoppingPath
+from stt_safety_filter.core.barriers.range.stopping.swept import Twist
+from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.design.specification import BRAKING_SHARE
+from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
+
+_LAST_RESORT_SHARE = 0.95
+"""Of the brakes, what a stop may count on when it is checked. The planned one is gentler, and so passes."""
+
+
+class Governor:
+    """Asks each sensor whether the base could stop along the arc of a command."""
+
+    def __init__(self, dynamics: Dynamics, barriers: Sequence[PointsBarrier], design: Design) -> None:
+        self.paths = [StoppingPath(barrier, design) for barrier in barriers]
+        self._spec, self._response = design.spec, max(path.response for path in self.paths)
+        states = dynamics.x.names
+        motion = dynamics.rate_of_change[[states.index(name) for name in ("x", "y", "yaw")]]
+        at_origin = ca.substitute(
+            motion, ca.vertcat(dynamics.x.vector, dynamics.t), ca.DM.zeros(len(states) + 1)
+        )
+        self._twist = bind([dynamics.u.vector], [at_origin])
+
+    def twist(self, command: Array) -> Twist:
+        """Return the base's motion under a command."""
+        self._twist.inputs[0][:] = command
+        self._twist.run()
+        ahead, left, turn = self._twist.outputs[0].tolist()
+        return Twist(complex(ahead, left), turn)
+
+    def look(
+        self, t: float, state: Array, sent_at: Callable[[float], Array], gaps: Sequence[float]
+    ) -> Outlook:
+        """Predict the pose at which a command sent at `t` acts, from the commands still on their way."""
+        pose, lead, delay = self.paths[0].barrier.pose_of(state), self._spec.lead, self._spec.actuator.delay
+        if lead:
+            # A lagging actuator has still to cover its present speed times its time constant.
+            (old, old_turn), (new, new_turn) = self.twist(sent_at(t - lead)), self.twist(sent_at(t))
+            early, late = lead - delay / 2, delay / 2
+            turn = early * old_turn + late * new_turn
+            pose = Pose(pose.to_world((early * old + late * new) * cmath.exp(0.5j * turn)), pose.yaw + turn)
+        for path, gap in zip(self.paths, gaps, strict=True):
+            path.note_gap(gap)
+        return Outlook(pose, t)
+
+    def shares(self, outlook: Outlook, command: Array, stopping_time: float) -> tuple[float, float]:
+        """Return the share of `command` that standing points allow, and that which people and the range do.
+
+        `stopping_time` is the seconds in which the brakes take the command to zero.
+        """
+        stop = Stop(self.twist(command), stopping_time / BRAKING_SHARE, self._response + self._spec.period)
+        furthest = max(self.paths, key=lambda path: path.barrier.memory.obstacles.max_range)
+        moving = min(
+            furthest.range_share(outlook, stop), *(path.moving_share(outlook, stop) for path in self.paths)
+        )
+        return min(path.standing_share(outlook, stop) for path in self.paths), moving
+
+    def can_stop(self, outlook: Outlook, command: Array, stopping_time: float) -> bool:
+        """Say whether no sensor has seen anything in the way of a stop from `command`."""
+        stop = Stop(self.twist(command), stopping_time / _LAST_RESORT_SHARE, 2 * self._spec.period)
+        return not any(stop.twist) or all(path.is_clear(outlook, stop) for path in self.paths)

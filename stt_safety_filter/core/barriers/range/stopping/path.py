@@ -1,0 +1,176 @@
+"""How fast a base may follow an arc and still stop, along that arc, clear of what a sensor has seen.
+
+Slowing every input in proportion keeps the arc. If the command needs T seconds to reach zero, the share s of
+it covers as much of the arc as the whole command does in
+
+    σ(s) = s·lag + s²·T/2  seconds,
+
+where `lag` is the time before the braking begins. A standing point allows the largest s whose σ ends before
+the footprint meets it. A point that moves is taken to come straight at the robot, at the approach speed c,
+for as long as the robot moves at all:
+
+    distance − closing·σ(s) − c·(age + lag + s·T) ≥ stand-off.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.barriers.range.pose import Points, Pose
+from stt_safety_filter.core.barriers.range.stopping.swept import SweptFootprint, Twist
+from stt_safety_filter.core.barriers.smoothing import smoothed_std
+from stt_safety_filter.core.design.result import Design
+
+SIDE_GAP, SIDE_STDS = 0.008, 3.0
+"""What the footprint merely passes stays this far away (m), plus this many deviations of its place."""
+
+WIDE_MARGIN = 1.2
+"""A given margin that is this much wider than the noise calls for is meant, and is kept to the sides too."""
+
+_ESTIMATE_SHARE = 0.5  # Of a pose sample's noise, what the kernel leaves at most.
+_STALE_SWEEPS = 1.5  # The age that a sweep is given from the start, or the speed would follow a saw-tooth.
+_DETECTION = 0.3  # s from coming into range until a thing is believed, and known to move.
+
+
+class Stop(NamedTuple):
+    """A stop from `twist`, which takes `duration` seconds to ramp to zero after `lag` seconds at full."""
+
+    twist: Twist
+    duration: float
+    lag: float
+
+    @property
+    def travel(self) -> float:
+        """σ(1), in seconds."""
+        return self.lag + self.duration / 2
+
+    def share(self, room: Any, closing: Any = 1.0, approach: float = 0.0) -> Any:
+        """Return the largest s with closing·σ(s) + approach·s·T ≤ room, for numbers or arrays."""
+        room, linear = np.maximum(room, 0.0), closing * self.lag + approach * self.duration
+        return 2 * room / (linear + np.sqrt(linear**2 + 2 * closing * self.duration * room) + 1e-300)
+
+
+class Outlook(NamedTuple):
+    """Where the base will be when the command of the tick at `t` begins to act."""
+
+    pose: Pose
+    t: float
+
+
+class StoppingPath:
+    """The check for one range sensor. It notes in the barrier's memory which point slowed the robot."""
+
+    def __init__(self, barrier: PointsBarrier, design: Design) -> None:
+        self.barrier, self._swept = barrier, SweptFootprint(barrier.footprint)
+        spec, own = design.spec, design.barriers[barrier.name]
+        self.response = 1 / min(own.poles)
+        """The time constant (s) with which the robot closes the last gap. It smooths the command."""
+
+        std = barrier.pose_of(spec.std)
+        pose = _ESTIMATE_SHARE * math.hypot(
+            max(std.position.real, std.position.imag), std.yaw * self._swept.lever
+        )
+        side = SIDE_GAP + SIDE_STDS * math.hypot(smoothed_std(barrier.range_std, barrier.rate), pose)
+        self._margin, self.side_gap = own.margin, min(side, own.margin)
+        needed = own.bias + own.fluctuation.distance_for(spec.tuning.risk)
+        self._wide = barrier.margin is not None and own.margin > WIDE_MARGIN * max(needed, side)
+        self._tolerance, self._lead = spec.actuator.gain_tolerance, spec.lead
+
+    def note_gap(self, h: float) -> None:
+        """Take the gap `h` (m). Of a wide margin, the robot keeps to its sides as much as it has had."""
+        if self._wide:
+            memory, gap = self.barrier.memory, h - self.side_gap
+            crowded = h <= memory.leeway - self.side_gap
+            memory.leeway = min(max(gap, 0.0 if crowded else memory.leeway), self._margin)
+
+    def standing_share(self, outlook: Outlook, stop: Stop) -> float:
+        """Return the share of a command from which the robot stops a margin short of every point."""
+        obstacles, side = (
+            self.barrier.memory.obstacles,
+            max(self.side_gap, min(self.barrier.memory.leeway, self._margin) * self._wide),
+        )
+        free = self._free_time(outlook, obstacles.points, stop, side, self._margin - side)
+        if self.barrier.stand_off:
+            free = min(
+                free, self._free_time(outlook, obstacles.have_moved, stop, self.barrier.stand_off, 0.0)
+            )
+        return 1.0 if free >= stop.travel else float(stop.share(free))
+
+    def is_clear(self, outlook: Outlook, stop: Stop) -> bool:
+        """Say whether the stop keeps the side gap from every point."""
+        return (
+            self._free_time(outlook, self.barrier.memory.obstacles.points, stop, self.side_gap, 0.0)
+            >= stop.travel
+        )
+
+    def moving_share(self, outlook: Outlook, stop: Stop) -> float:
+        """Return the share of a command that is at rest before a moving point can reach the robot."""
+        barrier, swept, (velocity, turn) = self.barrier, self._swept, stop.twist
+        moving, approach = barrier.memory.obstacles.moving, barrier.approach_speed
+        if not len(moving):
+            return 1.0
+        points = outlook.pose.to_base(moving)
+        distances = swept.footprint.distance(points)
+        # The distance from a convex outline is convex along a line, so its first slope bounds the rest.
+        closing = np.maximum(swept.closing(points, distances, Twist(velocity, 0.0)), 0.0)
+        closing += abs(turn) * (swept.lever + abs(velocity) * stop.travel / 2)
+        room = distances - max(self._margin, barrier.stand_off) - approach * self._unseen_time(outlook)
+        shares = stop.share(room, closing * (1 + self._tolerance), approach)
+        least = int(shares.argmin())
+        if shares[least] < 1:
+            self._note(complex(moving[least]), outlook)
+        return min(float(shares[least]), 1.0)
+
+    def range_share(self, outlook: Outlook, stop: Stop) -> float:
+        """Return the share of a command that stops in time for what is just beyond the sensor's range."""
+        obstacles, swept, speed = self.barrier.memory.obstacles, self._swept, abs(stop.twist.velocity)
+        if not speed or obstacles.max_range == math.inf:
+            return 1.0
+        backwards, approach = stop.twist.velocity.conjugate() / speed, self.barrier.approach_speed
+        overhang = max(((corner - obstacles.sensor) * backwards).real for corner in swept.corners.tolist())
+        unseen = self._unseen_time(outlook) + _DETECTION
+        room = obstacles.max_range - overhang - swept.footprint.radius - self._margin - approach * unseen
+        late = Stop(stop.twist, stop.duration, stop.lag + unseen)
+        share = float(late.share(room, speed * (1 + self._tolerance), approach))
+        if share < 1:
+            self._note(None, outlook)
+        return min(share, 1.0)
+
+    def _free_time(self, outlook: Outlook, places: Points, stop: Stop, side: float, ahead: float) -> float:
+        """Return for how long the twist keeps `side` metres from `places`, and ends `ahead` more short."""
+        twist, swept, pose = stop.twist, self._swept, outlook.pose
+        distance = abs(twist.velocity) * stop.travel * (1 + self._tolerance)
+        # Inputs that err in opposite directions bend the arc.
+        side += self._tolerance * abs(twist.turn) * stop.travel * (distance + swept.lever)
+        near = np.abs(places - pose.position) <= swept.footprint.reach + side + ahead + distance
+        points = pose.to_base(places[near])
+        if len(points):
+            points = points[swept.in_lane(points, twist, side)]
+        if not len(points):
+            return math.inf
+        distances = swept.footprint.distance(points)
+        crowding = distances <= side
+        if crowding.any():
+            # The robot may go along or away from what is too near already, but never half as near again.
+            times = swept.contact_times(points, twist, np.where(crowding, distances / 2, side))
+            times[distances <= 0] = np.inf
+            times[crowding & (swept.closing(points, distances, twist) > 1e-6)] = 0.0
+        else:
+            times = swept.contact_times(points, twist, side)
+        times = times / (1 + self._tolerance) - ahead / (np.abs(twist.of(points)) + 1e-12)
+        first = int(times.argmin())
+        if times[first] < stop.travel:
+            self._note(pose.to_world(complex(points[first])), outlook)
+        return float(times[first])
+
+    def _unseen_time(self, outlook: Outlook) -> float:
+        """Seconds from the last sweep until a command that is sent now acts."""
+        age = outlook.t - self.barrier.surroundings.memory.time
+        return max(age, _STALE_SWEEPS / self.barrier.rate) + self._lead
+
+    def _note(self, point: complex | None, outlook: Outlook) -> None:
+        self.barrier.memory.binding, self.barrier.memory.bound = point, outlook.t

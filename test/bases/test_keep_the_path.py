@@ -1,0 +1,136 @@
+"""The two corrections on a mobile base, and a seeded slice of benchmarks/warehouse.py."""
+
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("shapely")
+
+import warehouse
+from planar import Laser, Simulation, World, base, box
+
+from stt_safety_filter import Actuator, BoxBarrier, ConfigError, IntegratorChain, SafetyFilter, Tuning
+from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.stopping.swept import SweptFootprint, Twist
+
+NEAREST = {"filter.correction": "nearest"}
+both = pytest.mark.parametrize("overrides", [{}, NEAREST], ids=["keep_direction", "nearest"])
+
+
+@pytest.mark.parametrize("footprint", [Footprint(0.3), Footprint(0.02, [0.6, 0, -0.2, 0.3, -0.3, -0.25])])
+def test_contact_times_agree_with_stepping_along_the_arc(footprint):
+    random, swept, times = np.random.default_rng(0), SweptFootprint(footprint), np.arange(0, 1.5, 0.002)
+    contacts = 0
+    for turn in (0.0, 1e-9, 0.3, -1.0, 2.0):
+        twist = Twist(complex(*random.uniform(-1, 1, 2)) * (turn != 2.0), turn)
+        points = random.uniform(-1.5, 1.5, (300, 2)) @ [1, 1j]
+        points = points[footprint.distance(points) > 0.05]
+        headings = np.exp(1j * turn * times)
+        places = (np.cumsum(headings) - headings) * twist.velocity * 0.002
+        touching = np.array(
+            [footprint.distance((points - p) / h) <= 0.05 for p, h in zip(places, headings, strict=True)]
+        )
+        expected = np.where(touching.any(axis=0), times[touching.argmax(axis=0)], 1.5)
+        assert np.minimum(swept.contact_times(points, twist, 0.05), 1.5) == pytest.approx(expected, abs=0.02)
+        assert swept.in_lane(points, twist, 0.05)[expected < 1.5].all()
+        contacts += np.count_nonzero(expected < 1.5)
+    assert contacts > 50
+
+
+def test_an_arc_at_a_wall_keeps_its_curvature_through_the_limits_and_the_stop():
+    run = Simulation(base(), World([], box(1.2, -3, 2, 3)), lambda t, pose: (2.0, 0.8)).run(5.0)
+    v, w = run.commands.T
+    assert v.max() == 0.5
+    assert w == pytest.approx(0.4 * v, abs=1e-9)
+    assert 0.03 < run.clearance < 0.1
+    assert "held by lidar: a point at" in run.runtime.diagnostics().warnings[0]
+
+
+def test_a_fence_only_slows_the_robot():
+    settings = base({"barriers.fence": {"type": "expression", "h": "1 - x"}})
+    run = Simulation(settings, World(), start=(0, 0, 0.7)).run(5.0)
+    assert 0.95 < run.pose[0] < 1
+    assert not run.commands[:, 1].any()
+
+
+def test_any_velocity_command_keeps_its_direction_and_no_other_kind_is_taken():
+    def build(order):
+        room, tuning = BoxBarrier("room", ["x", "y"], -1, 1), Tuning(correction="keep_direction")
+        return SafetyFilter(
+            IntegratorChain(order, "xy"), [room], Actuator(-1, 1, max_rate=4.0), tuning=tuning
+        )
+
+    safety, state = build(1), np.zeros(2)
+    for _ in range(600):
+        state = state + safety.step(state, [3.0, 1.0]).command / 200
+    assert state == pytest.approx([1, 1 / 3], abs=0.015)
+    assert state[0] == pytest.approx(3 * state[1])
+    with pytest.raises(ConfigError, match="use nearest"):
+        build(2)
+
+
+def test_a_wide_margin_is_kept_to_the_sides_too_but_the_robot_may_leave_it():
+    wide = base(margin=0.3)
+    assert Simulation(wide, World([(1.5, 0.5, 0.1)])).run(4.0).clearance > 0.25
+    assert Simulation(wide, World([], box(-1, 0.35, 9, 1))).run(3.0).pose[0] > 1.35
+
+
+def test_the_robot_goes_no_faster_than_it_can_stop_within_the_range():
+    settings = base({"actuator.max": [3.0, 1.8], "actuator.max_rate": [2.0, 3.2]})
+    run = Simulation(
+        settings, World([], box(6, -2, 7, 2)), lambda t, pose: (3.0, 0.0), [Laser(range_max=1.5)]
+    )
+    assert run.run(8.0).clearance > 0.03
+    assert run.pose[0] > 5.6
+
+
+@both
+def test_a_narrow_aisle_costs_no_time(overrides):
+    run = warehouse.aisle(0.9, overrides=overrides)
+    assert run.t < 1.05 * warehouse.aisle(0.9, filtered=False).t
+    assert run.clearance > 0.05
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_door_is_passed_off_centre(seed):
+    run = warehouse.door(seed)
+    assert run.pose[0] > 4.2
+    assert run.clearance > 0.05
+
+
+@both
+def test_the_robot_leaves_a_conveyor_and_stops_without_a_turn(overrides):
+    run = warehouse.conveyor(overrides=overrides)
+    assert run.pose[0] > 6
+    assert run.clearance > 0.02
+    assert warehouse.turn_in_a_stop(overrides=overrides) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("angle", "speed", "overrides"), [(math.pi, 1.5, {}), (math.pi, 0.5, {}), (2.0, 1.5, NEAREST)]
+)
+def test_the_robot_is_at_rest_before_a_walker_reaches_it_and_then_goes_on(angle, speed, overrides):
+    assert warehouse.walker(angle, speed, filtered=False).contact_speed > 1
+    encounter = warehouse.walker(angle, speed, overrides=overrides)
+    assert encounter.contact_speed <= warehouse.CREEP
+    assert encounter.seconds < 22
+
+
+def test_a_stand_off_is_kept_from_someone_who_has_stopped():
+    world = World(people=lambda t: [(2.5, max(2 - t, 0.0), 0.25)])
+    run = Simulation(base(approach_speed=1.6, stand_off=0.6), world).run(10.0)
+    assert 0.55 < 2.5 - 0.25 - 0.22 - run.pose[0] < 0.7
+
+
+def test_a_real_crowd_is_crossed(worlds):
+    encounter = warehouse.crossing(warehouse.read_crowd(worlds / "ucy_zara01.csv"), 0)
+    assert encounter.contact_speed <= warehouse.CREEP
+    assert encounter.seconds < 60
+
+
+@pytest.mark.parametrize("number", [40, 280])
+def test_a_barn_world_is_passed_without_a_touch(worlds, number):
+    arrived, run = warehouse.barn(np.load(worlds / "barn.npz"), number, "nearest")
+    assert arrived
+    assert run.clearance > 0
