@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("shapely")
 
-import warehouse
+import depot
 from planar import Laser, Simulation, World, base, box
 
 from stt_safety_filter import Actuator, BoxBarrier, ConfigError, IntegratorChain, SafetyFilter, Tuning
@@ -87,33 +87,33 @@ def test_the_robot_goes_no_faster_than_it_can_stop_within_the_range():
 
 @both
 def test_a_narrow_aisle_costs_no_time(overrides):
-    run = warehouse.aisle(0.9, overrides=overrides)
-    assert run.t < 1.05 * warehouse.aisle(0.9, filtered=False).t
+    run = depot.aisle(0.9, overrides=overrides)
+    assert run.t < 1.05 * depot.aisle(0.9, filtered=False).t
     assert run.clearance > 0.05
 
 
 @pytest.mark.parametrize("seed", [0, 5])
 def test_a_door_is_passed_off_centre(seed):
-    run = warehouse.door(seed)
+    run = depot.door(seed)
     assert run.pose[0] > 4.2
     assert run.clearance > 0.05
 
 
 @both
 def test_the_robot_leaves_a_conveyor_and_stops_without_a_turn(overrides):
-    run = warehouse.conveyor(overrides=overrides)
+    run = depot.conveyor(overrides=overrides)
     assert run.pose[0] > 6
     assert run.clearance > 0.02
-    assert warehouse.turn_in_a_stop(overrides=overrides) < 0.01
+    assert depot.turn_in_a_stop(overrides=overrides) < 0.01
 
 
 @pytest.mark.parametrize(
     ("angle", "speed", "overrides"), [(math.pi, 1.5, {}), (math.pi, 0.5, {}), (2.0, 1.5, NEAREST)]
 )
 def test_the_robot_is_at_rest_before_a_walker_reaches_it_and_then_goes_on(angle, speed, overrides):
-    assert warehouse.walker(angle, speed, filtered=False).contact_speed > 1
-    encounter = warehouse.walker(angle, speed, overrides=overrides)
-    assert encounter.contact_speed <= warehouse.CREEP
+    assert depot.walker(angle, speed, filtered=False).contact_speed > 1
+    encounter = depot.walker(angle, speed, overrides=overrides)
+    assert encounter.contact_speed <= depot.CREEP
     assert encounter.seconds < 22
 
 
@@ -124,13 +124,13 @@ def test_a_stand_off_is_kept_from_someone_who_has_stopped():
 
 
 def test_a_real_crowd_is_crossed(worlds):
-    encounter = warehouse.crossing(warehouse.read_crowd(worlds / "ucy_zara01.csv"), 0)
-    assert encounter.contact_speed <= warehouse.CREEP
+    encounter = depot.crossing(depot.read_crowd(worlds / "ucy_zara01.csv"), 0)
+    assert encounter.contact_speed <= depot.CREEP
     assert encounter.seconds < 60
 
 
 @pytest.mark.parametrize("number", [40, 280])
 def test_a_barn_world_is_passed_without_a_touch(worlds, number):
-    arrived, run = warehouse.barn(np.load(worlds / "barn.npz"), number, "nearest")
+    arrived, run = depot.barn(np.load(worlds / "barn.npz"), number, "nearest")
     assert arrived
     assert run.clearance > 0
