@@ -75,7 +75,8 @@ def report_contacts(name, runs):
     print(
         f"{name}: contacts in {contacts[0]} of {len(runs)} runs (unfiltered {contacts[1]}); "
         f"fastest {runs[:, 1].max():.3f} m/s; median {np.median(seconds):.1f} s beside "
-        f"{np.median(free):.1f} s, ratio {np.median(seconds / free):.2f}; {np.sum(seconds >= 60)} not there in 60 s",
+        f"{np.median(free):.1f} s, ratio {np.median(seconds / free):.2f}; "
+        f"{np.sum(seconds >= 60)} took over 60 s",
         np.flatnonzero(runs[:, 1] > depot.CREEP).tolist() or "",
     )
     return not contacts[0]

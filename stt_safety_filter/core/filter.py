@@ -22,7 +22,7 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
-from stt_safety_filter.core.tick.correction import Corrector, is_mobile_base
+from stt_safety_filter.core.tick.correction import Corrector
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation, observe
 from stt_safety_filter.core.tick.program import MODIFIED
@@ -85,7 +85,7 @@ class SafetyFilter(Rebuilt):
         for barrier in self.barriers:
             barrier.kept_margin = self.design.barriers[barrier.name].margin
         self._engine = Engine(self._rows, self.design)
-        corrects = tuning.correction != "nearest" or is_mobile_base(self.design)
+        corrects = tuning.correction != "nearest" or self.design.is_mobile_base
         self._corrector = Corrector(self._rows, self.design, self._engine) if corrects else None
         self._stopper = Stopper(self._rows.dynamics, self.design, self._engine, self._corrector)
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]

@@ -90,6 +90,12 @@ class Design:
             )
         return found
 
+    @property
+    def is_mobile_base(self) -> bool:
+        """Whether the model has a pose and stops by a ramp, under a method that plans for that."""
+        model, ramps = self.spec.model, self.spec.method.predicts and self.backup is None
+        return ramps and model.velocity_commanded and {"x", "y", "yaw"} <= set(model.states)
+
     def as_overrides(self) -> dict[str, object]:
         """Return the design as configuration keys. A barrier whose rows differ stays derived."""
         keys: dict[str, object] = {}

@@ -15,7 +15,7 @@ class Direction:
     """Scales the inputs of one model. An input that a stop holds, such as a steering angle, is not scaled."""
 
     def __init__(self, spec: Specification) -> None:
-        held = getattr(spec.model, "held_inputs", ())
+        held = spec.model.held_inputs
         self._scaled = [place for place, name in enumerate(spec.model.inputs) if name not in held]
         self._low, self._high = spec.low, spec.high
         unlimited = np.ones(spec.low.size)

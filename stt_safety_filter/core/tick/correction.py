@@ -29,12 +29,6 @@ from stt_safety_filter.core.tick.program import UNUSABLE
 _STOP_SAMPLES = np.linspace(0.25, 1.0, 4)
 
 
-def is_mobile_base(design: Design) -> bool:
-    """Say whether the model is velocity-commanded and has a pose, under a method that plans its stops."""
-    model = design.spec.model
-    return design.spec.method.predicts and model.velocity_commanded and {"x", "y", "yaw"} <= set(model.states)
-
-
 class Corrector:
     """Finishes the tick that an engine has computed, in place of `Engine.decide`."""
 
@@ -48,7 +42,7 @@ class Corrector:
         self._engine, self._spec, self._rows, self._direction = engine, spec, rows, Direction(spec)
         self._keeps_direction, self.is_base = (
             spec.tuning.correction == "keep_direction",
-            is_mobile_base(design),
+            design.is_mobile_base,
         )
         sensors = [
             barrier for barrier in rows.barriers if isinstance(barrier, PointsBarrier) and self.is_base

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.methods.base import Memory, Rows, TickInputs
 from stt_safety_filter.core.qp.problem import TOLERANCE
@@ -57,6 +58,8 @@ class Program:
 
         memory = Memory()
         estimate, rows, delivered, stop = spec.method.build(dynamics, design, tick, memory)
+        if design.is_mobile_base and spec.tuning.correction == "keep_direction" and not spec.tuning.recover:
+            rows = _without_points(rows, barriers)
         cells, first, following = memory.columns()
         self.layout = memory.layout
         self.owners = rows.owners
@@ -98,6 +101,22 @@ class Program:
         )
         self.first_memory = bind([measurement, applied, previous], [first])
         self.delivered = bind([clock, applied, previous, cells], [delivered])
+
+
+def _without_points(rows: Rows, barriers: BarrierRows) -> Rows:
+    """Leave one empty row for each range sensor. A base that only slows asks its swept footprint instead."""
+    sensors = [place for place, barrier in enumerate(barriers.barriers) if isinstance(barrier, PointsBarrier)]
+    kept = np.flatnonzero(~np.isin(rows.owners, sensors)).tolist()
+    empty = Rows(
+        ca.SX(len(sensors), rows.matrix.size2()),
+        ca.SX(np.full(len(sensors), -np.inf)),
+        np.array(sensors, np.intp),
+    )
+    return (
+        Rows.stack([Rows(rows.matrix[kept, :], rows.bound[kept, :], rows.owners[kept]), empty])
+        if sensors
+        else rows
+    )
 
 
 def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
