@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog, nnls
 
 from stt_safety_filter.core.qp.backends import closed_form, with_daqp, with_osqp
-from stt_safety_filter.core.qp.problem import Problem
+from stt_safety_filter.core.qp.problem import Priorities, Problem
 from stt_safety_filter.core.qp.solve import solve
 from stt_safety_filter.core.qp.warm import WarmSolver
 
@@ -78,3 +78,42 @@ def test_the_warm_solver_is_never_misled_by_the_last_active_set(inputs):
             solved += 1
             assert command == pytest.approx(expected, abs=1e-7)
     assert solved > 100
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp", "warm"])
+def test_weights_set_what_a_change_in_each_input_costs(solver):
+    weights = np.array([1.0, 0.2, 0.001])
+    for seed in range(40):
+        problem = random_problem(seed, 3, 0.01)
+        command = np.zeros(3)
+        if solver == "warm":
+            warm = WarmSolver(problem.nominal, len(problem.rows), weights)
+            for array, value in zip(warm.problem, problem, strict=True):
+                array[:] = value
+            assert warm.solve(command)
+        else:
+            command = solve(problem, solver, Priorities(weights))[0]
+        slack = problem.rows @ command - problem.bounds
+        assert slack.min() > -1e-7
+        assert_stationary(weights * (command - problem.nominal), problem, command, problem.rows[slack < 1e-6])
+
+
+@pytest.mark.parametrize("inputs", [1, 2, 3, 7])
+def test_soft_rows_are_violated_as_little_as_the_hard_rows_allow(inputs):
+    conflicts = 0
+    for seed in range(100):
+        hard, soft = random_problem(seed, inputs, -0.3), random_problem(seed + 500, inputs, -3)
+        both = hard._replace(
+            rows=np.vstack([hard.rows, soft.rows]), bounds=np.append(hard.bounds, soft.bounds)
+        )
+        marked = np.arange(len(both.rows)) >= len(hard.rows)
+        (alone, possible), (command, feasible) = solve(hard), solve(both, "daqp", Priorities(soft=marked))
+        assert feasible == possible
+        if not feasible:
+            assert command == pytest.approx(alone)
+            continue
+        slack = hard.rows @ command - hard.bounds
+        assert slack.min() > -1e-8
+        assert_stationary(-soft.violations(command) @ soft.rows, hard, command, hard.rows[slack < 1e-6])
+        conflicts += soft.violations(command).max() > 0.01
+    assert conflicts > 20

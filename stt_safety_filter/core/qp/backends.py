@@ -11,7 +11,7 @@ from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 UNBOUNDED = 1e30
 
 
-def closed_form(problem: Problem) -> Array | None:
+def closed_form(problem: Problem, weights: Array | None = None) -> Array:
     """With one input each row is a bound on it."""
     upwards = problem.rows[:, 0] > 0
     low = problem.bounds[upwards].max(initial=-np.inf)
@@ -19,11 +19,12 @@ def closed_form(problem: Problem) -> Array | None:
     return np.asarray(np.minimum(np.maximum(problem.nominal, low), high))
 
 
-def with_daqp(problem: Problem) -> Array | None:
+def with_daqp(problem: Problem, weights: Array | None = None) -> Array | None:
     """A dual active-set method: exact, and the fastest at these sizes."""
+    weights = np.ones(problem.nominal.size) if weights is None else weights
     command, _, exit_flag, _ = daqp.solve(
-        np.eye(problem.nominal.size),
-        -problem.nominal,
+        np.diag(weights),
+        -weights * problem.nominal,
         np.ascontiguousarray(problem.rows),
         np.concatenate([problem.high, np.full(problem.bounds.size, UNBOUNDED)]),
         np.concatenate([problem.low, problem.bounds]),
@@ -32,19 +33,20 @@ def with_daqp(problem: Problem) -> Array | None:
     return np.asarray(command) if exit_flag > 0 else None
 
 
-def with_osqp(problem: Problem) -> Array | None:
+def with_osqp(problem: Problem, weights: Array | None = None) -> Array | None:
     """ADMM, set up afresh each time so that no tick inherits another's failure."""
     import osqp  # It brings SciPy, which is slow to load.
     from scipy import sparse
 
     inputs = problem.nominal.size
+    weights = np.ones(inputs) if weights is None else weights
     rows = np.vstack([problem.rows, np.eye(inputs)])
     lower = np.concatenate([problem.bounds, problem.low])
     upper = np.concatenate([np.full(problem.bounds.size, np.inf), problem.high])
     solver = osqp.OSQP()
     solver.setup(
-        sparse.identity(inputs, format="csc"),
-        -problem.nominal,
+        sparse.diags(weights, format="csc"),
+        -weights * problem.nominal,
         sparse.csc_matrix(rows),
         lower,
         upper,
@@ -58,5 +60,6 @@ def with_osqp(problem: Problem) -> Array | None:
     # Project on the rows that it found active. OSQP's own polishing prints when there is none.
     active = np.abs(answer.y) > 1e-9
     targets = np.where(answer.y < 0, lower, upper)[active]
-    shift = np.linalg.lstsq(rows[active], targets - rows[active] @ problem.nominal, rcond=None)[0]
-    return np.asarray(problem.nominal + shift)
+    scales = weights**-0.5
+    shift = np.linalg.lstsq(rows[active] * scales, targets - rows[active] @ problem.nominal, rcond=None)[0]
+    return np.asarray(problem.nominal + scales * shift)

@@ -6,47 +6,56 @@ import daqp
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.qp.backends import with_daqp
+from stt_safety_filter.core.qp.backends import UNBOUNDED, closed_form, with_daqp
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 
 _MOST_STEPS = 50
 _DAMPING = 1e-8  # Keeps a Newton step defined along inputs that no violated row touches.
 
 
-def least_violation(problem: Problem) -> Array:
-    """Minimise Σ violation² for rows of unit norm. Ties go to the command nearest the nominal."""
-    command = problem.clip(problem.nominal)
+def least_violation(
+    problem: Problem, weights: Array | None = None, hard: Problem | None = None, start: Array | None = None
+) -> Array:
+    """Minimise Σ violation² for rows of unit norm. Ties go to the command nearest the nominal.
+
+    The rows of `hard`, which `start` meets, are not violated at all.
+    """
+    command = problem.clip(problem.nominal) if start is None else start
+    hard = problem.only(np.zeros(problem.bounds.size, dtype=bool)) if hard is None else hard
     if command.size == 1:
         # Rows conflict or lie beyond a limit, so the minimum is unique.
-        return _best_on_segment(problem, problem.low, problem.high)
+        low, high = (closed_form(hard._replace(nominal=limit)) for limit in (problem.low, problem.high))
+        return _best_on_segment(problem, problem.clip(low), problem.clip(high))
     for _ in range(_MOST_STEPS):
-        improved = _best_on_segment(problem, command, _newton_target(problem, command))
+        improved = _best_on_segment(problem, command, _newton_target(problem, hard, command))
         settled = np.abs(improved - command).max() <= TOLERANCE
         command = improved
         if settled:
             break
     # Every minimiser violates each row by the same amount, so the ties form an ordinary problem.
-    ties = problem._replace(bounds=problem.bounds - problem.violations(command) - TOLERANCE / 2)
-    nearest = with_daqp(ties)
+    bounds = np.append(problem.bounds - problem.violations(command) - TOLERANCE / 2, hard.bounds)
+    ties = problem._replace(rows=np.vstack([problem.rows, hard.rows]), bounds=bounds)
+    nearest = with_daqp(ties, weights)
     if nearest is not None and ties.violations(problem.clip(nearest)).max() <= TOLERANCE:
         command = nearest
-    return _snap_to_limits(problem, command)
+    snapped = _snap_to_limits(problem, command)
+    return command if hard.violations(snapped).max(initial=0.0) > TOLERANCE else snapped
 
 
-def _newton_target(problem: Problem, command: Array) -> Array:
-    """Return the least-squares solution, within the limits, of the rows that `command` violates."""
+def _newton_target(problem: Problem, hard: Problem, command: Array) -> Array:
+    """Return the least-squares solution, within the limits and `hard`, of the rows that `command` violates."""
     violations = problem.violations(command)
     violated = problem.rows[violations > 0]
     step, _, exit_flag, _ = daqp.solve(
         violated.T @ violated + _DAMPING * np.eye(command.size),
         -(violations @ problem.rows),
-        np.zeros((0, command.size)),
-        problem.high - command,
-        problem.low - command,
+        np.ascontiguousarray(hard.rows),
+        np.append(problem.high - command, np.full(hard.bounds.size, UNBOUNDED)),
+        np.append(problem.low - command, np.minimum(hard.bounds - hard.rows @ command, 0.0)),
         primal_tol=TOLERANCE / 10,
     )
     if exit_flag <= 0 or not np.all(np.isfinite(step)):
-        step = violations @ problem.rows
+        step = violations @ problem.rows * (not hard.bounds.size)
     return problem.clip(command + step)
 
 

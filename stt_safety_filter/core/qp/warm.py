@@ -19,8 +19,10 @@ class WarmSolver:
     they fail does DAQP find a new set, and its answer is then checked in the same way.
     """
 
-    def __init__(self, nominal: Array, count: int) -> None:
+    def __init__(self, nominal: Array, count: int, weights: Array | None = None) -> None:
         inputs = nominal.size
+        weights = np.ones(inputs) if weights is None else weights
+        self._hessian, self._slope = np.diag(weights), -weights
         # The limits are rows too, and come first, as DAQP numbers them.
         self._all_rows = np.eye(inputs + count, inputs)
         self._sides = np.full((2, inputs + count), UNBOUNDED)
@@ -31,7 +33,7 @@ class WarmSolver:
         self._active, self._signs = self.guess
         self._answer = np.zeros(inputs)
         arguments = [nominal, self._all_rows.ravel(), self._sides.ravel(), self._active, self._signs]
-        self._project = Bound(_projection(inputs, count), arguments, [self._answer, optimal])
+        self._project = Bound(_projection(weights, count), arguments, [self._answer, optimal])
         self._optimal = optimal.data
 
     def reset(self) -> None:
@@ -43,8 +45,8 @@ class WarmSolver:
         if not self._optimal[0]:
             inputs = command.size
             _, _, exit_flag, details = daqp.solve(
-                self._all_rows[:inputs],
-                -self.problem.nominal,
+                self._hessian,
+                self._slope * self.problem.nominal,
                 self.problem.rows,
                 self._sides[1],
                 self._sides[0],
@@ -60,16 +62,17 @@ class WarmSolver:
         return bool(self._optimal[0])
 
 
-def _projection(inputs: int, count: int) -> ca.Function:
+def _projection(weights: Array, count: int) -> ca.Function:
     """Return the command for a guessed active set, and whether it is the QP's answer.
 
     A sign is 1 for a row held at its lower side, −1 at its upper side, and 0 for an unused slot.
     """
+    inputs = weights.size
     nominal, active, signs = (ca.MX.sym(name, inputs) for name in ("nominal", "active", "signs"))
     rows, sides = ca.MX.sym("rows", inputs, inputs + count), ca.MX.sym("sides", inputs + count, 2)
     entries = ca.repmat(active.T * inputs, inputs, 1) + ca.repmat(ca.DM(range(inputs)), 1, inputs)
     targets = sides.nz[active + (inputs + count) * (signs < 0)]
-    command, optimal = _onto_rows(inputs)(
+    command, optimal = _onto_rows(weights)(
         nominal, rows.nz[ca.vec(entries)], targets, signs, sides[:inputs, 0], sides[:inputs, 1]
     )
     rounding = TOLERANCE * ca.mtimes(ca.fabs(command).T, ca.fabs(rows))
@@ -77,13 +80,15 @@ def _projection(inputs: int, count: int) -> ca.Function:
     return ca.Function("projection", [nominal, rows, sides, active, signs], [command, optimal * ca.mmin(met)])
 
 
-def _onto_rows(inputs: int) -> ca.Function:
+def _onto_rows(weights: Array) -> ca.Function:
+    inputs = weights.size
     nominal, targets, signs, low, high = (ca.SX.sym(name, inputs) for name in "ntslh")
     entries = ca.SX.sym("rows", inputs * inputs)
     rows = ca.mtimes(ca.diag(signs), ca.reshape(entries, inputs, inputs).T)
-    gram = ca.mtimes(rows, rows.T) + ca.diag(1 - signs**2)
+    ways = ca.mtimes(ca.diag(ca.DM(1 / weights)), rows.T)
+    gram = ca.mtimes(rows, ways) + ca.diag(1 - signs**2)
     multipliers = ca.ldl_solve(signs * targets - ca.mtimes(rows, nominal), *ca.ldl(gram, False))
-    exact = nominal + ca.mtimes(rows.T, multipliers)
+    exact = nominal + ca.mtimes(ways, multipliers)
     command = ca.fmin(ca.fmax(exact, low), high)
     inside = ca.fabs(exact - command) <= TOLERANCE * (ca.fabs(low) + ca.fabs(high))
     optimal = ca.mmin(ca.vertcat(inside, multipliers >= 0))
