@@ -54,7 +54,11 @@ class Starts:
         h, slopes = self._world.linearised(state)
         reach = np.min(h[self._hard, None] / np.abs(slopes[self._hard]), axis=0, initial=np.inf)
         reach = np.where(np.isfinite(reach), reach / 2, np.pi * self._robot.angles)
-        return self._settle(Start(state + reach * random.uniform(-1, 1, state.size), trim)) or self.home
+        shift = np.append(reach * random.uniform(-1, 1, state.size), 0 * trim)
+        if self._rests:  # Stay among the rests that join home: a crane's load also rests upside down.
+            model = self._robot.linearised(state, trim)[1]
+            shift -= np.linalg.lstsq(model, model @ shift, rcond=1e-10)[0]
+        return self._settle(Start(state + shift[: state.size], trim)) or self.home
 
     def walk(self, start: Start, barrier: int, depth: float) -> Start:
         """Move `start` until the h of `barrier` is `depth`, or as far that way as it stays a start."""
