@@ -49,7 +49,8 @@ def design_data(safety: SafetyFilter, verdict: Verdict | None = None) -> Data:
             "type": safety.tuning.kernel,
             "order": kernel.order,
             "bandwidth": design.bandwidth,
-            "lag": kernel.lag,
+            "zeros": kernel.zeros.tolist(),
+            "lag": kernel.lag - float(np.sum(1 / kernel.zeros)),
             "noise_gain": kernel.noise_gain(spec.sample_period),
             "period": period,
             "A_d": held.tolist(),
@@ -103,7 +104,8 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
     memory, extension = ["none: the barrier is memoryless"], ["none"]
     if kernel:
         memory = [
-            f"{kernel['type']} kernel of order {kernel['order']} at {_numbers(kernel['bandwidth'])} rad/s",
+            f"{kernel['type']} kernel of order {kernel['order']} at {_numbers(kernel['bandwidth'])} rad/s"
+            + (f", with zeros at {_numbers(kernel['zeros'])}: outside the proof" if kernel["zeros"] else ""),
             f"noise gain {kernel['noise_gain']:.3g}; lag {kernel['lag']:.3g} s"
             + (", which the model cancels" if spec.method.predicts else ""),
         ]
@@ -158,21 +160,33 @@ def _numbers(values: Any) -> str:
 
 
 def plot_response(design: Design, path: Path) -> None:
-    """Draw the gain and phase from noise in η to the command, with the kernel and without."""
-    from stt_safety_filter.report.style import COLOURS, new_figure, save  # Matplotlib is slow to load.
+    """Draw the paper's two kernels, from h to the command, for the barrier of the highest relative degree.
+
+    The memoryless barrier's is the improper G(s) = ∏(s + pᵢ). Memory makes it the proper F(s)·G(s).
+    """
+    from stt_safety_filter.report.style import COLOURS, new_figure, plain, save  # Matplotlib is slow to load.
 
     spec, kernel = design.spec, design.kernel
+    name, barrier = max(design.barriers.items(), key=lambda item: len(item[1].poles))
     nyquist = math.pi / spec.period
-    frequencies = np.geomspace(min(kernel.decay if kernel else 1.0, nyquist) / 100, nyquist, 400)
-    responses = {"hocbf": np.ones(frequencies.size, dtype=complex)}
+    frequencies = np.geomspace(
+        min(*barrier.poles, kernel.decay if kernel else 1.0, nyquist) / 30, nyquist, 400
+    )
+    improper = np.prod(1 + 1j * frequencies[:, None] / np.array(barrier.poles), axis=1)
+    curves = [("hocbf", "improper G: memoryless", "-", improper)]
     if kernel is not None:
-        responses[spec.tuning.method] = kernel.response(1j * frequencies)
+        memory = kernel.response(1j * frequencies)
+        curves += [(spec.tuning.method, f"proper F·G: {spec.tuning.method}", "-", memory * improper)]
+        curves += [("nominal", "the memory F alone", "--", memory)]
     figure, (of_gain, of_phase) = new_figure(2, 1, (8, 6), sharex=True)
-    for method, response in responses.items():
-        label = "memoryless" if method == "hocbf" else f"kernel ({method})"
-        of_gain.semilogx(frequencies, 20 * np.log10(np.abs(response)), color=COLOURS[method], label=label)
-        of_phase.semilogx(frequencies, np.degrees(np.unwrap(np.angle(response))), color=COLOURS[method])
-    of_gain.set(title="From sensor noise to the command", ylabel="gain (dB)")
+    for colour, label, line, response in curves:
+        of_gain.semilogx(
+            frequencies, 20 * np.log10(np.abs(response)), line, color=COLOURS[colour], label=label
+        )
+        of_phase.semilogx(frequencies, np.degrees(np.unwrap(np.angle(response))), line, color=COLOURS[colour])
+    of_gain.set(
+        title=f"From noise in h of {plain(name)} to the command", ylabel="gain over that at rest (dB)"
+    )
     of_gain.legend()
     of_phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)")
     save(figure, path)

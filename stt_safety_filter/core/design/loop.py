@@ -35,7 +35,8 @@ def delay_margin(
     if actuator_bandwidth is not None:
         lags.append(-actuator_bandwidth)
     lag = np.atleast_1d(np.poly(lags).real)
-    numerator = lag[-1] * coefficients(poles)[-2::-1]
+    lead = np.atleast_1d(np.poly([] if kernel is None else -kernel.zeros))
+    numerator = lag[-1] * np.polymul(lead / lead[-1], coefficients(poles)[-2::-1])
     denominator = np.append(lag, np.zeros(len(poles)))
     if np.roots(np.polyadd(numerator, denominator)).real.max() >= -1e-9 * min(poles):
         return 0.0

@@ -20,17 +20,24 @@ _SAME_POLE = 1e-4  # Closer poles count as repeated: their modes would cancel to
 class Kernel:
     """A low-pass filter in state-space form: ξ̇ = A·(ξ − η).
 
-    Every stage ξᵢ equals the input η at rest, and the last one is the output.
+    Every stage ξᵢ equals the input η at rest. The output is `output`·ξ: without zeros, the last stage.
 
     Args:
         matrix: A, in 1/s.
         poles: Its eigenvalues.
+        zeros: The zⱼ, in rad/s, of factors (1 + s/zⱼ) in F(s). There are fewer of them than poles.
     """
 
-    def __init__(self, matrix: Array, poles: Sequence[complex]) -> None:
+    def __init__(self, matrix: Array, poles: Sequence[complex], zeros: Sequence[float] = ()) -> None:
         self.matrix = matrix
         self.poles = np.array(poles, dtype=complex)
         self.order = len(poles)
+        self.zeros = np.array(zeros, dtype=float)
+        self.output = np.eye(self.order)[-1]
+        for (
+            zero
+        ) in zeros:  # η does not show in the last stage's first derivatives, so s acts on it as A does.
+            self.output = self.output + self.output @ matrix / zero
         self._scale = float(np.abs(self.poles).max())
         self._modes = self._split_into_modes()
 
@@ -55,6 +62,10 @@ class Kernel:
         matrix = bandwidth * to_stages @ companion @ np.linalg.inv(to_stages)
         return Kernel(matrix, (bandwidth * np.roots([1.0, *ascending[::-1]])).tolist())
 
+    def with_zeros(self, zeros: Sequence[float]) -> Kernel:
+        """Return F(s)·∏(1 + s/zⱼ), which lags less, passes more noise, and may overshoot."""
+        return Kernel(self.matrix, self.poles.tolist(), zeros) if len(zeros) else self
+
     @property
     def lag(self) -> float:
         """Σ 1/ωᵢ in seconds. If |η̇| ≤ L, a cascade's output stays within ε = L·lag of η."""
@@ -67,7 +78,8 @@ class Kernel:
 
     def response(self, s: Spectrum) -> Spectrum:
         """Return F(s)."""
-        return np.asarray(np.prod(self.poles / (self.poles - s[..., None]), axis=-1))
+        lead = np.prod(1 + s[..., None] / self.zeros, axis=-1)
+        return np.asarray(np.prod(self.poles / (self.poles - s[..., None]), axis=-1) * lead)
 
     def transition(self, duration: ca.SX | float) -> ca.SX:
         """Return Φ = exp(A·duration) in closed form, so that a tick of any length is exact."""
@@ -90,7 +102,7 @@ class Kernel:
         covariance = np.linalg.solve(
             np.eye(self.order**2) - np.kron(held, held), np.outer(injected, injected).ravel()
         )
-        return math.sqrt(covariance[-1])
+        return math.sqrt(covariance @ np.kron(self.output, self.output))
 
     def _split_into_modes(self) -> list[tuple[complex, int, Spectrum]]:
         """Return (λ, k, M) with exp(A·t) = Σ M·tᵏ·exp(λt), by matching derivatives at t = 0."""

@@ -78,7 +78,8 @@ class Published(Method):
         # On an active row η̇ is about Cₙ₋₁·h⁽ⁿ⁾, and the actuator's limits bound h⁽ⁿ⁾.
         highest = np.abs(probes.decoupling) @ np.maximum(-spec.low, spec.high) + np.abs(probes.drift)
         epsilon = coefficients(group.poles)[-2] * highest.max() * (kernel.lag if kernel else 0.0)
-        return _spare_delay(spec, group.poles, kernel), float(epsilon)
+        bounded = kernel is None or not kernel.zeros.size
+        return _spare_delay(spec, group.poles, kernel), float(epsilon) if bounded else np.inf
 
     def promise(self, design: Design, found: Guarantees) -> None:
         if design.kernel is None:
@@ -86,8 +87,11 @@ class Published(Method):
                 "With no noise, h stays above its margin while the QP is feasible, from a slow start."
             )
             found.absent.append("Smoothness: noise passes straight into the command.")
-        elif np.iscomplex(design.kernel.poles).any():
-            found.absent.append("The relaxed set h ≥ margin − δ: its proof needs a kernel with real poles.")
+        elif np.iscomplex(design.kernel.poles).any() or design.kernel.zeros.size:
+            found.absent.append(
+                "The relaxed set h ≥ margin − δ: this kernel is outside the proof, which needs real poles "
+                "and no zeros."
+            )
         else:
             found.proved.append(
                 "With no noise, h ≥ margin − δ while the QP is feasible and |η̇| ≤ L, from a slow start."
@@ -112,8 +116,10 @@ def _remembered(certificate: ca.SX, rows: str, kernel: Kernel, elapsed: ca.SX, m
     offsets = ca.mtimes(ca.horzcat(*(stage - held for stage in stages)), kernel.transition(elapsed).T)
     # The kernel starts at the first η, and again whenever a row has been empty.
     running = ca.fabs(offsets[:, -1] + certificate) < np.inf
-    for index, stage in enumerate(stages):
-        output = ca.if_else(running, held + offsets[:, index], certificate)
-        memory.keep(stage, output)
-    memory.keep(held, certificate)
-    return output
+    following = [ca.if_else(running, held + offset, certificate) for offset in ca.horzsplit(offsets)]
+    for stage, value in zip([*stages, held], [*following, certificate], strict=True):
+        memory.keep(stage, value)
+    if not kernel.zeros.size:
+        return following[-1]
+    # An empty row's η is infinite, and its stages would cancel to NaN.
+    return ca.if_else(running, held + ca.mtimes(offsets, ca.DM(kernel.output)), certificate)

@@ -43,7 +43,7 @@ def least_violation(
 
 
 def _newton_target(problem: Problem, hard: Problem, command: Array) -> Array:
-    """Return the least-squares solution, within the limits and `hard`, of the rows that `command` violates."""
+    """Solve the rows that `command` violates by least squares, within the limits and `hard`."""
     violations = problem.violations(command)
     violated = problem.rows[violations > 0]
     step, _, exit_flag, _ = daqp.solve(
