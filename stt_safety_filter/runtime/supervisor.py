@@ -43,7 +43,7 @@ class SupervisorMemory:
 
 
 class Supervisor(Stateful):
-    """`rest` is the command that a stop ends on: the user's fallback, or else zero within the limits."""
+    """Runs the filter once a tick, and decides what is sent."""
 
     memory: SupervisorMemory
 
@@ -62,11 +62,18 @@ class Supervisor(Stateful):
                     f"command.fallback: {self._fallback.tolist()} is outside the actuator limits,"
                     f" {self._low.tolist()} to {self._high.tolist()}"
                 )
-        self.rest = self._limited(np.zeros(len(names))) if self._fallback is None else self._fallback
+        self._rest = self._limited(np.zeros(len(names))) if self._fallback is None else self._fallback
+        self._held = np.isin(names, safety_filter.model.held_inputs) & (self._fallback is None)
         self._stops_by_ramp = safety_filter.model.velocity_commanded or self._fallback is not None
         self._settle = 0.0 if self._stops_by_ramp else _BRAKING_SETTLE
         self._band = (_EXACT_BAND if self._stops_by_ramp else _BRAKING_BAND) * (self._high - self._low)
         self.memory = SupervisorMemory()
+
+    @property
+    def rest(self) -> Array:
+        """The command that a stop ends on: the fallback, or else zero, with a car's steering held."""
+        last = self.memory.last
+        return self._rest if last is None else np.where(self._held, last.command, self._rest)
 
     def tick(self, now: float, applied: Array | None, hold: str) -> Tick:
         """Decide one tick; the arguments are those of `Runtime.tick`."""

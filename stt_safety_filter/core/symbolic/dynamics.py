@@ -17,7 +17,11 @@ _MOST_STEPS = 100
 
 
 class Dynamics:
-    """ẋ = drift(x, t) + input_matrix(x, t)·u, checked to be affine in u."""
+    """ẋ = drift(x, t) + input_matrix(x, t)·u, checked to be affine in u.
+
+    An input that a stop holds, such as a steering angle, may enter in any way. `drift` and `input_matrix`
+    take it to be zero, while `rate_of_change` and `flow` have its true effect.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -29,7 +33,9 @@ class Dynamics:
                 f"model.dynamics: got {self.rate_of_change.numel()} derivatives for the "
                 f"{x.numel()} states {', '.join(model.states)}"
             )
-        self.input_matrix = ca.jacobian(self.rate_of_change, u)
+        free = ca.vertcat(*(0.0 if name in model.held_inputs else self.u[name] for name in model.inputs))
+        affine = ca.substitute(self.rate_of_change, u, free) if model.held_inputs else self.rate_of_change
+        self.input_matrix = ca.jacobian(affine, u)
         for index, state in enumerate(model.states):
             row = self.input_matrix[index, :]
             if ca.depends_on(row, u):

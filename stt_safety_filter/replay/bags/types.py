@@ -137,7 +137,16 @@ def _parse_idl(text: str) -> Typesdict:
 
 @cache
 def _standard() -> Typesdict:
-    return get_typestore(Stores.ROS2_JAZZY).fielddefs
+    """With the messages of cars, which no distribution's core has and Humble's bags do not define."""
+    drive = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+    cars = {
+        "AckermannDrive": "\n".join(f"float32 {name}" for name in drive),
+        "AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
+    }
+    types = dict(get_typestore(Stores.ROS2_JAZZY).fielddefs)
+    for name, text in cars.items():
+        types |= get_types_from_msg(text, f"ackermann_msgs/msg/{name}")
+    return types
 
 
 def _store(types: Typesdict) -> Typestore:

@@ -35,14 +35,15 @@ def read_limited(path: Path, limit: int) -> bytes:
     return content
 
 
-def read_document(path: Path) -> Any:
+def read_document(path: Path, *, last_wins: bool = False) -> Any:
+    """A key that is given twice is refused, unless the `last_wins`, as in the files of other programs."""
     content = read_limited(path, MAX_FILE_BYTES)
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # A comment in another encoding does no harm; a damaged key or value is refused by the schema.
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # text copied from a web page
     try:
-        return _Builder(yaml.parse(text, Loader=_LOADER)).document()
+        return _Builder(yaml.parse(text, Loader=_LOADER), last_wins).document()
     except yaml.MarkedYAMLError as error:
         raise ConfigError(_syntax_error(error, text)) from None
     except (yaml.YAMLError, UnicodeError) as error:
@@ -70,8 +71,8 @@ class _Anchor(NamedTuple):
 class _Builder:
     """Builds values from the parser's events, and stops at the first that passes a limit."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], last_wins: bool) -> None:
+        self._events, self._last_wins = events, last_wins
         self._count = self._deepest = 0
         self._anchors: dict[str, _Anchor] = {}
 
@@ -113,7 +114,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise _at(event, "a key must be plain text")
             name, value = event.value, self._value(next(self._events), depth)
-            if name in own:
+            if name in own and not self._last_wins:
                 raise _at(event, f"{quote(name)} is given twice, as {quote(own[name])} and as {quote(value)}")
             if name != _MERGE:
                 own[name] = value

@@ -1,8 +1,10 @@
 """Between command messages and a model's inputs. A new message type is one class and one line here."""
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, type_key
+from stt_safety_filter.runtime.messages.codecs.cars import DRIVE_TYPES, CarTwistCodec, DriveCodec
 from stt_safety_filter.runtime.messages.codecs.joints import JointCodec
 from stt_safety_filter.runtime.messages.codecs.plain import ArrayCodec, FieldCodec
 from stt_safety_filter.runtime.messages.codecs.trajectories import TrajectoryCodec
@@ -23,12 +25,15 @@ CODECS: Registry[CommandCodec] = Registry(
         JOINT_TYPE: JointCodec,
         TRAJECTORY_TYPE: TrajectoryCodec,
         **dict.fromkeys([*VECTOR_TYPES, VECTOR3_TYPE], VectorCodec),
+        **dict.fromkeys(DRIVE_TYPES, DriveCodec),
     },
 )
 
 
 def command_codec(message_type: str, model: Model, settings: CommandSettings) -> CommandCodec:
     """The codec for the input's or the output's type. With `command.fields`, no plug-in is consulted."""
+    if isinstance(model, Ackermann) and message_type in TWIST_TYPES and not settings.fields:
+        return CarTwistCodec(message_type, model, settings)
     key = type_key(message_type, settings)
     if settings.tool and message_type == settings.type:
         if message_type not in TWIST_TYPES or settings.fields:
