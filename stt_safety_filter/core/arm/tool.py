@@ -17,6 +17,8 @@ _SPEED_PER_SIGMA = 15.0  # rad/s. An elbow's σ is about 0.3 of its angle, so it
 _FEW_JOINTS_TURN = (
     0.1  # The weight of turning, for an arm with too few joints to both move and turn as asked.
 )
+_UNMET_SHARE = 0.5  # The link comes to rest where this much of its twist is out of reach.
+_TILT_COST = 30.0  # In a correction, a radian of tilt costs as much as this many times the reach.
 _CURVED = 0.1  # From this curvature on, a way out of a singularity is taken at full speed.
 
 
@@ -59,22 +61,39 @@ class Tool:
         rates = right[: sigma.size].T @ (wanted * sigma / floor**2)
         if sigma[-1] < SINGULAR:
             unmet = left @ (wanted * (1 - (sigma / floor) ** 2))
-            rates += self._way_out(q, jacobian, unmet, right[np.count_nonzero(sigma >= SINGULAR) :])
+            if size := float(np.linalg.norm(unmet)):
+                idle = right[np.count_nonzero(sigma >= SINGULAR) :]
+                way, is_open = self._way_out(q, jacobian, unmet / size, idle)
+                # With no way on, the rest of the twist would slide the link along the edge of its reach.
+                rates *= max(1 - (1 - is_open) * size / (_UNMET_SHARE * np.linalg.norm(wanted)), 0.0)
+                rates += way * (is_open * size / SINGULAR)
         velocity = np.zeros(q.size)
         velocity[self.joints] = rates
         return velocity
 
-    def _way_out(self, q: Array, jacobian: Array, unmet: Array, idle: Array) -> Array:
-        """Return a motion, among the rows of `idle`, that gives the `unmet` twist to second order.
+    def metric(self, q: Array) -> Array:
+        """Return H, for which δᵀ·H·δ is the cost to the task of changing the axes' velocities by δ.
 
-        No joint of a straight arm draws the hand in at once, but bending the elbow either way soon does.
+        That is the square of the change in the link's twist, where tilt weighs most. A motion that leaves the
+        link still, such as that of a seventh joint, is cheap but not free.
         """
-        size, count = float(np.linalg.norm(unmet)), len(self.joints)
-        if not size:
-            return np.zeros(count)
-        hessian = np.tensordot(self._scale * unmet / size, self._hessian(q)[0].reshape(6, count, count), 1)
+        weights = np.repeat([1 / self.reach, _TILT_COST], 3)
+        weighted = weights[:, None] * self.jacobian(q)
+        costs, motions = np.linalg.eigh(weighted.T @ weighted)
+        metric = np.eye(q.size)
+        metric[np.ix_(self.joints, self.joints)] = motions * np.maximum(costs, SINGULAR**2) @ motions.T
+        return metric
+
+    def _way_out(self, q: Array, jacobian: Array, unmet: Array, idle: Array) -> tuple[Array, float]:
+        """Return a motion, among the rows of `idle`, that gives the unit twist `unmet` to second order.
+
+        No joint of a straight arm draws the hand in at once, but bending the elbow either way soon does. The
+        number, from 0 to 1, says how well the motion serves.
+        """
+        count = len(self.joints)
+        hessian = np.tensordot(self._scale * unmet, self._hessian(q)[0].reshape(6, count, count), 1)
         curvatures, ways = np.linalg.eigh(idle @ (hessian + hessian.T) @ idle.T / 2)
         way = idle.T @ ways[:, -1]
         # Go on to the side that the arm is on, and from dead centre towards the middle of the joints' ranges.
-        side = unmet @ jacobian @ way / size + SINGULAR / 100 * way @ (self._middle - q[self.joints])
-        return np.asarray(way * np.copysign(size / SINGULAR * np.clip(curvatures[-1] / _CURVED, 0, 1), side))
+        side = unmet @ jacobian @ way + SINGULAR / 100 * way @ (self._middle - q[self.joints])
+        return way * np.copysign(1.0, side), float(np.clip(curvatures[-1] / _CURVED, 0, 1))
