@@ -13,6 +13,7 @@ MESSAGE_WHEELS = [
     "sensor-msgs",
     "std-msgs",
     "std-srvs",
+    "trajectory-msgs",
     "visualization-msgs",
 ]
 
@@ -41,8 +42,10 @@ setup(
     extras_require={
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
+        "gym": ["gymnasium>=1.0"],
         "test": [
             "example-robot-data",
+            "gymnasium>=1.0",
             "hypothesis",
             "ir-sim>=2.12",
             "mujoco",
