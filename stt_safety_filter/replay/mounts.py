@@ -18,7 +18,7 @@ from stt_safety_filter.runtime.messages.transforms import (
     transform_subscriptions,
 )
 from stt_safety_filter.settings import Settings
-from stt_safety_filter.settings.kinds.range import RangeSensorSettings
+from stt_safety_filter.settings.kinds.range import MountedSettings
 
 PATIENCE = 60 * SECOND  # A mount on /tf is repeated, so it shows well within this.
 
@@ -64,7 +64,7 @@ def route_mounts(
     """Add to `routes` the topics that give a mount which `tf_topic` lacks, and return a warning for each."""
     warnings = []
     for name, barrier in settings.barriers.items():
-        if not isinstance(barrier, RangeSensorSettings) or barrier.mount:
+        if not isinstance(barrier, MountedSettings) or barrier.mount:
             continue
         base = barrier.base_frame or child_frame(recording, naming.resolve(settings.state.topic))
         wanted = [naming.resolve(tf.topic) for tf in transform_subscriptions(barrier.tf_topic)]

@@ -7,7 +7,7 @@ from typing import Any
 from stt_safety_filter.core.errors import ConfigError
 
 _LIVE = re.compile(
-    r"mode|(actuator|noise|filter)\..+|.+\.(timeout|ignore_stamps)|command\.(fallback|following_error|when_stopped|hold)"
+    r"mode|(actuator|noise|filter)\..+|robot\.(radius|footprint)|.+\.(timeout|ignore_stamps)|command\.(fallback|following_error|when_stopped|hold)"
     r"|barriers\.[^.]+\.(?!(type|topic|qos)$).+"
 )
 

@@ -101,7 +101,8 @@ class Runtime(Stateful):
 
     def diagnostics(self) -> Diagnostics:
         """The level, the summary and the standing warnings, as of the last tick."""
-        return self.health.diagnostics(self.phase, self.cause, self.inputs.command.warnings())
+        warnings = [warning for source in self.sources for warning in source.warnings()]
+        return self.health.diagnostics(self.phase, self.cause, warnings)
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change keys in mid-run, as in {"barriers.wall.margin": 0.2}, and keep all that is remembered.

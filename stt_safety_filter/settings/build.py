@@ -18,6 +18,7 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.lie import MAX_ROWS
 from stt_safety_filter.settings.io.files import load_settings
 from stt_safety_filter.settings.kinds.arm import with_joint_limits
+from stt_safety_filter.settings.kinds.body import BodySettings
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.schema.sections import prefixed
 
@@ -51,7 +52,7 @@ def build_filter(settings: Settings) -> SafetyFilter:
     rows = sum(barrier.least_rows for barrier in wanted.values())
     if rows > MAX_ROWS:
         raise ConfigError(f"barriers: they have {rows:,} rows or more and the limit is {MAX_ROWS:,}")
-    barriers = [_built(f"barriers.{name}", Barrier, kind, name, model) for name, kind in wanted.items()]
+    barriers = [_barrier(name, kind, model, settings) for name, kind in wanted.items()]
     if not barriers:
         raise ConfigError(
             "barriers: no barrier is configured, so nothing would be kept safe. "
@@ -64,6 +65,12 @@ def build_filter(settings: Settings) -> SafetyFilter:
     return SafetyFilter(
         model, barriers, actuator, rate=settings.rate, noise=noise, tuning=settings.filter.build()
     )
+
+
+def _barrier(name: str, kind: Any, model: Model, settings: Settings) -> Barrier:
+    shared = [settings.robot] if isinstance(kind, BodySettings) else []
+    barrier: Barrier = _built(f"barriers.{name}", Barrier, kind, name, model, *shared)
+    return barrier
 
 
 def _built(path: str, base: type, section: Any, *arguments: Any) -> Any:

@@ -4,10 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
-from stt_safety_filter.settings.kinds import arm, chain, models, omnidirectional, sensors, shapes
+from stt_safety_filter.settings.kinds import arm, chain, maps, models, omnidirectional, sensors, shapes
 from stt_safety_filter.settings.kinds.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
-from stt_safety_filter.settings.kinds.range import LaserScanSettings, PointCloudSettings
+from stt_safety_filter.settings.kinds.body import NO_SIZE, BodySettings, RobotSettings
+from stt_safety_filter.settings.kinds.range import (
+    CliffSettings,
+    LaserScanSettings,
+    PointCloudSettings,
+    SonarSettings,
+)
 from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
 from stt_safety_filter.settings.plant import PlantSettings
 from stt_safety_filter.settings.registry import Registry
@@ -31,6 +38,11 @@ BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
     "speed_limit": shapes.SpeedLimitSettings,
     "laser_scan": LaserScanSettings,
     "point_cloud": PointCloudSettings,
+    "range": SonarSettings,
+    "cliff": CliffSettings,
+    "occupancy_grid": maps.OccupancyGridSettings,
+    "slow_zone": maps.SlowZoneSettings,
+    "speed_mask": maps.SpeedMaskSettings,
     "moving_obstacle": sensors.MovingObstacleSettings,
     "joint_limits": arm.JointLimitsSettings,
     "joint_speeds": arm.JointSpeedsSettings,
@@ -54,6 +66,7 @@ class Settings:
     model: models.ModelSettings = key(REQUIRED, "How the robot moves.", kinds=MODELS)
     actuator: ActuatorSettings = key(ActuatorSettings, "What the actuators can do.")
     noise: NoiseSettings = key(NoiseSettings, "Errors of the measured state.")
+    robot: RobotSettings = key(RobotSettings, "A mobile base's size.")
     barriers: Mapping[str, BarrierSettings] = key(dict, "What is safe.", kinds=BARRIERS)
     filter: FilterSettings = key(FilterSettings, "The method.")
     state: StateSettings = key(StateSettings, "The state's topic.")
@@ -62,3 +75,13 @@ class Settings:
     emergency_stop: EmergencyStopSettings = key(EmergencyStopSettings, "The emergency stop.")
     node: NodeSettings = key(NodeSettings, "The node's start-up and displays.")
     plant: PlantSettings = key(PlantSettings, "The simulated robot.")
+
+    def __post_init__(self) -> None:
+        bodies = {name: kind for name, kind in self.barriers.items() if isinstance(kind, BodySettings)}
+        sharing = [name for name, kind in bodies.items() if not kind.has_size]
+        if sharing and not self.robot.has_size:
+            raise ConfigError(f"barriers.{sharing[0]}.radius: {NO_SIZE}, here or under robot")
+        if self.robot.footprint_topic and not sharing:
+            raise ConfigError(
+                "robot.footprint_topic: no barrier would use it; take radius and footprint out of a sensor"
+            )

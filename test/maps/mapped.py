@@ -11,7 +11,7 @@ from stt_safety_filter.settings.io.locate import shipped_config
 from stt_safety_filter.sim.messages import Message, header, heading, vector
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "bases"))
-from planar import START, Simulation, World
+from planar import START, Laser, Simulation, World  # noqa: F401
 
 RECTANGLE = [0.5, 0.35, -0.5, 0.35, -0.5, -0.35, 0.5, -0.35]
 FAST = {

@@ -12,9 +12,15 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.barriers.base import Barrier, InputLimit
 from stt_safety_filter.core.barriers.geometry import position
+from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
 FACET = math.radians(15.0)
+
+
+def ground_inputs(model: Model) -> list[str]:
+    """Return the inputs of a mobile base that are its velocity over the ground."""
+    return [name for name in model.inputs if name in ("v", "vx", "vy")]
 
 
 class StateSpeedLimit(Barrier):

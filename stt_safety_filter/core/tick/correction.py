@@ -12,6 +12,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.base import DataBarrier
+from stt_safety_filter.core.barriers.maps.slow import SlowZone
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.barriers.range.stopping.governor import Governor
@@ -47,7 +48,8 @@ class Corrector:
         sensors = [
             barrier for barrier in rows.barriers if isinstance(barrier, PointsBarrier) and self.is_base
         ]
-        self._governor = Governor(dynamics, sensors, design) if sensors else None
+        zones = [barrier for barrier in rows.barriers if isinstance(barrier, SlowZone) and self.is_base]
+        self._governor = Governor(dynamics, sensors, design, zones) if sensors or zones else None
         self._outlook = Outlook(Pose(0j, 0.0), 0.0)  # Of the tick under way.
         self._sensors = [rows.barriers.index(barrier) for barrier in sensors]
         self._sensor_rows = np.isin(engine.owners, self._sensors)
@@ -94,10 +96,10 @@ class Corrector:
         return self._along(problem, wanted, min(standing, moving), stopping)
 
     def binding(self) -> list[str]:
-        """Return the range sensors that slowed the last command."""
-        engine, paths = self._engine, self._governor.paths if self._governor else []
+        """Return the range sensors and zones that slowed the last command."""
+        engine = self._engine
         changed = not np.array_equal(engine.buffer.command, engine.work.nominal)
-        return [path.barrier.name for path in paths if changed and path.barrier.memory.bound == engine.t]
+        return self._governor.binding(engine.t) if self._governor and changed else []
 
     def _nearest(self, verdict: float, wanted: Array, clear: bool, share: float) -> tuple[Status, str]:
         """Solve the QP for the `share` that people allow. On a `clear` path the sensors have no rows."""

@@ -11,8 +11,11 @@ from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
+from stt_safety_filter.runtime.inputs.frames.footprint import FootprintSource
+from stt_safety_filter.runtime.inputs.frames.grids import GridSource
 from stt_safety_filter.runtime.inputs.frames.placed import PlacedSource
 from stt_safety_filter.runtime.inputs.range_source import RangeSource
+from stt_safety_filter.runtime.inputs.rangers import CliffSource, SonarSource
 from stt_safety_filter.runtime.inputs.source import Source
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import rotate, unit_quaternion
@@ -20,7 +23,8 @@ from stt_safety_filter.runtime.messages.headers import frame_of
 from stt_safety_filter.runtime.messages.transforms import pose_matrix
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.barriers import FramedSettings
-from stt_safety_filter.settings.kinds.range import RangeSensorSettings
+from stt_safety_filter.settings.kinds.maps import GridSettings
+from stt_safety_filter.settings.kinds.range import CliffSettings, RangeSensorSettings, SonarSettings
 from stt_safety_filter.settings.kinds.sensors import MovingObstacleSettings, TopicBarrierSettings
 from stt_safety_filter.settings.schema.forms import message_type
 from stt_safety_filter.settings.schema.sections import prefixed
@@ -74,6 +78,9 @@ class ObstacleSource(BarrierSource):
 # topic, or to look at the state's messages.
 SOURCES: dict[type, Callable[[str, Any, StateSource, Frames], Source]] = {
     FramedSettings: PlacedSource,
+    GridSettings: GridSource,
+    SonarSettings: SonarSource,
+    CliffSettings: CliffSource,
     RangeSensorSettings: RangeSource,
     MovingObstacleSettings: ObstacleSource,
     TopicBarrierSettings: DecodedSource,
@@ -85,7 +92,9 @@ def barrier_sources(
 ) -> list[Source]:
     """One source for each barrier that reads a topic. A barrier that would never get its data is refused."""
     takes_data = {barrier.name for barrier in barriers if isinstance(barrier, DataBarrier)}
-    sources = []
+    sources: list[Source] = []
+    if settings.robot.footprint_topic:
+        sources.append(FootprintSource(settings.robot, frames))
     for name, kind in settings.barriers.items():
         source = next((SOURCES[base] for base in type(kind).__mro__ if base in SOURCES), None)
         if source is PlacedSource and not getattr(kind, "frame", None) and name not in takes_data:

@@ -1,10 +1,12 @@
-"""The source of a range sensor's barrier."""
+"""The sources of the sensors that are mounted on a mobile base."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.maps.grid import planar
+from stt_safety_filter.core.barriers.range.masks import Mask
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource
@@ -18,42 +20,74 @@ from stt_safety_filter.settings.kinds.range import PointCloudSettings, RangeSens
 
 
 @dataclass
-class RangeMemory(BarrierMemory):
+class MountedMemory(BarrierMemory):
     transforms_heard: int = 0
     """How many messages of transforms had come at the last tick."""
+    warnings: list[str] = field(default_factory=list)
 
 
-class RangeSource(BarrierSource):
-    """A laser or a point cloud, on a mount that is configured or comes from the transforms."""
+class MountedSource(BarrierSource):
+    """A sensor on a mount that is configured, or comes from the transforms."""
 
-    memory: RangeMemory
+    memory: MountedMemory
 
-    def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource, frames: Frames) -> None:
-        kind = "PointCloud2" if isinstance(settings, PointCloudSettings) else "LaserScan"
-        super().__init__(name, settings, f"sensor_msgs/msg/{kind}", state)
+    def __init__(self, name: str, settings: Any, state: StateSource, frames: Frames) -> None:
+        super().__init__(name, settings, settings.message_type, state)
         self._settings, self._frames = settings, frames
-        if not settings.mount:
-            frames.listen(settings.tf_topic, f"or set barriers.{name}.mount")
-        self._footprint = Footprint(settings.radius or 0.0, settings.footprint or None)
         self._mount = pose_matrix(settings.mount) if settings.mount else None
-        self._masks = tuple(mask.build() for mask in settings.masks.values())
-        self.memory = RangeMemory()
+        if self._mount is None:
+            frames.listen(settings.tf_topic, f"or set barriers.{name}.mount")
+        self.memory = MountedMemory()
 
     def feed(self, safety_filter: SafetyFilter, now: float) -> None:
         memory, heard = self.memory, self._frames.memory.accepted
         if memory.error and memory.message is not None and heard != memory.transforms_heard:
-            memory.pending = self._mount is None or memory.pending  # Its mount may be known by now.
+            memory.pending |= self._mount is None  # Its mount may be known by now.
         memory.transforms_heard = heard
         super().feed(safety_filter, now)
 
-    def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
-        mount = self._find_mount(message) if self._mount is None else self._mount
+    def warnings(self) -> list[str]:
+        return self.memory.warnings
+
+    def mount(self, message: Any) -> Array:
+        """The transform from the sensor's frame to the base's, when the message was taken."""
         try:
-            if isinstance(self._settings, PointCloudSettings):
-                return read_cloud(message, mount, self._settings, self._masks)
-            return read_scan(
-                message, mount, self._footprint, self._settings, self._masks, self.duration(message)
+            return (
+                self._in_base(frame_of(message), message, self.timeout)
+                if self._mount is None
+                else self._mount
             )
+        except NoTransformError as error:
+            keys = f"barriers.{self.name}.mount, or tf_topic: /tf for a mount that moves"
+            raise InputError(f"{error}; publish it, or set {keys}") from None
+
+    def _in_base(self, frame: str, message: Any, timeout: float) -> Array:
+        """Where `frame` was in the middle of a message's sweep."""
+        base = frame_name(self._settings.base_frame or self._frames.base_frame)
+        stamp = stamp_of(message) and stamp_of(message) + self.duration(message) / 2
+        return self._frames.find(base, frame, self.memory.timing.heard, timeout, stamp)
+
+
+class RangeSource(MountedSource):
+    """A laser or a point cloud, less what its masks hide."""
+
+    _settings: RangeSensorSettings
+
+    def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource, frames: Frames) -> None:
+        super().__init__(name, settings, state, frames)
+        self._fixed = {part: mask.build() for part, mask in settings.masks.items() if not mask.frame}
+        if len(self._fixed) < len(settings.masks):
+            topic = "/tf" if settings.tf_topic == "/tf_static" else settings.tf_topic
+            frames.listen(topic, f"for the frames of barriers.{name}.masks", with_base=True)
+
+    def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
+        mount, masks, settings = self.mount(message), self._masks(message), self._settings
+        barrier = safety_filter.barriers[safety_filter.barrier_names.index(self.name)]
+        assert isinstance(barrier, PointsBarrier)
+        try:
+            if isinstance(settings, PointCloudSettings):
+                return read_cloud(message, mount, settings, masks)
+            return read_scan(message, mount, barrier.footprint, settings, masks, self.duration(message))
         except NoReadingError as error:
             key = f"barriers.{self.name}.no_return"
             raise InputError(f"{error}; if that is how it shows open space, set {key}: open") from None
@@ -62,11 +96,17 @@ class RangeSource(BarrierSource):
         """The time of the first beam. The barrier places each of the others at its own."""
         return self.stamp_time()
 
-    def _find_mount(self, message: Any) -> Array:
-        """Where the sensor was in the middle of its sweep."""
-        base = frame_name(self._settings.base_frame or self._frames.base_frame)
-        stamp = stamp_of(message) and stamp_of(message) + self.duration(message) / 2
-        try:
-            return self._frames.find(base, frame_of(message), self.memory.timing.heard, self.timeout, stamp)
-        except NoTransformError as error:
-            raise InputError(f"{error}; publish it, or set barriers.{self.name}.mount") from None
+    def _masks(self, message: Any) -> tuple[Mask, ...]:
+        """Each mask in the base frame. One that cannot be placed hides nothing, which is the safe side."""
+        masks, self.memory.warnings = [], []
+        for part, mask in self._settings.masks.items():
+            if not mask.frame:
+                masks.append(self._fixed[part])
+                continue
+            try:
+                masks.append(
+                    mask.build(planar(self._in_base(frame_name(mask.frame), message, mask.tf_timeout)))
+                )
+            except InputError as error:
+                self.memory.warnings.append(f"{self.name}: the mask {part} hides nothing: {error}")
+        return tuple(masks)

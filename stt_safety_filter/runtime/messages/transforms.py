@@ -119,6 +119,10 @@ class StaticTransforms:
             matrix = link @ matrix
         return matrix
 
+    def has_parent(self, frame: str) -> bool:
+        """Whether some link places the frame."""
+        return frame in self._links
+
     def frames(self) -> list[str]:
         """Every frame named so far."""
         return sorted({*self._links, *(parent for parent, _ in self._links.values())})

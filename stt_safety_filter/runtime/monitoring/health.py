@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stt_safety_filter.core.barriers.base import InputLimit
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.result import Status
@@ -69,6 +70,10 @@ class Health(Stateful):
         self._settings, self._filter, self._sources = settings, safety_filter, sources
         self._low, self._high = safety_filter.actuator.limits(safety_filter.model.inputs)
         self._weights = 1 / np.where(self._high > self._low, self._high - self._low, np.inf) ** 2
+        # Their h is that of the planner's command, which the robot does not get.
+        self._on_inputs = {
+            barrier.name for barrier in safety_filter.barriers if isinstance(barrier, InputLimit)
+        }
         self.memory = HealthMemory()
 
     def can_continue(self, previous: Any) -> bool:
@@ -106,6 +111,7 @@ class Health(Stateful):
     def _look(self, tick: Tick) -> _Look:
         result, names = tick.result, self._filter.barrier_names
         violated = frozenset(name for name, h in zip(names, result.h.tolist(), strict=True) if h < 0)
+        violated -= self._on_inputs
         if tick.nominal is None or result.status in (Status.PASSED, Status.FAULT):
             return _Look(tick.time, 1.0, (), violated)
         # The command's projection on the nominal one, with each input as a share of its range.

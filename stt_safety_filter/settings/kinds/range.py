@@ -3,28 +3,32 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.geometry import read_polygon
+from stt_safety_filter.core.barriers.maps.cliff import CliffBarrier
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.masks import CircleMask, Mask, PolygonMask, SectorMask
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.settings.kinds.body import BodySettings
 from stt_safety_filter.settings.kinds.sensors import TopicBarrierSettings
 from stt_safety_filter.settings.schema.forms import topic_name
 from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, check_angles, key
 
 MAX_MASKS = 64
+_BASE = Pose(0j, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MaskSettings:
     """A region whose returns are no obstacles, such as a part of the robot. Give one of the three shapes."""
 
-    polygon: Floats = key((), "Corners in the base frame: x1, y1, x2, y2, ...", unit="m", corners=True)
-    centre: Floats = key((), "Of a disc, in the base frame.", unit="m", lengths=(2,))
+    polygon: Floats = key((), "Corners in `frame`: x1, y1, x2, y2, ...", unit="m", corners=True)
+    centre: Floats = key((), "Of a disc, in `frame`.", unit="m", lengths=(2,))
     radius: float | None = key(None, "Of that disc.", unit="m", above=0)
     bearings: Floats = key(
         (),
@@ -33,6 +37,8 @@ class MaskSettings:
         lengths=(2,),
     )
     max_range: float | None = key(None, "With `bearings`, hide only nearer returns.", unit="m", above=0)
+    frame: str | None = key(None, "That the mask moves with, such as a dock's; by default the base frame.")
+    tf_timeout: float = key(1.0, "Age of its transform at which it stops hiding anything.", unit="s", above=0)
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.polygon, self.centre, self.bearings))) != 1:
@@ -41,26 +47,44 @@ class MaskSettings:
             raise ConfigError("radius: a disc takes both a centre and a radius")
         if self.max_range is not None and not self.bearings:
             raise ConfigError("max_range: goes with bearings")
+        if self.bearings and self.frame:
+            raise ConfigError("frame: bearings are the sensor's own; give a polygon or a disc")
         if self.bearings and not 0 < self.bearings[1] - self.bearings[0] < math.tau + 0.01:
             raise ConfigError(
                 f"bearings: {list(self.bearings)} must rise by at most 2π radians, as in [3.0, 3.3]"
             )
         self.build()
 
-    def build(self) -> Mask:
+    def build(self, frame: Pose = _BASE) -> Mask:
+        """The mask in the base frame, given where its own `frame` lies in that."""
         if self.polygon:
-            return PolygonMask(tuple((read_polygon(self.polygon, "polygon") @ [1, 1j]).tolist()))
+            return PolygonMask(
+                tuple(frame.to_world(read_polygon(self.polygon, "polygon") @ [1, 1j]).tolist())
+            )
         if self.radius is not None:
-            return CircleMask(complex(*self.centre), self.radius)
+            return CircleMask(frame.to_world(complex(*self.centre)), self.radius)
         return SectorMask(self.bearings[0], self.bearings[1], self.max_range or math.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
-class RangeSensorSettings(TopicBarrierSettings):
-    radius: float | None = key(None, "Of a round robot; with `footprint`, padding.", unit="m", at_least=0)
-    footprint: Floats = key(
-        (), "The robot's corners in the base frame: x1, y1, x2, y2, ...", unit="m", corners=True
+class MountedSettings(BodySettings, TopicBarrierSettings):
+    """A sensor on a mobile base."""
+
+    mount: Floats = key(
+        (),
+        "The sensor on the base: x, y, yaw, or x, y, z, roll, pitch, yaw; by default from `tf_topic`.",
+        unit="m, rad",
+        lengths=(3, 6),
     )
+    base_frame: str | None = key(None, "By default the odometry's child frame, or else base_link.")
+    tf_topic: str = key("/tf_static", "The transforms; /tf for a mount that moves.", form=topic_name)
+
+    def __post_init__(self) -> None:
+        check_angles("mount", self.mount)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangeSensorSettings(MountedSettings):
     range_std: float = key(0.01, "Noise in each range.", unit="m", at_least=0)
     min_range: float = key(0.0, "The blind zone: nearer returns are no reading.", unit="m", at_least=0)
     no_return: Literal["unknown", "open"] = key(
@@ -83,19 +107,9 @@ class RangeSensorSettings(TopicBarrierSettings):
     lookahead: float | None = key(
         None, "Steer towards a heading that is clear for this far; by default only slow.", unit="m", above=0
     )
-    mount: Floats = key(
-        (),
-        "The sensor on the base: x, y, yaw, or x, y, z, roll, pitch, yaw; by default from `tf_topic`.",
-        unit="m, rad",
-        lengths=(3, 6),
-    )
-    base_frame: str | None = key(None, "By default the odometry's child frame, or else base_link.")
-    tf_topic: str = key("/tf_static", "The static transforms.", form=topic_name)
 
     def __post_init__(self) -> None:
-        if not self.radius and not self.footprint:
-            raise ConfigError("radius: give the robot's size, as a radius above 0 or as a footprint")
-        check_angles("mount", self.mount)
+        super().__post_init__()
         if self.stand_off and not self.approach_speed:
             raise ConfigError(
                 "stand_off: needs approach_speed; for a distance from everything, give a margin"
@@ -103,8 +117,7 @@ class RangeSensorSettings(TopicBarrierSettings):
         if len(self.masks) > MAX_MASKS:
             raise ConfigError(f"masks: there are {len(self.masks):,} and the limit is {MAX_MASKS}")
 
-    def build(self, name: str, model: Model) -> Barrier:
-        footprint = Footprint(self.radius or 0.0, self.footprint or None, f"barriers.{name}")
+    def around(self, name: str, model: Model, footprint: Footprint, **options: Any) -> Barrier:
         return PointsBarrier(
             name,
             model,
@@ -115,7 +128,7 @@ class RangeSensorSettings(TopicBarrierSettings):
             forget_after=self.forget_after,
             approach_speed=self.approach_speed,
             stand_off=self.stand_off,
-            **self.tuning,
+            **options,
         )
 
 
@@ -123,12 +136,16 @@ class RangeSensorSettings(TopicBarrierSettings):
 class LaserScanSettings(RangeSensorSettings):
     """Keeps a mobile base clear of what a laser sees."""
 
+    message_type = "sensor_msgs/msg/LaserScan"
+
     topic: str = key("scan", "A sensor_msgs/LaserScan topic.", form=topic_name)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PointCloudSettings(RangeSensorSettings):
     """Keeps a mobile base clear of the points of a cloud that lie in a height band."""
+
+    message_type = "sensor_msgs/msg/PointCloud2"
 
     topic: str = key("points", "A sensor_msgs/PointCloud2 topic.", form=topic_name)
     min_height: float = key(REQUIRED, "In the base frame. Lower points are the floor.", unit="m")
@@ -146,3 +163,26 @@ class PointCloudSettings(RangeSensorSettings):
             raise ConfigError(f"min_height: {self.min_height:g} is not below max_height, {self.max_height:g}")
         if not 0 < self.view[1] - self.view[0] < math.tau + 0.01:
             raise ConfigError(f"view: {list(self.view)} must rise by at most 2π radians, as in [-0.75, 0.75]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SonarSettings(RangeSensorSettings):
+    """Keeps a mobile base clear of what a sonar or an infrared ranger hears, anywhere across its cone."""
+
+    message_type = "sensor_msgs/msg/Range"
+
+    topic: str = key(REQUIRED, "A sensor_msgs/Range topic.", form=topic_name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CliffSettings(MountedSettings):
+    """Keeps a mobile base from a drop, with a ranger that points at the floor."""
+
+    message_type = "sensor_msgs/msg/Range"
+
+    topic: str = key(REQUIRED, "A sensor_msgs/Range topic.", form=topic_name)
+    floor_range: float = key(REQUIRED, "What it reads on a level floor.", unit="m", above=0)
+    tolerance: float = key(0.03, "A reading that is longer by more than this is a drop.", unit="m", above=0)
+
+    def around(self, name: str, model: Model, footprint: Footprint, **options: Any) -> Barrier:
+        return CliffBarrier(name, model, footprint, rate=self.rate, **options)

@@ -32,17 +32,22 @@ class Footprint:
         self.half_length, self.half_width = (radius + np.abs(outline).max(axis=0)).tolist()
         self.vertices: Points = outline @ [1, 1j]
         """The corners as complex numbers; for a circle, its centre."""
+        self.shape = (radius, *self.vertices.tolist())
+        """Equal for equal footprints."""
 
         sides = (np.roll(self.vertices, -1) - self.vertices)[:, None]
         self.half_sides, self.middles = np.abs(sides) / 2, self.vertices[:, None] + sides / 2
         self.to_edge = 1j * sides.conj() / np.maximum(np.abs(sides), 1e-12)
         """For each edge, what turns its outward normal on to the real axis."""
 
-    def clearance(self, x: ca.SX, y: ca.SX) -> ca.SX:
-        """Return the distance (m) from the outline to symbolic points (x, y), negative inside."""
+    def clearance(self, x: ca.SX, y: ca.SX, edges: Sequence[ca.SX] = ()) -> ca.SX:
+        """Return the distance (m) from the outline to symbolic points (x, y), negative inside.
+
+        With `edges`, which stand for what `edges_facing` gives, the corners may be any others.
+        """
         if self.corners is None:
             return ca.sqrt(x * x + y * y + TINY) - self.radius
-        nx, ny, offset, middle, half_length = self._facing_edge(x, y)
+        nx, ny, offset, middle, half_length = edges or self._facing_edge(x, y)
         beyond = nx * x + ny * y - offset
         past_end = ca.fabs(nx * y - ny * x - middle) - half_length
         to_corner = ca.sqrt(beyond * beyond + past_end * past_end + TINY)
@@ -56,6 +61,11 @@ class Footprint:
         beyond, past_end = places.real.max(axis=0), np.maximum(np.abs(places.imag) - self.half_sides, 0.0)
         outside = np.sqrt((places.real**2 + past_end**2).min(axis=0))
         return np.asarray(np.where(beyond > 0, outside, beyond) - self.radius)
+
+    def edges_facing(self, points: Points) -> Array:
+        """Return `_facing_edge` for complex points, with a column for each."""
+        furthest = ((points - self.middles) * self.to_edge).real.argmax(axis=0)
+        return np.asarray(self._edge_table()[furthest].T)
 
     def sector_of(self, x: Array, y: Array, sectors: int) -> Any:
         """Return each point's sector. They divide the bounding box evenly, so are finest at its corners."""
@@ -78,16 +88,17 @@ class Footprint:
         It is given as its outward normal, where its middle is across and along, and half its length.
         Choosing the edge's constants first leaves one edge to differentiate, and not all of them.
         """
-        centres = self.middles * self.to_edge
-        edges = np.hstack(
-            [self.to_edge.real, -self.to_edge.imag, centres.real, centres.imag, self.half_sides]
-        )
+        edges = self._edge_table()
         chosen, furthest = edges[0].tolist(), -ca.inf
         for edge in edges.tolist():
             beyond = edge[0] * x + edge[1] * y - edge[2]
             further, furthest = beyond > furthest, ca.fmax(beyond, furthest)
             chosen = [old + further * (new - old) for old, new in zip(chosen, edge, strict=True)]
         return chosen
+
+    def _edge_table(self) -> Array:
+        centres = self.middles * self.to_edge
+        return np.hstack([self.to_edge.real, -self.to_edge.imag, centres.real, centres.imag, self.half_sides])
 
 
 def _hull(corners: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -25,6 +25,7 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
 SECTORS = 64
+_EDGE = 5  # The numbers that give one edge of a footprint.
 MAX_POINTS = 1_000_000
 ROUND_GAP_STD, CORNER_GAP_STD = 0.01, 0.017
 """Even exact points have gaps, and a robot m from both ends of a gap g is only √(m² − g²/4) from the wall.
@@ -49,6 +50,9 @@ class PointsMemory:
     intruded: float = math.inf
     """Where in the base frame a return first lay inside the footprint, and when."""
 
+    footprint: Footprint | None = None
+    """The last that `update` was given."""
+
     binding: complex | None = None
     bound: float = -math.inf
     """The point that last slowed the robot, in the frame of the state, and when; None for the range's end."""
@@ -63,10 +67,14 @@ class PointsBarrier(DataBarrier):
     `update` takes an (N, 2) array of points in the base frame, or a `Sweep`. They are held in the frame of
     the state, so odometry carries them until the next scan. With a `lookahead` (m) the command is also
     steered towards a heading that is clear for that far. With an `approach_speed` (m/s), the robot is at
-    rest before anything that moves can come within `stand_off` (m) of it.
+    rest before anything that moves can come within `stand_off` (m) of it. One that `reshapes` has a
+    polygon for a footprint, and `update` takes another `Footprint` of the same radius too.
     """
 
     memory: PointsMemory
+    new_memory: ClassVar[type[PointsMemory]] = PointsMemory
+    has_range: ClassVar[bool] = True
+    """Whether its points come from beams, and so end where those do."""
 
     def __init__(
         self,
@@ -80,9 +88,10 @@ class PointsBarrier(DataBarrier):
         forget_after: float | None = None,
         approach_speed: float = 0.0,
         stand_off: float = 0.0,
+        reshapes: bool = False,
         **tuning: Any,
     ) -> None:
-        super().__init__(name, 3 * SECTORS, **tuning)
+        super().__init__(name, (3 + _EDGE * reshapes) * SECTORS, **tuning)
         require_positive(range_std, f"barriers.{name}.range_std", or_zero=True)
         require_positive(rate, f"barriers.{name}.rate")
         require_positive(lookahead, f"barriers.{name}.lookahead")
@@ -95,7 +104,7 @@ class PointsBarrier(DataBarrier):
             raise ConfigError(f"barriers.{name}.lookahead: steers only a unicycle or omnidirectional model")
         if approach_speed and not model.velocity_commanded:
             raise ConfigError(f"barriers.{name}.approach_speed: needs a velocity-commanded model")
-        self.footprint = footprint
+        self._footprint, self.reshapes = footprint, reshapes
         self.range_std = range_std
         self.rate = rate
         self.lookahead = lookahead
@@ -104,7 +113,12 @@ class PointsBarrier(DataBarrier):
         self.surroundings = Surroundings(
             footprint, range_std, rate, forget_after=forget_after or math.inf, find_motion=approach_speed > 0
         )
-        self.memory = PointsMemory()
+        self.memory = self.new_memory()
+
+    @property
+    def footprint(self) -> Footprint:
+        """The robot's present outline."""
+        return self.memory.footprint or self._footprint
 
     @property
     def points(self) -> Array:
@@ -114,28 +128,33 @@ class PointsBarrier(DataBarrier):
     @property
     def noise_std(self) -> float:  # type: ignore[override]
         ranging = smoothed_std(self.range_std, self.rate) if self.smoothing else self.range_std
-        share = ROUND_GAP_STD if self.footprint.corners is None else CORNER_GAP_STD
-        return math.hypot(ranging, share * self.footprint.reach)
+        share = ROUND_GAP_STD if self._footprint.corners is None else CORNER_GAP_STD
+        return math.hypot(ranging, share * self._footprint.reach)
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
-        px, py, vacancy = ca.vertsplit(self.data, SECTORS)
+        px, py, vacancy, *edges = ca.vertsplit(self.data, SECTORS)
         dx, dy = px - x["x"], py - x["y"]
         if self.footprint.corners is not None:  # A circle's rows leave out yaw, so it may always turn.
             cos, sin = ca.cos(x["yaw"]), ca.sin(x["yaw"])
             dx, dy = cos * dx + sin * dy, cos * dy - sin * dx
-        return self.footprint.clearance(dx, dy) + vacancy
+        return self.footprint.clearance(dx, dy, edges) + vacancy
 
     def initial(self) -> Array:
         self.surroundings.clear()
-        self.memory = PointsMemory()
+        self.memory = self.new_memory()
         return self._rows(Pose(0j, 0.0))
 
     def example(self) -> Array:
         bearings = np.linspace(0.0, math.tau, SECTORS, endpoint=False)
-        distance = 1.5 * self.footprint.reach
-        return np.concatenate([distance * np.cos(bearings), distance * np.sin(bearings), np.zeros(SECTORS)])
+        points = 1.5 * self._footprint.reach * np.exp(1j * bearings)
+        edges = self._footprint.edges_facing(points) if self.reshapes else ()
+        return np.concatenate([points.real, points.imag, np.zeros(SECTORS), *edges])
 
     def observe(self, data: Any, state_at: Callable[[float], Array], t: float) -> Array:
+        if isinstance(data, Footprint) and self.reshapes:
+            self.memory.footprint = data
+            return self._rows(self.pose_of(state_at(math.inf)))
+        self.surroundings.footprint = self.footprint
         sweep = data if isinstance(data, Sweep) else Sweep.snapshot(self._checked(data) @ [1, 1j])
         start = self.pose_of(state_at(t))
         end = self.pose_of(state_at(t + sweep.duration)) if sweep.duration else start
@@ -144,7 +163,7 @@ class PointsBarrier(DataBarrier):
         self._note_intruder(end, t)
         return self._rows(self.pose_of(state_at(math.inf)))
 
-    def relocate(self, jump: Jump) -> Array:
+    def relocate(self, jump: Jump) -> Array | None:
         self.surroundings.relocate(jump)
         return self._rows(jump.after)
 
@@ -159,7 +178,7 @@ class PointsBarrier(DataBarrier):
         if binds and memory.binding is None:
             return f"the end of its range, at {memory.obstacles.max_range:g} m"
         if binds and np.any(memory.obstacles.moving == memory.binding):
-            return f"something that moves, at {_place(pose.to_base(memory.binding))}"
+            return f"something that moves, at {describe_place(pose.to_base(memory.binding))}"
         points = remembered.points[remembered.points["believed"]]
         if not len(points):
             return ""
@@ -167,7 +186,7 @@ class PointsBarrier(DataBarrier):
         nearest = np.argmin(
             np.abs(points["at"] - memory.binding) if binds else self.footprint.distance(local)
         )
-        text = f"a point at {_place(local[nearest])}"
+        text = f"a point at {describe_place(local[nearest])}"
         if remembered.time - points["seen"][nearest] > _LONG:
             keys = f"barriers.{self.name}.no_return and forget_after"
             text += f", which is remembered because no beam has passed through it (see {keys})"
@@ -178,8 +197,8 @@ class PointsBarrier(DataBarrier):
         if memory.intruder is None or self.surroundings.memory.time - memory.intruded < _LONG:
             return []
         return [
-            f"a return lies inside the footprint, at {_place(memory.intruder)}; if it is a part of the "
-            f"robot, hide it with barriers.{self.name}.masks"
+            f"a return lies inside the footprint, at {describe_place(memory.intruder)}; if it is a part of "
+            f"the robot, hide it with barriers.{self.name}.masks"
         ]
 
     def guide(self, state: Array, nominal: Array) -> Array:
@@ -197,17 +216,22 @@ class PointsBarrier(DataBarrier):
         )
         return np.append(rotation(turn) @ nominal[:2], nominal[2]) if turn else nominal
 
+    def _obstacles(self) -> Obstacles:
+        return self.surroundings.obstacles()
+
     def _rows(self, pose: Pose) -> Array:
         """Return the data for the nearest believed point in each sector around `pose`."""
-        self.memory.obstacles = self.surroundings.obstacles()
+        self.memory.obstacles = self._obstacles()
         points = self.memory.obstacles.points
         local = pose.to_base(points)
         sectors = self.footprint.sector_of(local.real, local.imag, SECTORS)
         nearest = cheapest_in_each(sectors, self.footprint.distance(local), SECTORS)
         self.memory.points = as_pairs(points[nearest])
-        data = np.zeros((3, SECTORS))
+        data = np.zeros((3 + _EDGE * self.reshapes, SECTORS))
         data[2] = np.inf
         data[:2, sectors[nearest]], data[2, sectors[nearest]] = self.points.T, 0.0
+        if self.reshapes:
+            data[3:, sectors[nearest]] = self.footprint.edges_facing(local[nearest])
         return data.ravel()
 
     def _note_intruder(self, pose: Pose, t: float) -> None:
@@ -233,6 +257,7 @@ class PointsBarrier(DataBarrier):
         return points
 
 
-def _place(point: complex) -> str:
+def describe_place(point: complex) -> str:
+    """Return a point of the base frame in words."""
     x, y = (round(float(value), 2) + 0.0 for value in (point.real, point.imag))
     return f"x = {x:.2f} m, y = {y:.2f} m in the base frame"

@@ -45,7 +45,7 @@ class PlacedSource(Source):
         """The barrier's frame; empty for that of the state."""
         return frame_name(self._settings.frame or "")
 
-    def data(self, transform: Array) -> Any:
+    def data(self, transform: Array, safety_filter: SafetyFilter) -> Any:
         """What `SafetyFilter.update` takes, given the transform from the state's frame into the barrier's."""
         return transform
 
@@ -53,7 +53,7 @@ class PlacedSource(Source):
         own, memory = self._frames.state_frame, self.memory
         try:
             transform = self._frames.find(self.frame() or own, own, now, self._settings.tf_timeout)
-            safety_filter.update(self.name, self.data(transform), t=now)
+            safety_filter.update(self.name, self.data(transform, safety_filter), t=now)
             memory.unplaced = NO_CAUSE
         except NoTransformError as error:
             advice = f"; see barriers.{self.name}.tf_timeout" if error.reason is Reason.STALE else ""

@@ -8,10 +8,12 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.maps.slow import SlowZone
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.barriers.range.stopping.path import Outlook, Stop, StoppingPath
 from stt_safety_filter.core.barriers.range.stopping.swept import Twist
+from stt_safety_filter.core.barriers.range.stopping.zones import zone_share
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import BRAKING_SHARE
 from stt_safety_filter.core.symbolic.compiled import bind
@@ -20,15 +22,26 @@ from stt_safety_filter.core.symbolic.dynamics import Dynamics
 _LAST_RESORT_SHARE = 0.95
 """Of the brakes, what a stop may count on when it is checked. The planned one is gentler, and so passes."""
 
+_RESPONSE = 0.2  # s with which the base closes on a slow zone, if it has no sensor to take that from.
+_ROUNDING = 1e-6
+
 
 class Governor:
-    """Asks each sensor whether the base could stop along the arc of a command."""
+    """Asks each sensor and slow zone whether the base could stop, or slow, along the arc of a command."""
 
-    def __init__(self, dynamics: Dynamics, barriers: Sequence[PointsBarrier], design: Design) -> None:
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        barriers: Sequence[PointsBarrier],
+        design: Design,
+        zones: Sequence[SlowZone] = (),
+    ) -> None:
         self.paths = [StoppingPath(barrier, design) for barrier in barriers]
-        self._spec, self._response = design.spec, max(path.response for path in self.paths)
+        self.zones, self._spec = zones, design.spec
+        self._response = max((path.response for path in self.paths), default=_RESPONSE)
         states = dynamics.x.names
-        motion = dynamics.rate_of_change[[states.index(name) for name in ("x", "y", "yaw")]]
+        self._pose = [states.index(name) for name in ("x", "y", "yaw")]
+        motion = dynamics.rate_of_change[self._pose]
         at_origin = ca.substitute(
             motion, ca.vertcat(dynamics.x.vector, dynamics.t), ca.DM.zeros(len(states) + 1)
         )
@@ -45,7 +58,8 @@ class Governor:
         self, t: float, state: Array, sent_at: Callable[[float], Array], gaps: Sequence[float]
     ) -> Outlook:
         """Predict the pose at which a command sent at `t` acts, from the commands still on their way."""
-        pose, lead, delay = self.paths[0].barrier.pose_of(state), self._spec.lead, self._spec.actuator.delay
+        x, y, yaw = state[self._pose].tolist()
+        pose, lead, delay = Pose(complex(x, y), yaw), self._spec.lead, self._spec.actuator.delay
         if lead:
             # A lagging actuator has still to cover its present speed times its time constant.
             (old, old_turn), (new, new_turn) = self.twist(sent_at(t - lead)), self.twist(sent_at(t))
@@ -57,18 +71,33 @@ class Governor:
         return Outlook(pose, t)
 
     def shares(self, outlook: Outlook, command: Array, stopping_time: float) -> tuple[float, float]:
-        """Return the share of `command` that standing points allow, and that which people and the range do.
+        """Return the share of `command` that standing points allow, and that for people, range and zones.
 
         `stopping_time` is the seconds in which the brakes take the command to zero.
         """
         stop = Stop(self.twist(command), stopping_time / BRAKING_SHARE, self._response + self._spec.period)
-        furthest = max(self.paths, key=lambda path: path.barrier.memory.obstacles.max_range)
-        moving = min(
-            furthest.range_share(outlook, stop), *(path.moving_share(outlook, stop) for path in self.paths)
-        )
-        return min(path.standing_share(outlook, stop) for path in self.paths), moving
+        paths, slowed = self.paths, [1.0]
+        if sensors := [path for path in paths if path.barrier.has_range]:
+            furthest = max(sensors, key=lambda path: path.barrier.memory.obstacles.max_range)
+            slowed += [
+                furthest.range_share(outlook, stop),
+                *(path.moving_share(outlook, stop) for path in sensors),
+            ]
+        for zone in self.zones:
+            slowed.append(zone_share(zone, outlook, stop))
+            if slowed[-1] < 1:
+                zone.memory.bound = outlook.t
+        return min((path.standing_share(outlook, stop) for path in paths), default=1.0), min(slowed)
 
     def can_stop(self, outlook: Outlook, command: Array, stopping_time: float) -> bool:
-        """Say whether no sensor has seen anything in the way of a stop from `command`."""
+        """Say whether a stop from `command` meets nothing that is known, and no zone too fast."""
         stop = Stop(self.twist(command), stopping_time / _LAST_RESORT_SHARE, 2 * self._spec.period)
-        return not any(stop.twist) or all(path.is_clear(outlook, stop) for path in self.paths)
+        return not any(stop.twist) or (
+            all(path.is_clear(outlook, stop) for path in self.paths)
+            and all(zone_share(zone, outlook, stop) >= 1 - _ROUNDING for zone in self.zones)
+        )
+
+    def binding(self, t: float) -> list[str]:
+        """Return the barriers that slowed the command of the tick at `t`."""
+        barriers = [*(path.barrier for path in self.paths), *self.zones]
+        return [barrier.name for barrier in barriers if barrier.memory.bound == t]

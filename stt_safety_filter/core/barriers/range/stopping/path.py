@@ -15,6 +15,7 @@ for as long as the robot moves at all:
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,10 @@ WIDE_MARGIN = 1.2
 _ESTIMATE_SHARE = 0.5  # Of a pose sample's noise, what the kernel leaves at most.
 _STALE_SWEEPS = 1.5  # The age that a sweep is given from the start, or the speed would follow a saw-tooth.
 _DETECTION = 0.3  # s from coming into range until a thing is believed, and known to move.
+
+_swept_of = lru_cache(maxsize=32)(
+    SweptFootprint
+)  # A footprint may change from tick to tick, but seldom does.
 
 
 class Stop(NamedTuple):
@@ -65,7 +70,7 @@ class StoppingPath:
     """The check for one range sensor. It notes in the barrier's memory which point slowed the robot."""
 
     def __init__(self, barrier: PointsBarrier, design: Design) -> None:
-        self.barrier, self._swept = barrier, SweptFootprint(barrier.footprint)
+        self.barrier = barrier
         spec, own = design.spec, design.barriers[barrier.name]
         self.response = 1 / min(own.poles)
         """The time constant (s) with which the robot closes the last gap. It smooths the command."""
@@ -79,6 +84,10 @@ class StoppingPath:
         needed = own.bias + own.fluctuation.distance_for(spec.tuning.risk)
         self._wide = barrier.margin is not None and own.margin > WIDE_MARGIN * max(needed, side)
         self._tolerance, self._lead = spec.actuator.gain_tolerance, spec.lead
+
+    @property
+    def _swept(self) -> SweptFootprint:
+        return _swept_of(self.barrier.footprint)
 
     def note_gap(self, h: float) -> None:
         """Take the gap `h` (m). Of a wide margin, the robot keeps to its sides as much as it has had."""
