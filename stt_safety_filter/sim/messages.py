@@ -31,6 +31,11 @@ def twist(linear: Iterable[float] = (), turn: float = 0.0) -> Message:
     return Message(linear=vector(linear), angular=vector((0.0, 0.0, turn)))
 
 
+def drive(speed: float, steering_angle: float) -> Message:
+    """An AckermannDriveStamped with no stamp."""
+    return Message(header=header("base_link"), drive=Message(speed=speed, steering_angle=steering_angle))
+
+
 def odometry(
     position: Iterable[float], yaw: float, velocity: Iterable[float] = (), t: float = 0.0
 ) -> Message:

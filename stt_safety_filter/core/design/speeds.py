@@ -162,8 +162,8 @@ class Speeds:
             ramp = min(1 / pole, spec.sweep_time(decoupling.sum(axis=(0, 1))))
             allowed = np.minimum(allowed, RATE_NOISE * ramp * decoupling @ spec.stopping_rate)
         # The median passes over probes with little authority, such as a wheeled base side-on to a wall.
-        steerable = allowed.any(axis=1)
-        return bool(np.all(np.median(noise - allowed, axis=1)[steerable] <= 0))
+        # One with none, as along a car's sides, passes no noise on.
+        return bool(np.all(np.median(np.where(allowed > 0, noise - allowed, 0.0), axis=1) <= 0))
 
 
 def _rounded(value: float) -> float:
