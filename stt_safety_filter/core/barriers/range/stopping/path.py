@@ -109,12 +109,10 @@ class StoppingPath:
             )
         return 1.0 if free >= stop.travel else float(stop.share(free))
 
-    def is_clear(self, outlook: Outlook, stop: Stop) -> bool:
-        """Say whether the stop keeps the side gap from every point."""
-        return (
-            self._free_time(outlook, self.barrier.memory.obstacles.points, stop, self.side_gap, 0.0)
-            >= stop.travel
-        )
+    def is_clear(self, outlook: Outlook, stop: Stop, share: float = 1.0) -> bool:
+        """Say whether the stop keeps this `share` of the side gap from every point."""
+        points = self.barrier.memory.obstacles.points
+        return self._free_time(outlook, points, stop, share * self.side_gap, 0.0) >= stop.travel
 
     def moving_share(self, outlook: Outlook, stop: Stop) -> float:
         """Return the share of a command that is at rest before a moving point can reach the robot."""
