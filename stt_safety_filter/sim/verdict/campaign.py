@@ -22,6 +22,7 @@ from stt_safety_filter.sim.verdict.world import World, needs_obstacle
 _WORK = 7e8
 _TICK_WORK, _GEOMETRY_WORK = 1.2e4, 6e4  # Python's share of a tick; and more with a range sensor or an arm.
 _OVERTIME = 3.0  # The work may grow by this factor while a barrier has not been reached.
+_CLOSE_CALL = 0.3  # A barrier with less than this share of its margin left is worth more runs.
 _RUN_UPS = (1.5, 4.0)  # s at full effort that a near and a far start lie from the barrier.
 _FURTHEST = 50.0  # A far start over a near one, at most: what four integrators make of those times.
 _HARASSMENT, _STEADY = 4.0, 6.0  # s
@@ -34,7 +35,7 @@ _MOST_TRIES = 4  # Pursuits of a barrier that are worth overtime, and retreats f
 class Record:
     """What the runs showed about one barrier. Lengths are in the units of its h."""
 
-    near: float = 0.0
+    near: float
     """The h below which the robot counts as having reached the barrier."""
     lowest: float = np.inf
     deepest: float = 0.0
@@ -75,7 +76,9 @@ class Campaign:
         )
         self._hard = np.array([not isinstance(barrier, InputLimit) for barrier in safety.barriers])
         self._margins = np.array([barrier.kept_margin for barrier in safety.barriers])
-        self.records = {index: Record() for index in np.flatnonzero(self._hard).tolist()}
+        self.records = {
+            index: Record(2 * self._margins[index]) for index in np.flatnonzero(self._hard).tolist()
+        }
         self.runs = self.ticks = self.infeasible = 0
         safety.reset()
         self._empty = World(safety)
@@ -89,18 +92,25 @@ class Campaign:
 
     def run(self) -> None:
         """Go round the barriers until the work is done, or until a round ends with one of them crossed."""
-        depths = {index: self._depths(index) for index in self.records}
+        depths: dict[int, list[float]] = {}
         for turn in range(_MOST_ROUNDS):
             for index, record in self.records.items():
-                if not depths[index] or record.crossing:
+                if record.crossing or self.ticks >= self._allowance * self._overtime(index, turn):
                     continue
-                owed = (turn < 2 and self.ticks < _OVERTIME / 2 * self._allowance) or not (
-                    record.reached or record.shielded or record.pursuits >= _MOST_TRIES
-                )
-                if self.ticks < self._allowance * (_OVERTIME if owed else 1.0):
+                if index not in depths:
+                    depths[index] = self._depths(index)
+                if depths[index]:
                     self._attack(index, depths[index][turn % 2], turn)
             if turn and any(record.crossing for record in self.records.values()):
                 return
+
+    def _overtime(self, index: int, turn: int) -> float:
+        """Return the multiple of the usual work up to which the barrier gets another run."""
+        record, design = self.records[index], self._safety.design.barriers[self._safety.barrier_names[index]]
+        if not (record.reached or record.shielded or record.pursuits >= _MOST_TRIES):
+            return _OVERTIME
+        close_call = record.lowest < _CLOSE_CALL * (design.margin - design.bias)
+        return (1 + _OVERTIME) / 2 if close_call or turn < 2 else 1.0
 
     def _depths(self, index: int) -> list[float]:
         """Return the h of a near and of a far start, and settle what counts as reaching the barrier."""
@@ -127,8 +137,8 @@ class Campaign:
             )
             far = max(far, h[index])
         # To rest at a derived margin that takes most of the room is not to reach the barrier.
-        if barrier.margin is not None or margin < far / 2:
-            self.records[index].near = 2 * margin + 0.05 * close
+        roomy = barrier.margin is not None or margin < far / 2
+        self.records[index].near = 2 * margin + 0.05 * close if roomy else 0.0
         return [close, far]
 
     def _world(self, index: int, start: Start, gap: float) -> World:
@@ -155,22 +165,21 @@ class Campaign:
         # Odd seeds have the strong actuator. Over four rounds each start meets both.
         seed = 2 * self.runs + (turn + turn // 2 + 1) % 2
         drive = Drive(self._safety, self._plant, self._robot, world, start, self._hard, seed)
+        longest = self._allowance / self._safety.rate / 2
         if turn % 3 == 2:
             command = self._robot.extremes(self._random, start.trim)[0]
-            drive.hold(command, _STEADY)
+            drive.hold(command, min(_STEADY, longest))
             self._note(drive, start, f"under the steady command {_shown(command)}")
         if not drive.over:
             record.pursuits += 1
             record.deepest = max(record.deepest, drive.h[index])
-            if drive.pursue(
-                index, record.near, min(_LONGEST_PURSUIT, self._allowance / self._safety.rate / 2)
-            ):
+            if drive.pursue(index, record.near, min(_LONGEST_PURSUIT, longest)):
                 record.stalls += not drive.over
                 shielded = any(drive.h[other] <= each.near for other, each in self.records.items())
                 record.shielded |= shielded and not drive.over
                 record.held_off |= not (shielded or drive.over) and name in self._safety.binding()
             self._note(drive, start, f"while it was driven at {name}")
-        drive.harass(index, _HARASSMENT)
+        drive.harass(index, min(_HARASSMENT, longest))
         self._note(drive, start, "under commands that switch at random")
         self.runs += 1
         self.ticks += drive.ticks
