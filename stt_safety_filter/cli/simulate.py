@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import sys
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from stt_safety_filter.settings import Settings, load_settings
 from stt_safety_filter.sim.monte_carlo import Summary, run_many, seeds_of
 from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.study import METHODS, filter_for, recipe_for, safe_start, towards_danger
-from stt_safety_filter.sim.trial import Trace
+from stt_safety_filter.sim.trial import Trace, Trial
+from stt_safety_filter.sim.world import World
 from stt_safety_filter.staging import staged, unused
 
 _PLOT = Path("simulate.png")
@@ -47,6 +49,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--delay", type=float, help="the actuator's true delay in seconds (default the declared one)")
     add("--gain", type=float, help="the share of the command that it delivers (default plant.gain)")
+    add("--noise-scale", type=float, help="the true noise over the declared one (default plant.noise_scale)")
+    add(
+        "--correlation-time",
+        type=float,
+        help="of the true noise, in seconds (default plant.correlation_time)",
+    )
+    add("--spikes", type=float, help="the share of samples off by 20 deviations (default plant.spikes)")
+    add("--push", type=float, nargs="+", metavar="D", help="added to each input (default plant.push)")
+    add("--push-period", type=float, help="makes the push a square wave (default plant.push_period)")
+    add("--state-delay", type=float, help="seconds by which samples are late (default plant.state_delay)")
+    add(
+        "--max-braking",
+        type=float,
+        nargs="+",
+        metavar="B",
+        help="each input's true limit on a change towards zero, per second (default plant.max_braking)",
+    )
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="what to compare (default all)")
     add("--json", action="store_true", help="print the figures as JSON")
     add("--plot", type=Path, help=f"where the plot goes (default {_PLOT}, numbered if that exists)")
@@ -109,7 +128,7 @@ def _study(
     first_seed = seeds_of(args.runs, args.seed)[0]
     traces = {method: recipe().run(first_seed) for method, recipe in recipes.items()}
     plot_comparison(traces, outcomes, safety.model.inputs, plot)
-    return {**vars(scenario), "methods": {name: as_json(summary) for name, summary in summaries.items()}}
+    return {**asdict(scenario), "methods": {name: as_json(summary) for name, summary in summaries.items()}}
 
 
 def _scenario(
@@ -118,6 +137,8 @@ def _scenario(
     plant, declared = settings.plant, settings.actuator
     state = tuple(spread(start, safety.model.states, "--start").tolist())
     nominal = args.nominal or plant.nominal or towards_danger(safety, state)
+    world = World.of(settings)
+    flags = {name: getattr(args, name) for name in vars(world)}
     scenario = Scenario(
         start=state,
         duration=args.duration,
@@ -126,14 +147,17 @@ def _scenario(
         delay=plant.delay or declared.delay if args.delay is None else args.delay,
         gain=plant.gain if args.gain is None else args.gain,
         bandwidth=plant.bandwidth or declared.bandwidth,
+        world=replace(world, **{name: value for name, value in flags.items() if value is not None}),
     )
-    scenario.plan(safety, 0)  # Refuses a bad one before any worker starts.
+    Trial(safety, scenario).scenario.plan(safety, 0)  # Refuses a bad one before any worker starts.
     return scenario
 
 
 def _describe(scenario: Scenario) -> str:
     planner = f"holds {list(scenario.nominal)}" if scenario.nominal else f"redraws every {scenario.hold:g} s"
+    changed = {name: value for name, value in vars(scenario.world).items() if value != getattr(World, name)}
+    worse = "".join(f"; {name.replace('_', ' ')} {value}" for name, value in changed.items())
     return (
         f"From {list(scenario.start)} for {scenario.duration:g} s; the planner {planner}; "
-        f"true delay {scenario.delay:g} s and gain {scenario.gain:g}."
+        f"true delay {scenario.delay:g} s and gain {scenario.gain:g}{worse}."
     )

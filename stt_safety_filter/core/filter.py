@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array, Mask, Values, Vector, as_vector, is_finite
+from stt_safety_filter.core.audit.findings import Finding
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.copying import Rebuilt, fork
 from stt_safety_filter.core.design.procedure import derive
@@ -17,6 +18,7 @@ from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.memory import carry_over
+from stt_safety_filter.core.methods.base import Method
 from stt_safety_filter.core.methods.table import METHOD_BY_NAME
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
@@ -74,13 +76,12 @@ class SafetyFilter(Rebuilt):
 
     def _build(self) -> None:
         model, tuning = self.model, self.tuning
-        spec = Specification(
-            model, self.actuator, self.noise, tuning, self.rate, METHOD_BY_NAME[tuning.method]
-        )
+        dynamics = Dynamics(model)
+        spec = Specification(dynamics, self.actuator, self.noise, tuning, self.rate, self._method())
         for barrier in self.barriers:
             if isinstance(barrier, DataBarrier):
                 barrier.smoothing = spec.method.smooths
-        self._rows = BarrierRows(Dynamics(model), self.barriers)
+        self._rows = BarrierRows(dynamics, self.barriers)
         self.design = derive(self._rows, spec)
         for barrier in self.barriers:
             barrier.kept_margin = self.design.barriers[barrier.name].margin
@@ -93,6 +94,9 @@ class SafetyFilter(Rebuilt):
         self._states, self._inputs = len(model.states), len(model.inputs)
         self._remember, fields = self._engine.history.records.append, self._engine.history.fields
         self._command, self._h = fields.command, fields.h
+
+    def _method(self) -> Method:
+        return METHOD_BY_NAME[self.tuning.method]
 
     def step(
         self,
@@ -147,9 +151,12 @@ class SafetyFilter(Rebuilt):
             if status is _FAULT:
                 return self._any_step(state, nominal, t)
         engine.buffer, engine.t = buffer, t
-        engine.ticks += 1
         record = buffer.record.copy()
         self._remember(record)
+        if engine.ticks + 1 < engine.due:
+            engine.ticks += 1
+        else:
+            engine.count_tick()
         return _make(Result, (record[self._command], status, cause, record[self._h]))
 
     def stop(
@@ -230,9 +237,36 @@ class SafetyFilter(Rebuilt):
         slowing = self._corrector.binding() if self._corrector else []
         return list(dict.fromkeys(self._guided + slowing + self._engine.binding()))
 
+    def audit(self) -> list[Finding]:
+        """Return each declared fact about the noise and the actuator beside its measured value.
+
+        Only `stt_guarded` measures them; under the other methods the list is empty.
+        """
+        return self._engine.audit.findings() if self._engine.audit else []
+
+    def margins(self) -> Array:
+        """Return the margin that is kept from each barrier: the design's, widened by what the audit found."""
+        designed = np.array([barrier.margin for barrier in self.design.barriers.values()])
+        return designed + self._engine.audit.allowances.margins if self._engine.audit else designed
+
+    def report_variance(self, variances: Vector) -> None:
+        """Say how uncertain each state is by its estimator's own account, until the next report.
+
+        Derived margins widen while a variance exceeds the declared one. An entry that is not above 0 and
+        below 1,000 counts as not reported.
+        """
+        reported = as_vector(variances, self.model.states, "variances")
+        if self._engine.audit:
+            self._engine.audit.report(reported)
+            self._engine.due = 0
+
     def warnings(self) -> list[str]:
-        """Return the standing warnings of the design and of each barrier; none if all is well."""
-        found = self.design.warnings() + self._engine.sensed.warnings()
+        """Return the standing warnings of the design, the audit and each barrier; none if all is well."""
+        found = (
+            self.design.warnings()
+            + (self._engine.audit.warnings() if self._engine.audit else [])
+            + self._engine.sensed.warnings()
+        )
         return found + [f"{barrier.name}: {text}" for barrier in self.barriers for text in barrier.warnings()]
 
     def _any_step(
@@ -293,10 +327,13 @@ class SafetyFilter(Rebuilt):
     def _fault(self, cause: str, observation: Observation, fallback: Array | None = None) -> Result:
         self._guided = []
         self._stopper.tick(observation, fallback)
+        if self._engine.audit and observation.applied is not None and not observation.applied.any():
+            # The filter has fallen silent, and another source may be driving.
+            self._engine.audit.interrupt(observation.t)
         return self._result(_FAULT, cause)
 
     def _result(self, status: Status, cause: str) -> Result:
-        self._engine.ticks += 1
+        self._engine.count_tick()
         buffer = self._engine.buffer
         return Result(buffer.command.copy(), status, cause, buffer.h.copy())
 

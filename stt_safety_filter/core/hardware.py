@@ -91,6 +91,7 @@ class Noise:
     Attributes:
         state_std: The standard deviation of n, in the units of the states.
         state_bias: A bound on |b|, the error that does not average out.
+        correlation_time: The seconds over which n forgets its past, by a factor of e; 0 for white noise.
         rate: Samples a second; by default the filter's own rate.
         disturbance: A bound on |d|, in the units of the inputs: a push that may change at any moment.
     """
@@ -99,11 +100,13 @@ class Noise:
     state_bias: Values = 0.0
     rate: float | None = None
     disturbance: Values = 0.0
+    correlation_time: Values = 0.0
 
     def __post_init__(self) -> None:
         require_positive(self.state_std, "noise.state_std", or_zero=True)
         require_positive(self.state_bias, "noise.state_bias", or_zero=True)
         require_positive(self.disturbance, "noise.disturbance", or_zero=True)
+        require_positive(self.correlation_time, "noise.correlation_time", or_zero=True)
         require_positive(self.rate, "state.rate")
 
     def std(self, states: Sequence[str]) -> Array:

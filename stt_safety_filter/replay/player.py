@@ -9,6 +9,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.replay.analysis.audit import AuditLog
 from stt_safety_filter.replay.analysis.comparison import Comparison
 from stt_safety_filter.replay.analysis.scene import Scene
 from stt_safety_filter.replay.analysis.tally import Events, Lowest, Variation
@@ -62,6 +63,7 @@ class Player:
         self.trace = Trace(
             1 + len(commands_csv.columns(runtime.filter)) + self._inputs * len(self.comparison.others)
         )
+        self.audit = AuditLog(runtime.filter)
         self.duration = 0.0
         self._kinds: list[int] = []
 
@@ -105,6 +107,7 @@ class Player:
             self._kinds.append(self.events.add(ticks[-1]))
             if now >= self.scene.due:
                 self.scene.sample(now)
+        self.audit.look(ticks[-1].time)
         if len(self.warnings) < MOST_WARNINGS:  # They stand for a while, so a look in each block finds them.
             self.warnings += [text for text in runtime.filter.warnings() if text not in self.warnings]
         return ticks

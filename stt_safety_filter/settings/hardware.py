@@ -27,9 +27,18 @@ class ActuatorSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseSettings:
-    """Errors of the measured state, in the units of the model's states. One value serves every state."""
+    """Errors of the measured state and of the model. One value serves every state, or every input."""
 
-    state_std: Floats = key((), "White noise in each sample, at `state.rate`; by default none.", at_least=0)
+    state_std: Floats = key((), "Noise in each sample, at `state.rate`; by default none.", at_least=0)
+    correlation_time: Floats = key(
+        (), "Time in which that noise forgets its past; by default it is white.", unit="s", at_least=0
+    )
     state_bias: Floats = key(
         (), "Bound on the error that does not average out; it adds to the margin.", at_least=0
+    )
+    disturbance: Floats = key(
+        (),
+        "Bound, in each input's units, on a push that the model lacks and that may change at any moment: "
+        "wind, a slope, friction, a load.",
+        at_least=0,
     )

@@ -26,6 +26,9 @@ class StateSettings:
     fields: Texts = key((), "A field path for each state, to read a message of any type.")
     twist_frame: Literal["body", "world"] = key("body", "The frame of an Odometry message's twist.")
     gravity: float = key(9.80665, "Taken out of an Imu's acceleration.", unit="m/s²", at_least=0)
+    use_covariance: bool = key(
+        False, "Widen derived margins while the message's covariance exceeds the declared noise."
+    )
     align: bool = key(True, "Turn an Imu's acceleration from its own heading to that of the pose's topic.")
     qos: Qos = key("best_effort", "The default connects to any publisher.")
 

@@ -1,75 +1,71 @@
-"""The rival that a good engineer would build: an extended Kalman filter feeding a memoryless barrier."""
+"""The rival that a good engineer would build: an extended Kalman filter, with the guarded method's rows."""
 
 from __future__ import annotations
 
-from collections import deque
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.core.result import Result
-from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.methods.base import (
+    Estimate,
+    Estimator,
+    Memory,
+    Method,
+    TickInputs,
+    on_nearest_turn,
+)
+from stt_safety_filter.core.methods.guarded.method import Guarded
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
-_LEAST_STD = 1e-9  # Keeps the innovation's covariance invertible where a state has no noise.
+_LEAST_STD = 1e-9  # Keeps the innovation's variance positive where a state has no noise.
 
 
-class KalmanBarrier:
-    """Estimates the state for `barrier`, a `hocbf` filter, and predicts it over the declared delay.
+class KalmanEstimator(Estimator):
+    """Process noise enters with the command, with a standard deviation of `process_noise` times its range."""
 
-    The process noise enters with the command, with a standard deviation of `doubt` times each input's range.
-    """
+    def __init__(self, process_noise: float) -> None:
+        self._process_noise = process_noise
 
-    def __init__(self, barrier: SafetyFilter, doubt: float) -> None:
-        self._barrier = barrier
-        model, period = barrier.model, 1 / barrier.rate
-        dynamics = Dynamics(model)
-        x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
-        following = dynamics.flow(x, u, t, period)
-        self._advance = bind([x, u, t], [following])
-        self._linearise = bind([x, u, t], [following, ca.jacobian(following, ca.vertcat(x, u)).T])
-        low, high = barrier.actuator.limits(model.inputs)
-        self._input_variance = (doubt * (high - low)) ** 2
-        self._noise = np.diag(np.maximum(barrier.noise.std(model.states), _LEAST_STD) ** 2)
-        self._delay_ticks = round(barrier.actuator.delay * barrier.rate)
-        self.reset()
+    def build(
+        self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
+    ) -> Estimate:
+        spec, x, u = design.spec, dynamics.x.vector, dynamics.u.vector
+        variances = np.maximum(spec.std, _LEAST_STD) ** 2
+        cells = [memory.declare("state", tick.measurement) for _ in delivered]
+        kept = memory.declare("covariance", ca.SX(np.diag(variances).ravel()))
+        following = dynamics.flow(x, u, tick.t - tick.elapsed, tick.elapsed, tick.longest)
+        by_state, by_input = ca.substitute(
+            [ca.jacobian(following, x), ca.jacobian(following, u)], [x, u], [cells[0], delivered[0]]
+        )
+        shaken = by_input @ ca.diag(ca.DM(self._process_noise * (spec.high - spec.low)))
+        covariance = by_state @ ca.reshape(kept, x.numel(), -1) @ by_state.T + shaken @ shaken.T
+        states = [
+            on_nearest_turn(
+                dynamics, ca.substitute([following], [x, u], [cell, command])[0], tick.measurement
+            )
+            for cell, command in zip(cells, delivered, strict=True)
+        ]
+        # The samples' errors are independent, so they can be taken in one at a time.
+        for index, variance in enumerate(variances.tolist()):
+            gain = tick.fresh[index] * covariance[:, index] / (covariance[index, index] + variance)
+            states = [state + gain * (tick.measurement[index] - state[index]) for state in states]
+            covariance = covariance - gain @ covariance[index, :]
+        for cell, state in zip(cells, states, strict=True):
+            memory.keep(cell, state)
+        memory.keep(kept, ca.vec(covariance + covariance.T) / 2)
+        return Estimate.as_declared(design, states)
 
-    def reset(self) -> None:
-        self._barrier.reset()
-        self._ticks = 0
-        self._estimate = np.zeros(len(self._noise))
-        self._covariance = self._noise
-        idle = np.zeros(self._input_variance.size)
-        self._sent = deque([idle] * (self._delay_ticks + 1), maxlen=self._delay_ticks + 1)
 
-    def step(self, state: Array | None, nominal: Array) -> Result:
-        t = self._ticks / self._barrier.rate
-        if self._ticks:
-            self._predict(t)
-            if state is not None:
-                self._correct(state)
-        elif state is not None:
-            self._estimate = state
-        ahead = self._estimate
-        for command in list(self._sent)[1:]:
-            ahead = self._advance(ahead, command, t)[0]
-        result = self._barrier.step(ahead, nominal)
-        self._sent.append(result.command)
-        self._ticks += 1
-        return result
+class KalmanRival(SafetyFilter):
+    """The filter `guarded` with the same poles, margins and braking, but a Kalman filter and no audit."""
 
-    def _predict(self, t: float) -> None:
-        self._estimate, slopes = self._linearise(self._estimate, self._sent[0], t)
-        states = self._estimate.size
-        slopes = slopes.reshape(states, -1)
-        by_state, by_input = slopes[:, :states], slopes[:, states:]
-        doubt = (by_input * self._input_variance) @ by_input.T
-        self._covariance = by_state @ self._covariance @ by_state.T + doubt
+    def __init__(self, guarded: SafetyFilter, process_noise: float) -> None:
+        self._process_noise = process_noise
+        arguments = guarded.model, guarded.barriers, guarded.actuator
+        super().__init__(*arguments, rate=guarded.rate, noise=guarded.noise, tuning=guarded.tuning)
 
-    def _correct(self, state: Array) -> None:
-        gain = np.linalg.solve(self._covariance + self._noise, self._covariance).T
-        self._estimate = self._estimate + gain @ (state - self._estimate)
-        covariance = gain @ self._noise
-        self._covariance = (covariance + covariance.T) / 2
+    def _method(self) -> Method:
+        return Guarded(KalmanEstimator(self._process_noise))

@@ -87,7 +87,7 @@ class PreFiltered:
     def reset(self) -> None:
         self._smoothed: float | None = None
 
-    def step(self, state: Array | None, nominal: Array) -> Result:
+    def step(self, state: Array | None, nominal: Array, *, age: float | None = None) -> Result:
         assert state is not None
         extended = self._row.inputs[0]
         extended[:3], extended[3] = state, self._smoothed or state[0] - self._margin

@@ -9,13 +9,14 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array, require_positive, spread
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.sim.world import World
 
 MAX_TICKS = 5_000_000
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A start, a planner and the true actuator.
+    """A start, a planner, the true actuator and the world.
 
     The planner holds `nominal`. If that is None it redraws each input every `hold` seconds from the input's
     lower limit, zero and upper limit.
@@ -28,6 +29,7 @@ class Scenario:
     delay: float = 0.0
     gain: float = 1.0
     bandwidth: float | None = None
+    world: World = World()
 
     def __post_init__(self) -> None:
         for name in ("duration", "hold", "gain", "bandwidth"):

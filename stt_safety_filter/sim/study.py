@@ -10,14 +10,14 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.settings import Settings, build_filter, with_overrides
-from stt_safety_filter.sim.kalman import KalmanBarrier
+from stt_safety_filter.sim.kalman import KalmanRival
 from stt_safety_filter.sim.monte_carlo import MAX_RUNS, Recipe, Summary, run_many
 from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.trial import Trace, Trial
 
 METHODS = ("hocbf", "stt", "kalman", "stt_guarded")
-_DOUBTS = (1e-3, 1e-2, 1e-1, 1.0)
+_PROCESS_NOISES = (1e-3, 1e-2, 1e-1, 1.0)
 _PILOT_RUNS = 4
 _LOOK_AHEAD_TICKS = 10
 
@@ -31,7 +31,7 @@ def recipe_for(settings: Settings, scenario: Scenario, method: str, seed: int) -
     """Return how to build the method's trial. The Kalman filter is first tuned on runs of its own."""
     if method != "kalman":
         return partial(_trial, settings, scenario, method)
-    candidates = [partial(_kalman_trial, settings, scenario, doubt) for doubt in _DOUBTS]
+    candidates = [partial(_kalman_trial, settings, scenario, level) for level in _PROCESS_NOISES]
     pilots = map(Summary.of, run_many(candidates, _PILOT_RUNS, seed + MAX_RUNS, Trace.outcome))
     scores = [(-pilot.safe.value, pilot.total_variation.value) for pilot in pilots]
     return candidates[scores.index(min(scores))]
@@ -41,11 +41,8 @@ def _trial(settings: Settings, scenario: Scenario, method: str) -> Trial:
     return Trial(filter_for(settings, method), scenario)
 
 
-def _kalman_trial(settings: Settings, scenario: Scenario, doubt: float) -> Trial:
-    """Give the rival the guarded method's poles and margins, so that neither has a head start."""
-    overrides = filter_for(settings, "stt_guarded").design.as_overrides()
-    barrier = filter_for(with_overrides(settings, overrides), "hocbf")
-    return Trial(barrier, scenario, KalmanBarrier(barrier, doubt))
+def _kalman_trial(settings: Settings, scenario: Scenario, process_noise: float) -> Trial:
+    return Trial(KalmanRival(filter_for(settings, "stt_guarded"), process_noise), scenario)
 
 
 def safe_start(safety: SafetyFilter) -> tuple[float, ...]:

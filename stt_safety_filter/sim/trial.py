@@ -18,7 +18,7 @@ class Controller(Protocol):
 
     def reset(self) -> None: ...
 
-    def step(self, state: Array | None, nominal: Array, /) -> Result: ...
+    def step(self, state: Array | None, nominal: Array, /, *, age: float | None) -> Result: ...
 
 
 class Outcome(NamedTuple):
@@ -74,10 +74,12 @@ class Trial:
             delay=scenario.delay,
             gain=scenario.gain,
             bandwidth=scenario.bandwidth,
+            world=scenario.world,
         )
 
     def run(self, seed: int) -> Trace:
         plant, controller, safety = self._plant, self.controller, self.safety
+        age = plant.age or None
         plan = self.scenario.plan(safety, seed)
         t = np.arange(len(plan)) / safety.rate
         samples = np.floor(t * (safety.noise.rate or safety.rate) + 1e-9)
@@ -85,7 +87,7 @@ class Trial:
         controller.reset()
         states, results = [], []
         for nominal, sampled in zip(plan, (np.diff(samples, prepend=-1) > 0).tolist(), strict=True):
-            results.append(controller.step(plant.measure() if sampled else None, nominal))
+            results.append(controller.step(plant.measure() if sampled else None, nominal, age=age))
             plant.advance(results[-1].command)
             states.append(plant.state)
         t += 1 / safety.rate

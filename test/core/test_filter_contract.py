@@ -190,15 +190,16 @@ def test_a_violated_row_only_forbids_getting_worse_unless_told_to_recover():
     assert wall(recover=True).step([-0.1], [0]).command[0] > 0.5
 
 
-def test_a_drop_too_large_for_noise_acts_at_once_and_a_small_one_is_smoothed():
-    def response(drop):
+def test_a_drop_too_large_for_noise_acts_at_its_second_sample_and_a_small_one_is_smoothed():
+    def response(drop, samples):
         safety = wall(noise=0.1, margin=0.2)
         for _ in range(400):
             before = safety.step([0.8], [-2], applied=[0]).command[0]
-        return safety.step([0.8 - drop], [-2], applied=[0]).command[0] / before
+        return [safety.step([0.8 - drop], [-2], applied=[0]) for _ in range(samples)][-1].command[0] / before
 
-    assert response(0.3) == pytest.approx(1, abs=0.01)
-    assert response(0.6) == pytest.approx(0, abs=1e-9)
+    assert response(0.3, 2) == pytest.approx(1, abs=0.03)
+    assert response(0.6, 1) == pytest.approx(1)
+    assert response(0.6, 2) == pytest.approx(0, abs=1e-9)
 
 
 def test_the_guarded_kernel_has_no_lag_at_any_bandwidth():

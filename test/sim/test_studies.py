@@ -40,7 +40,7 @@ def test_simulate_compares_four_methods_and_repeats_itself(capsys, config_dir, t
     assert {name: summary["safe"]["value"] for name, summary in methods.items()} == {
         "hocbf": 0,
         "stt": 0,
-        "kalman": 0,
+        "kalman": 1,
         "stt_guarded": 1,
     }
     again = printed(capsys, *arguments, "--methods", "stt_guarded", "--force")["scenarios"][0]["methods"]

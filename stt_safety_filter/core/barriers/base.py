@@ -35,6 +35,9 @@ class Barrier(Stateful, ABC):
     noise_std: float = 0.0
     """Noise in h that does not come from the state. It adds to the derived margin."""
 
+    relative: bool = False
+    """Whether its data is sensed from the robot, so that a slow error in the pose moves both alike."""
+
     kept_margin: float = 0.0
     """Set by the filter: the margin, given or derived, that it keeps from this barrier."""
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.guarded.fusion import fusion_gain
 from stt_safety_filter.core.methods.kernel import Kernel, Spectrum
 
 HOUR = 3600.0
@@ -37,45 +40,87 @@ class Fluctuation(NamedTuple):
 
 
 class StateError:
-    """The error in the state from which rows are built, as a response to white noise in each sample.
+    """The error in the state from which rows are built, as a response to the noise in each sample.
 
     Between samples, the kernel's stages and the prediction over `lead` seconds follow ẋ = `linearised`·x.
     """
 
-    def __init__(
-        self, kernel: Kernel | None, linearised: Array, std: Array, period: float, lead: float = 0.0
-    ) -> None:
-        self._period = period
+    def __init__(self, spec: Specification, kernel: Kernel | None, linearised: Array, lead: float) -> None:
+        std, period = spec.std, spec.sample_period
+        self._period, self._kernel, self._linearised, self._lead = period, kernel, linearised, lead
         slowest = min(kernel.decay if kernel else math.inf, 1.0, 1 / period)
         edges = np.append(0.0, np.geomspace(1e-2 * slowest, math.pi / period, _FREQUENCIES))
         self._frequencies = (edges[1:] + edges[:-1]) / 2
         self._weights = np.diff(edges) * period / math.pi
         self._ahead = exponential(linearised * lead)
         self._noisy = np.flatnonzero(std)
+        self._block = np.ix_(self._noisy, self._noisy)
+        self.fusion = np.zeros_like(linearised)
+        """What the kernel's first stage takes from other states' samples."""
         response = np.tile(np.eye(self._noisy.size, dtype=complex), (_FREQUENCIES, 1, 1))
         if kernel is not None and self._noisy.size:
-            response = self._smoothed(kernel, linearised[np.ix_(self._noisy, self._noisy)])
+            response = self._smoothed(kernel, fusion_gain(kernel, spec.integrals, std, period))
         self._at_rest = np.eye(std.size)
-        self._at_rest[np.ix_(self._noisy, self._noisy)] = response[0].real
-        self._response = self._ahead[:, self._noisy] @ (response * std[self._noisy])
+        self._at_rest[self._block] = response[0].real
+        self.prediction_variance = np.zeros(std.size)
+        """Of each state's estimate, one sample after its last correction."""
+        carried = exponential(linearised[self._block] * period) @ response
+        self.prediction_variance[self._noisy] = self._weights @ (np.abs(carried) ** 2 @ std[self._noisy] ** 2)
+        self._to_unit_noise = self._ahead[:, self._noisy] @ response
+        amplitudes = std[self._noisy] * np.sqrt(self.spectra(spec.correlation_time[self._noisy]).T)
+        self._response = self._to_unit_noise * amplitudes[:, None, :]
 
-    def _smoothed(self, kernel: Kernel, linearised: Array) -> Spectrum:
-        """Return the kernel's pulse response Σ hₖ·Dᵏ, where D is one sample's delay and drift."""
+    def spectra(self, correlation_times: Array) -> Array:
+        """Return the spectrum of unit noise with the correlation exp(−t/τ), a row for each τ."""
+        kept = np.exp(-self._period / np.maximum(correlation_times, 1e-300))[:, None]
+        power = 1 / np.abs(1 - kept * np.exp(-1j * self._frequencies * self._period)) ** 2
+        return np.asarray(power / (power @ self._weights)[:, None])
+
+    def _smoothed(self, kernel: Kernel, fusion: Array) -> Spectrum:
+        """Return the response of the kernel's output to the samples, fused if that leaves it as stable."""
         held, injected = kernel.discrete(self._period)
-        size = len(linearised)
-        # Σ hₖ·Dᵏ is a ratio of polynomials in D, so one solve a frequency is enough.
+        flow, identity = exponential(self._linearised[self._block] * self._period), np.eye(self._noisy.size)
+        delay = flow * np.exp(-1j * self._frequencies * self._period).reshape(-1, 1, 1)
+        response = self._pulse_response(kernel, injected, delay)
+        extra = fusion[self._block]
+        kept = held[0, 0] * identity - extra
+        if not extra.any() or _radius(kept @ flow) ** 2 > _radius(held[0, 0] * flow):
+            return response
+        self.fusion = fusion
+        first = np.linalg.solve(identity - kept @ delay, np.broadcast_to(identity - kept, delay.shape))
+        from_first = self._pulse_response(kernel, np.eye(kernel.order)[0], delay)
+        return np.asarray(response + from_first @ extra @ (identity - delay @ first))
+
+    def _pulse_response(self, kernel: Kernel, injected: Array, delay: Spectrum) -> Spectrum:
+        """Return Σ hₖ·Dᵏ for an input `injected` into the stages. D is one sample's delay and drift."""
+        held, identity = kernel.discrete(self._period)[0], np.eye(self._noisy.size)
+        # The sum is a ratio of polynomials in D, so one solve a pole is enough.
         denominator = np.poly(np.exp(kernel.poles * self._period)).real
         pulse = [(np.linalg.matrix_power(held, k) @ injected)[-1] for k in range(kernel.order)]
         numerator = np.convolve(denominator, pulse)[: kernel.order]
-        delay = exponential(linearised * self._period) * np.exp(
-            -1j * self._frequencies * self._period
-        ).reshape(-1, 1, 1)
         response = np.zeros_like(delay)
         for coefficient in numerator[::-1]:
-            response = response @ delay + coefficient * np.eye(size)
+            response = response @ delay + coefficient * identity
         for pole in np.exp(kernel.poles * self._period):
-            response = np.linalg.solve(np.eye(size) - pole * delay, response)
+            response = np.linalg.solve(identity - pole * delay, response)
         return np.asarray(response)
+
+    @cached_property
+    def behind(self) -> Array:
+        """E, such that a steady term w in ẋ which the model lacks leaves the rows' state E·w behind."""
+        size, model, kernel = len(self._ahead), self._linearised, self._kernel
+        trailing = np.zeros((size, size))
+        if kernel is not None:
+            identity, rate = np.eye(self._noisy.size), kernel.order / kernel.lag
+            error = np.linalg.inv(
+                rate * identity + self.fusion[self._block] / self._period - model[self._block]
+            )
+            for _ in range(kernel.order - 1):
+                error = np.linalg.solve(rate * identity - model[self._block], identity + rate * error)
+            trailing[self._block] = error
+        # Simpson's rule for what the prediction over the lead misses.
+        missed = self._lead * (np.eye(size) + 4 * exponential(model * self._lead / 2) + self._ahead) / 6
+        return np.asarray(self._ahead @ trailing + missed)
 
     def covariance(self) -> Array:
         """Return the covariance of the error at a sample."""
@@ -93,10 +138,34 @@ class StateError:
 
     def fluctuation(self, slopes: Array, loop: Spectrum) -> tuple[Array, Array]:
         """Return the variance of each row of `slopes`·error after `loop`, and that of its derivative."""
+        power = np.sum(np.abs(slopes @ self._response) ** 2, axis=2).T
+        variance, rate_variance = self._held(loop) @ power.T
+        return variance, rate_variance
+
+    def by_state(self, slopes: Array, loop: Spectrum, correlation_times: Array) -> tuple[Array, Array]:
+        """Split `fluctuation` into factors that serve noise of any size, state by state.
+
+        Unit noise in state i with the k-th correlation time gives row r of `slopes` the variance
+        sizes[r, i]·shapes[0, k, i], and its derivative sizes[r, i]·shapes[1, k, i]. Return both.
+        """
+        unsmoothed = slopes @ self._ahead
+        sizes = np.maximum(unsmoothed**2, (unsmoothed @ self._at_rest) ** 2)
+        power = np.ones((_FREQUENCIES, slopes.shape[1]))
+        for column in np.flatnonzero(sizes[:, self._noisy].any(axis=0)).tolist():
+            state = self._noisy[column]
+            row = sizes[:, state].argmax()
+            power[:, state] = np.abs(self._to_unit_noise[:, :, column] @ slopes[row]) ** 2 / sizes[row, state]
+        return sizes, (self._held(loop)[:, None, :] * self.spectra(correlation_times)) @ power
+
+    def _held(self, loop: Spectrum) -> Array:
+        """Return each frequency's weight in the variance after a hold and `loop`, and in its derivative's."""
         frequencies = self.s.imag
         held = np.abs(loop * np.sinc(frequencies * self._period / (2 * math.pi))) ** 2
-        power = np.sum(np.abs(slopes @ self._response) ** 2, axis=2).T * self._weights
-        return power @ held.sum(axis=1), power @ (held * frequencies**2).sum(axis=1)
+        return np.asarray(np.sum([held, held * frequencies**2], axis=2) * self._weights)
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 def exponential(matrix: Array) -> Array:

@@ -7,11 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.backup.choice import StopChoice
 from stt_safety_filter.core.design.axes import find_axes, has_closed_form
-from stt_safety_filter.core.design.loop import characteristic, coefficients
 from stt_safety_filter.core.design.noise import Fluctuation, StateError
+from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push_path
 from stt_safety_filter.core.design.probes import Probes, probe
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
 from stt_safety_filter.core.design.specification import Specification
@@ -20,7 +19,6 @@ from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
-_DATA_FREQUENCY = 1.0  # Hz; noise in a barrier's data comes with no spectrum, and the margin hardly cares.
 _AMPLE_TIMING = 0.01
 """A method that brakes in time never needs a huge actuator's full effort at the boundary. Its allowance for
 half a tick of that ends here, in the units of h, or at the margin for noise."""
@@ -51,13 +49,8 @@ def _derive(rows: BarrierRows, spec: Specification) -> Design:
         raise ConfigError(f"{instability}. To run it all the same, set filter.allow_unstable")
 
     predicts = spec.method.predicts and not instability
-    error = StateError(
-        kernel,
-        speeds.linearised * predicts,
-        spec.std,
-        spec.sample_period,
-        spec.lead + (spec.sample_period - spec.period) / 2,
-    )
+    lead = spec.lead + (spec.sample_period - spec.period) / 2
+    error = StateError(spec, kernel, speeds.linearised * predicts, lead)
     groups = []
     for group in rows.groups:
         poles = speeds.poles.get(group, ())
@@ -77,7 +70,9 @@ def _derive(rows: BarrierRows, spec: Specification) -> Design:
     ranked = sorted((item for group in groups for item in group.barriers.items()), key=lambda i: i[1].margin)
     widest = dict(ranked)
     by_name = {barrier.name: widest[index] for index, barrier in enumerate(rows.barriers)}
-    return Design(spec, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability, backup)
+    return Design(
+        spec, kernel, speeds.bandwidth, tuple(groups), by_name, speeds.growth, instability, backup, error
+    )
 
 
 def _instability(speeds: Speeds, spec: Specification) -> str:
@@ -110,10 +105,13 @@ def _size_margins(
     kernel: Kernel | None,
 ) -> dict[int, BarrierDesign]:
     """Design each barrier's margin at the probe where noise moves its h most."""
-    slopes, loop = _noise_path(spec, probes, poles, error, kernel)
+    slopes, loop = noise_path(spec, probes, poles, error, kernel)
     loudest = np.sum((slopes @ error.covariance()) * slopes, axis=2).argmax(axis=1)
     variances, rate_variances = error.fluctuation(slopes[np.arange(len(loudest)), loudest], loop)
-    biases = error.offset(slopes, spec.bias).max(axis=1)
+    shifts = error.offset(slopes, spec.bias)
+    if spec.disturbance.any():
+        shifts = shifts + push_path(spec, probes, poles, error, slopes) @ spec.disturbance
+    biases = shifts.max(axis=1)
     # A command may come half a tick early or late.
     reach = np.abs(probes.decoupling) @ spec.amplitude
     timing = reach.max(axis=1) * spec.period / 2 * min(poles) / math.prod(poles)
@@ -123,7 +121,7 @@ def _size_margins(
         owner = int(probes.owners[patch])
         barrier = rows.barriers[owner]
         variance = variances[patch] + barrier.noise_std**2
-        rate_variance = rate_variances[patch] + (math.tau * _DATA_FREQUENCY * barrier.noise_std) ** 2
+        rate_variance = rate_variances[patch] + (math.tau * DATA_FREQUENCY * barrier.noise_std) ** 2
         fluctuation = Fluctuation(
             math.sqrt(variance), math.sqrt(rate_variance / (variance or 1.0)) / math.tau
         )
@@ -133,25 +131,10 @@ def _size_margins(
         derived = _rounded_up(for_noise + for_timing)
         margin = derived if barrier.margin is None else barrier.margin
         if owner not in designs or margin >= designs[owner].margin:
-            designs[owner] = BarrierDesign(len(poles), poles, margin, fluctuation, float(biases[patch]))
+            designs[owner] = BarrierDesign(
+                len(poles), poles, margin, fluctuation, float(biases[patch]), derived
+            )
     return designs
-
-
-def _noise_path(
-    spec: Specification, probes: Probes, poles: tuple[float, ...], error: StateError, kernel: Kernel | None
-) -> tuple[Array, Array]:
-    """Return how a state error enters each row, in the units of h, and the loop's gain from there to h."""
-    weights = coefficients(poles)
-    if spec.moves_only_if_asked:
-        # The robot creeps in on every favourable error and never backs out, so the loop averages nothing.
-        return probes.slopes[0] + probes.slopes[1] / max(poles), np.ones(error.s.shape)
-    slopes = np.tensordot(weights / weights[0], probes.slopes, axes=1)
-    loop = np.abs(weights[0] / characteristic(poles, None if spec.method.predicts else kernel, error.s))
-    if spec.method.predicts and spec.max_rate is not None:
-        ramp = min(1 / max(poles), spec.sweep_time(np.abs(probes.decoupling).sum(axis=(0, 1))))
-        slopes = slopes + ramp * np.tensordot(weights[:-1] / weights[0], probes.slopes[1:], axes=1)
-        loop = loop / np.abs(1 + ramp * error.s)
-    return slopes, loop
 
 
 def _rounded_up(value: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.backup.result import Backup
 from stt_safety_filter.core.design.axes import Axes
-from stt_safety_filter.core.design.noise import HOUR, Fluctuation
+from stt_safety_filter.core.design.noise import HOUR, Fluctuation, StateError
 from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.kernel import Kernel
@@ -32,7 +32,9 @@ class BarrierDesign:
     fluctuation: Fluctuation
     """How noise moves h while the robot is held against the boundary."""
     bias: float
-    """The most that `noise.state_bias` can shift h."""
+    """The most that `noise.state_bias` and `noise.disturbance` can shift h."""
+    derived: float = 0.0
+    """The margin that the design would have chosen."""
 
     @property
     def crossing_rate(self) -> float:
@@ -77,6 +79,8 @@ class Design:
     """Why the loop is unstable and what would mend it; empty if it is stable."""
     backup: Backup | None
     """The stop that the rows roll forward; None if they have a closed form."""
+    error: StateError
+    """How noise in the samples reaches the state from which rows are built."""
 
     def warnings(self) -> list[str]:
         """Return what keeps this design from working as its user would expect."""

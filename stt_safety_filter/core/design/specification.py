@@ -8,7 +8,7 @@ from stt_safety_filter.core.arrays import Array, require_positive, spread
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.methods.base import Method
-from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.tuning import Tuning
 
 MAX_DELAY_TICKS = 1000
@@ -20,9 +20,16 @@ class Specification:
     """Everything about a filter apart from its barriers. Arrays run over the inputs, or over the states."""
 
     def __init__(
-        self, model: Model, actuator: Actuator, noise: Noise, tuning: Tuning, rate: float, method: Method
+        self,
+        dynamics: Dynamics,
+        actuator: Actuator,
+        noise: Noise,
+        tuning: Tuning,
+        rate: float,
+        method: Method,
     ) -> None:
         require_positive(rate, "rate")
+        model = dynamics.model
         if actuator.delay * rate > MAX_DELAY_TICKS:
             raise ConfigError(
                 f"actuator.delay: {actuator.delay} s is over the limit of {MAX_DELAY_TICKS} ticks; "
@@ -40,6 +47,9 @@ class Specification:
             self.stopping_rate = np.minimum(self.max_rate, self.max_braking)
         self.disturbance = spread(noise.disturbance, model.inputs, "noise.disturbance")
         self.std, self.bias = noise.std(model.states), noise.bias(model.states)
+        self.correlation_time = spread(noise.correlation_time, model.states, "noise.correlation_time")
+        self.integrals = dynamics.integrals() if method.predicts else {}
+        """The states whose derivative is another state, which the estimator may fuse with them."""
         self.period = 1 / rate
         self.sample_period = max(self.period, 1 / (noise.rate or rate))
         self.braking_share = BRAKING_SHARE * (1 - actuator.gain_tolerance)

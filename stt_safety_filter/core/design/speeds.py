@@ -127,7 +127,7 @@ class Speeds:
         spec = self._spec
         kernel = self.kernel(bandwidth)
         linearised = self.linearised * (kernel.decay > self.growth)
-        return StateError(kernel, linearised, spec.std, spec.sample_period, spec.lead).covariance()
+        return StateError(spec, kernel, linearised, spec.lead).covariance()
 
     def _poles(self, group: RowGroup, bandwidth: tuple[float, ...], covariance: Array) -> tuple[float, ...]:
         degree = self._probes[group].degree

@@ -64,6 +64,7 @@ class Memory:
         self._cells: list[ca.SX] = []
         self._first: list[ca.SX] = []
         self._next: dict[int, ca.SX] = {}
+        self.allowances = self.evidence = ca.SX(0, 1)
 
     def declare(self, meaning: str, first: ca.SX | float) -> ca.SX:
         """Return the symbol of a new cell. `first` may use the measurement and the previous command."""
@@ -75,6 +76,13 @@ class Memory:
 
     def keep(self, cell: ca.SX, value: ca.SX) -> None:
         self._next[id(cell)] = value
+
+    def audit(self, allowances: ca.SX, evidence: ca.SX) -> None:
+        """Ask for an `Audit`, which reads the `evidence` of past ticks and sets the symbols `allowances`.
+
+        That is the predicted state, its offset from the sample (not finite if none came), and the push.
+        """
+        self.allowances, self.evidence = allowances, evidence
 
     def columns(self) -> tuple[ca.SX, ca.SX, ca.SX]:
         """Return all cells, their first values and their next values."""

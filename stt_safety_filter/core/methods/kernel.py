@@ -91,6 +91,19 @@ class Kernel:
             total -= envelope * ca.sin(angle) * ca.sparsify(ca.DM(weights.imag))
         return total
 
+    def advance(self, offsets: ca.SX, duration: ca.SX, scale: ca.SX) -> ca.SX:
+        """Return `scale`·Φ·`offsets`. For equal poles, Φ is exp(−ωt)·(ωt)ᵏ/k! on its k-th subdiagonal."""
+        if (self.poles != self.poles[0]).any():
+            return scale * ca.mtimes(self.transition(duration), offsets)
+        span, entries = self.decay * duration, ca.vertsplit(offsets)
+        advanced = []
+        for stage in range(self.order):
+            total = entries[0]
+            for earlier in range(1, stage + 1):
+                total = entries[earlier] + span / (stage + 1 - earlier) * total
+            advanced.append(total)
+        return scale / ca.exp(span) * ca.vertcat(*advanced)
+
     def discrete(self, period: float) -> tuple[Array, Array]:
         """Return (A_d, B_d) of the zero-order hold ξ' = A_d·ξ + B_d·η."""
         held = np.sum([w * np.exp(pole * period) * period**k for pole, k, w in self._modes], axis=0).real

@@ -54,6 +54,12 @@ class Dynamics:
         self.longest_step = math.inf if self._series else _STABLE_STEP / max(self._fastest_mode(), 1e-9)
         """The longest Runge-Kutta step, in seconds, that the model's fastest mode allows."""
 
+    def integrals(self) -> dict[int, int]:
+        """Return, for each state whose derivative is another state, the index of that one."""
+        rates = enumerate(ca.vertsplit(self.rate_of_change))
+        states = {state.element_hash(): index for index, state in enumerate(self.x.values())}
+        return {index: states[rate.element_hash()] for index, rate in rates if rate.element_hash() in states}
+
     def longest_tick(self, period: float) -> float:
         """Return the longest time that one tick predicts over. A longer gap takes several."""
         return max(1.5 * period, min(4 * period, self.longest_step))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.audit.audit import Audit, AuditMemory
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
@@ -41,6 +42,7 @@ class EngineMemory:
     records: list[Array]
     problem: tuple[Array, ...]
     """The last QP and its active set."""
+    audit: AuditMemory | None
 
 
 class Engine(Stateful):
@@ -55,6 +57,8 @@ class Engine(Stateful):
         self.history = History(rows.dynamics, self._program.fields, spec.period)
         self.work = Workspace(self._program, self.sensed.values)
         self.buffer = self.work.buffers[0]
+        allowances = self.work.allowances
+        self.audit = Audit(rows, design, self.history, allowances) if allowances.size else None
         self._last_problem = (*self.work.problem, self.work.solver.guess)
         if spec.tuning.solver == "osqp":
             import_module("osqp")  # Or the first tick at a barrier would stall while it loads.
@@ -70,12 +74,18 @@ class Engine(Stateful):
         self.buffer.command[:] = np.clip(0.0, self._spec.low, self._spec.high)
         self.buffer.h[:] = np.inf
         self.history.records.clear()
+        self.due = 0 if self.audit else math.inf
+        """The number of ticks after which the audit wants to run."""
+        if self.audit:
+            self.audit.reset()
         self.sensed.reset()
         self.work.solver.reset()
 
     def forget(self) -> None:
         self.tracking = False
         self.history.records.clear()
+        if self.audit:
+            self.audit.interrupt(self.t)
 
     @property
     def memory(self) -> EngineMemory:
@@ -91,6 +101,7 @@ class Engine(Stateful):
             cells,
             list(self.history.records),
             tuple(array.copy() for array in self._last_problem),
+            self.audit.memory if self.audit else None,
         )
 
     @memory.setter
@@ -103,11 +114,19 @@ class Engine(Stateful):
         for meaning, places in program.layout.items():
             if len(memory.cells.get(meaning, ())) == len(places):
                 buffer.memory[places] = memory.cells[meaning]
+        if self.audit and memory.audit:
+            self.audit.resume(memory.audit)
         self.history.replace(memory.records, memory.fields)
         if memory.fields == program.fields and memory.problem[1].shape == self.work.problem.rows.shape:
             buffer.h[:] = memory.record[memory.fields.h]
             for array, value in zip(self._last_problem, memory.problem, strict=True):
                 array[:] = value
+
+    def count_tick(self) -> None:
+        """Count a finished tick, and run the audit if it is due."""
+        self.ticks += 1
+        if self.audit and self.ticks >= self.due:
+            self.due = self.audit.run(self.ticks)
 
     def continue_from(self, command: Array) -> None:
         """Make `command` the last one. With a rate limit it may lie outside the limits, and ramps back."""
@@ -117,9 +136,9 @@ class Engine(Stateful):
     def elapsed(self, t: float) -> float:
         """Return the time since the last tick. A clock that went back starts everything but the ramp anew."""
         if t < self.t:
+            self.t = -math.inf
             self.forget()
             self.sensed.restart_clock()
-            self.t = -math.inf
         return t - self.t if self.t > -math.inf else self._spec.period
 
     def load(self, observation: Observation) -> None:
@@ -143,9 +162,10 @@ class Engine(Stateful):
                 self._predict(t - left * step, step)
         work.clock[0], work.clock[1], work.clock[2] = t, step, elapsed - step
         if state is not None and age is not None and self.tracking:
-            sent = self._program.delivered(work.clock, work.applied, self.buffer.command, self.buffer.memory)[
-                0
-            ]
+            last = self.buffer
+            sent = self._program.delivered(
+                work.clock, work.applied, last.command, last.memory, work.allowances
+            )[0]
             state = self.history.carry_forward(
                 state, age if fresh is None else np.where(fresh, age, np.nan), t, sent
             )

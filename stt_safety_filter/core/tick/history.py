@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import takewhile
 
 import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.audit.residuals import Block
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.tick.program import Fields
@@ -28,11 +30,29 @@ class History:
         self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, self._longest)])
 
     def replace(self, records: list[Array], fields: Fields) -> None:
-        """Take `records`, laid out by `fields`. Another filter's may have more barriers, or fewer."""
+        """Take `records`, laid out by `fields`. Another filter's may lack a part, which is then NaN."""
+        table = np.full((len(records), max(part.stop for part in self.fields)), np.nan)
+        for own, theirs in zip(self.fields, fields, strict=True):
+            if records and own.stop - own.start == theirs.stop - theirs.start:
+                table[:, own] = np.array(records)[:, theirs]
         self.records.clear()
-        unknown = np.full(self.fields.h.stop - self.fields.h.start, np.nan)
-        for record in records:
-            self.records.append(np.concatenate([record[fields.command], unknown, record[fields.h.stop :]]))
+        self.records.extend(table)
+
+    def since(self, t: float) -> Block | None:
+        """Return the ticks after time `t`, for the audit; None if there are too few."""
+        fields, place = self.fields, self.fields.t.start
+        records = list(takewhile(lambda record: record[place] > t, reversed(self.records)))
+        if len(records) < 2:
+            return None
+        table = np.concatenate(records[::-1]).reshape(len(records), -1)
+        estimate, evidence = table[:, fields.estimate], table[:, fields.evidence]
+        states = estimate.shape[1]
+        predicted, offset, push = (
+            evidence[:, :states],
+            evidence[:, states : 2 * states],
+            evidence[:, 2 * states :],
+        )
+        return Block(table[:, place], table[:, fields.delivered], estimate, predicted, offset, push)
 
     def carry_forward(self, sample: Array, ages: Array, t: float, delivered: Array) -> Array:
         """Return what `sample` says about the state at `t`, given that entry i was true at t − `ages`[i].

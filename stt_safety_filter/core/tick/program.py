@@ -33,15 +33,17 @@ class Fields(NamedTuple):
     estimate: slice
     stop: slice
     """Empty unless the method rolls a stop forward."""
+    evidence: slice
+    """What the estimator leaves for the audit, if it has one."""
 
 
 class Program:
     """The tick, compiled.
 
-    `tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data) to (record, memory,
-    verdict, and the QP: rows, bounds, low, high). `clock` is (t, elapsed, time since the last command that
-    `elapsed` leaves out). `applied` ends with a flag; while that is 0, the previous command stands in for it.
-    `fields` says where each part of the record lies.
+    `tick` maps (measurement, nominal, clock, fresh, applied, previous, memory, data, allowances) to
+    (record, memory, verdict, and the QP: rows, bounds, low, high). `clock` is (t, elapsed, time since the
+    last command that `elapsed` leaves out). `applied` ends with a flag; while that is 0, the previous command
+    stands in for it. `fields` says where each part of the record lies.
     """
 
     def __init__(self, barriers: BarrierRows, design: Design) -> None:
@@ -82,7 +84,15 @@ class Program:
         )
 
         lowest = ca.vertcat(*(ca.mmin(column) if column.numel() > 1 else column for column in h))
-        record = (command, lowest, tick.t, delivered, estimate, ca.SX(0, 1) if stop is None else stop)
+        record = (
+            command,
+            lowest,
+            tick.t,
+            delivered,
+            estimate,
+            ca.SX(0, 1) if stop is None else stop,
+            memory.evidence,
+        )
         ends = accumulate((part.numel() for part in record), initial=0)
         self.fields = Fields(*(slice(*span) for span in pairwise(ends)))
         outputs = [
@@ -96,11 +106,11 @@ class Program:
         ]
         self.tick = ca.Function(
             "tick",
-            [measurement, nominal, clock, fresh, applied, previous, cells, barriers.data],
+            [measurement, nominal, clock, fresh, applied, previous, cells, barriers.data, memory.allowances],
             [ca.densify(output) for output in outputs],
         )
         self.first_memory = bind([measurement, applied, previous], [first])
-        self.delivered = bind([clock, applied, previous, cells], [delivered])
+        self.delivered = bind([clock, applied, previous, cells, memory.allowances], [delivered])
 
 
 def _without_points(rows: Rows, barriers: BarrierRows) -> Rows:

@@ -35,6 +35,7 @@ class Workspace:
         arguments = [np.zeros(tick.nnz_in(index)) for index in range(5)]
         self.measurement, self.nominal, clock, self.fresh, self.applied = arguments
         self.fresh[:] = 1.0
+        self.allowances = np.zeros(tick.nnz_in(8))
         verdict = np.zeros(1)
         # Single numbers go through memory views, which cost a third of what NumPy's indexing does.
         self.clock: Any = clock.data
@@ -46,7 +47,7 @@ class Workspace:
         self.buffers = Buffer(program), Buffer(program)
         self._bound = []
         for buffer, other in (self.buffers, self.buffers[::-1]):
-            reads = [*arguments, other.command, other.memory, data]
+            reads = [*arguments, other.command, other.memory, data, self.allowances]
             writes = [buffer.record, buffer.memory, verdict, problem.rows.ravel(), *problem[2:]]
             self._bound.append(Bound(tick, reads, writes))
             buffer.other, buffer.compute = other, self._bound[-1].run

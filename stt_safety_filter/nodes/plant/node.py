@@ -15,6 +15,7 @@ from stt_safety_filter.runtime.inputs.state_input import StateInput
 from stt_safety_filter.runtime.inputs.state_sources import require_numbers
 from stt_safety_filter.runtime.messages.geometry import turn
 from stt_safety_filter.sim.plant import Plant
+from stt_safety_filter.sim.world import World
 
 _SETTLE = 0.5  # DDS tells the two ends of a connection about it at different times.
 
@@ -34,6 +35,7 @@ class PlantNode(ScenarioNode):
             gain=plant.gain,
             bandwidth=plant.bandwidth,
             seed=plant.seed,
+            world=World.of(settings),
         )
         topics = [settings.state, *settings.extra_states.values()]
         sources = StateInput(settings, list(self.model.states)).sources
@@ -83,7 +85,7 @@ class PlantNode(ScenarioNode):
         if now > self._ready_at or not self._filter_is_there():
             measured = dict(zip(self.model.states, self._plant.measure().tolist(), strict=True))
             for sensor in self._sensors:
-                sensor.sample(measured)
+                sensor.sample(measured, self._plant.age)
         self._true_state.data = array("d", self._plant.state.tolist())
         self._truth.publish(self._true_state)
 
@@ -117,9 +119,9 @@ class _Sensor:
         self._share = min((topic.rate or math.inf) / node.settings.rate, 1.0)
         self._credit = 1.0
 
-    def sample(self, state: dict[str, float]) -> None:
+    def sample(self, state: dict[str, float], age: float) -> None:
         if self._credit >= 1:
             self._credit -= 1
             write_state(self._message, self._topic, self._names, state)
-            self.publisher.publish(self._node.stamped(self._message))
+            self.publisher.publish(self._node.stamped(self._message, age=age))
         self._credit += self._share

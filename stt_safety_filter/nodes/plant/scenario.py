@@ -60,11 +60,12 @@ class ScenarioNode(Node):  # type: ignore[misc]
         command, kind = self.settings.command, message_class(self.output_codec.type, "command.output_type")
         self.create_subscription(kind, command.output_topic, callback, qos_profile(command.output_qos, depth))
 
-    def stamped(self, message: Any, frame: str = "") -> Any:
-        """The message, with the present time if it has a header."""
+    def stamped(self, message: Any, frame: str = "", age: float = 0.0) -> Any:
+        """The message, stamped `age` seconds ago if it has a header."""
         if hasattr(message, "header"):
             message.header.frame_id = frame or self.settings.node.frame
-            message.header.stamp.sec, message.header.stamp.nanosec = divmod(self.time.stamp(), 1_000_000_000)
+            stamp = max(self.time.stamp() - round(age * 1e9), 0)
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 1_000_000_000)
         return message
 
     @staticmethod

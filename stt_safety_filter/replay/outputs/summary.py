@@ -58,6 +58,7 @@ def summarise(player: Player) -> Report:
         "methods": {run.method: _method(run) for run in (player.comparison.own, *player.comparison.others)},
         "methods_refused": player.comparison.refused,
         "warnings": collect_warnings(player),
+        "audit": player.audit.table(),
         "recording": _recording(player),
         "interventions": [asdict(episode) for episode in events.interventions.listed],
         "limited": [asdict(episode) for episode in events.limited.listed],

@@ -11,6 +11,7 @@ from pathlib import PurePath
 from stt_safety_filter.replay.outputs.summary import Report
 from stt_safety_filter.replay.player import Player
 from stt_safety_filter.report.replay_page import sections
+from stt_safety_filter.report.replay_page.audit import audit
 from stt_safety_filter.report.replay_page.markup import Html, tag
 from stt_safety_filter.report.replay_page.plane import plane
 from stt_safety_filter.report.replay_page.signals import signals
@@ -47,6 +48,7 @@ def render(report: Report, player: Player) -> str:
         ),
         sections.interventions(report),
         sections.faults(report),
+        audit(report),
         sections.chatter(report),
         sections.details(report, dump_yaml(player.settings)),
         tag("script", Html(data), type="application/json", id="data"),

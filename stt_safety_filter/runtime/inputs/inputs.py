@@ -106,6 +106,8 @@ class Inputs(Stateful):
     def take_state(self, now: float) -> Sample:
         """What is new of the state in this tick, as `SafetyFilter.step` takes it."""
         restart, self.memory.restart = self.memory.restart, False
+        if (variances := self.state.variances()) is not None:
+            self._filter.report_variance(variances)
         return self.state.take(now, restart)
 
     def lose_state(self, cause: Cause = _NO_STATE) -> None:

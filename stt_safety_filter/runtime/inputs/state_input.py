@@ -7,6 +7,7 @@ from typing import Any
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.runtime.inputs.state_sources import JointSource, SampleSource, StateSource
+from stt_safety_filter.runtime.messages.covariance import require_covariance, variances
 from stt_safety_filter.runtime.messages.fields import FieldPath
 from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, known_states, state_reader
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
@@ -31,9 +32,24 @@ class StateInput(Stateful):
             _source(key, topics[key], shares[key], settings.rate, self._latest_pose) for key in topics
         ]
         self._places = [[states.index(name) for name in source.names] for source in self.sources]
+        self._reporting = []
+        for (key, topic), source, places in zip(topics.items(), self.sources, self._places, strict=True):
+            if topic.use_covariance:
+                require_covariance(key, topic)
+                self._reporting.append((topic, source, places))
         self._size, self._period = len(states), 1 / settings.rate
         self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._whole = self.sources[0] if self.sources[0].names == states else None
+
+    def variances(self) -> list[float] | None:
+        """Each state's variance by its latest message, or 0; None unless a topic that reports one is new."""
+        if not any(source.memory.new for _, source, _ in self._reporting):
+            return None
+        found: dict[int, float] = {}
+        for topic, source, places in self._reporting:
+            if source.message is not None:
+                found |= dict(zip(places, variances(source.message, topic, source.names), strict=True))
+        return [found.get(place, 0.0) for place in range(self._size)]
 
     def take(self, now: float, restart: bool) -> Sample:
         """What is new of the state. On a `restart` the filter has no memory, so every entry counts as new."""

@@ -1,66 +1,80 @@
 """The kernel without its lag.
 
-Each stage holds a whole state, and between samples the model carries it forward under the known command.
-Only the difference between model and measurement is left for the kernel to smooth. With an exact model that
-is noise alone, and the loop keeps the barrier's own poles at any bandwidth.
+Each stage holds a whole state, and between samples the model carries it forward under the known command and
+the learned push. Only the innovation, the sample less that prediction, is left for the kernel to smooth. With
+an exact model that is noise alone, and the loop keeps the barrier's own poles at any bandwidth.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
+from stt_safety_filter.core.audit.allowances import Allowances
 from stt_safety_filter.core.design.result import Design
-from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.base import Estimate, Estimator, Memory, TickInputs, on_nearest_turn
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
-GATE = 5.0
-"""A sample this many standard deviations from the estimate is no noise, and replaces the estimate."""
-
 
 class KernelEstimator(Estimator):
-    """Smooths each noisy state with the design's kernel."""
+    """Smooths each noisy state with the design's kernel, within the allowances that the audit keeps."""
 
     def build(
         self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
     ) -> Estimate:
-        spec, kernel = design.spec, design.kernel
+        spec, kernel, fusion = design.spec, design.kernel, design.error.fusion
         assert kernel is not None
+        allowed = Allowances(*(ca.SX.sym("allowance", part.size) for part in Allowances.declared(design)))
         measured, fresh = ca.vertsplit(tick.measurement), ca.vertsplit(tick.fresh)
-        cells = [_declare_stages(measured, spec, kernel, memory) for _ in delivered]
+        # A state without noise needs no stages: one cell serves them all.
+        cells = [
+            [
+                [memory.declare(f"stage of {name}", y) for _ in range(kernel.order if std else 1)]
+                for name, y, std in zip(spec.model.states, measured, spec.std, strict=True)
+            ]
+            for _ in delivered
+        ]
         predicted = [
-            _predict(dynamics, own, command, kernel.order, tick)
+            _predict(dynamics, own, command + allowed.push, kernel.order, tick)
             for own, command in zip(cells, delivered, strict=True)
         ]
+        offsets = [[stages[index, :].T - y for index, y in enumerate(measured)] for stages in predicted]
         settled = max(1.0, kernel.noise_gain(spec.sample_period) ** -2)
-        estimates: list[list[ca.SX]] = [[] for _ in delivered]
-        for index, (y, new, std) in enumerate(zip(measured, fresh, spec.std.tolist(), strict=True)):
-            offsets = [stages[index, :].T - y for stages in predicted]
-            if std:
-                shrink = _shrinkage([o[-1] for o in offsets], new, std, kernel, settled, tick.elapsed, memory)
-                offsets = [shrink[0] * ca.mtimes(shrink[1], offset) for offset in offsets]
-            else:
-                offsets = [(1 - new) * offset[-1] for offset in offsets]
-            for own, offset, estimate in zip(cells, offsets, estimates, strict=True):
-                updated = ca.vertsplit(y + offset)
-                for cell, value in zip(own[index], updated, strict=True):
+        weights = {}
+        for index in np.flatnonzero(spec.std).tolist():
+            last = [own[index][-1] for own in offsets]
+            jump, used = _gate(last, fresh[index], allowed.gate[index], memory)
+            weights[index] = _weigh(jump, used, settled, tick.elapsed, memory)
+
+        states = []
+        for own, offset in zip(cells, offsets, strict=True):
+            stages = [
+                y
+                + (
+                    weights[index].shrink(kernel, offset[index])
+                    if index in weights
+                    else offset[index][-1] * (1 - new)
+                )
+                for index, (y, new) in enumerate(zip(measured, fresh, strict=True))
+            ]
+            for index, source in zip(*map(np.ndarray.tolist, fusion.nonzero()), strict=True):
+                share = fusion[index, source] * weights[source].regular(spec.sample_period)
+                stages[index][0] -= share * offset[source][0]
+            for state_cells, values in zip(own, stages, strict=True):
+                for cell, value in zip(state_cells, ca.vertsplit(values), strict=True):
                     memory.keep(cell, value)
-                estimate.append(updated[-1])
-        return Estimate.as_declared(design, [ca.vertcat(*estimate) for estimate in estimates])
+            states.append(ca.vertcat(*(values[-1] for values in stages)))
 
-
-def _declare_stages(
-    measured: list[ca.SX], spec: Specification, kernel: Kernel, memory: Memory
-) -> list[list[ca.SX]]:
-    """Return the cells of each state. One without noise needs no stages: one cell serves them all."""
-    return [
-        [memory.declare(f"stage of {name}", y) for _ in range(kernel.order if std else 1)]
-        for name, y, std in zip(spec.model.states, measured, spec.std, strict=True)
-    ]
+        prediction = sum(stages[:, -1] for stages in predicted) / len(predicted)
+        surprise = sum(ca.vertcat(*(offset[-1] for offset in own)) for own in offsets) / len(offsets)
+        memory.audit(ca.vertcat(*allowed), ca.vertcat(prediction, surprise / tick.fresh, allowed.push))
+        braking = None if spec.max_braking is None else allowed.max_braking
+        return Estimate(states, allowed.push, allowed.margins, allowed.low, allowed.high, braking)
 
 
 def _predict(
@@ -74,30 +88,44 @@ def _predict(
     return ca.horzcat(*(on_nearest_turn(dynamics, stage, tick.measurement) for stage in moved))
 
 
-def _shrinkage(
-    surprises: list[ca.SX],
-    fresh: ca.SX,
-    std: float,
-    kernel: Kernel,
-    settled: float,
-    elapsed: ca.SX,
-    memory: Memory,
-) -> tuple[ca.SX, ca.SX]:
-    """Return a factor and a matrix whose product draws one state's stages towards its sample.
+def _gate(offsets: list[ca.SX], fresh: ca.SX, gate: ca.SX, memory: Memory) -> tuple[ca.SX, ca.SX]:
+    """Return 1 if one state's sample confirms a jump, and 1 if it is used at all.
 
-    The first `settled` samples are averaged, so that none of them is remembered for long. The gate starts
-    that average again.
+    A sample further than `gate` from the prediction is ignored as a spike, unless the one before it lay
+    beyond the gate on the same side.
     """
+    # A sample between two guesses at the actuator's gain is no surprise.
+    lowest, highest = reduce(ca.fmin, offsets), reduce(ca.fmax, offsets)
+    beyond = fresh * (gate < (ca.fabs(lowest) if len(offsets) == 1 else ca.fmax(lowest, -highest)))
+    before = memory.declare("outlier", 0.0)
+    jump = beyond * (before * lowest > 0)
+    memory.keep(before, before + fresh * (beyond * lowest - before))
+    return jump, fresh - beyond + jump
+
+
+class _Weights(NamedTuple):
+    """How one state's stages are drawn towards its sample."""
+
+    keep: ca.SX
+    """1 − 1/k for the k-th sample of a plain average, and otherwise 1."""
+    duration: ca.SX
+    """The seconds by which the kernel advances: those since the last sample, or 0."""
+
+    def shrink(self, kernel: Kernel, offsets: ca.SX) -> ca.SX:
+        """Return the stages' offsets from the sample after it has been taken in."""
+        return kernel.advance(offsets, self.duration, self.keep)
+
+    def regular(self, period: float) -> ca.SX:
+        """Return the share of a fused gain that this sample may have: it was sized for a gap of `period`."""
+        return (self.duration > 0) * period / ca.fmax(self.duration, period)
+
+
+def _weigh(jump: ca.SX, used: ca.SX, settled: float, elapsed: ca.SX, memory: Memory) -> _Weights:
+    """Average the first `settled` samples, so that none is remembered for long. A jump starts that again."""
     count, age = memory.declare("samples", 0.0), memory.declare("age", 0.0)
-    if len(surprises) == 1:
-        surprise = ca.fabs(surprises[0])
-    else:
-        # A sample between two guesses at the actuator's gain is no surprise.
-        surprise = ca.fmax(reduce(ca.fmin, surprises), -reduce(ca.fmax, surprises))
-    expected = surprise * fresh <= GATE * std + GATE * std / 2 / count
-    samples = ca.fmin(count * expected + fresh, settled + 1)
-    averaging = fresh * (samples <= settled)
+    samples = count - count * jump + used
+    averaging = used * (samples <= settled)
     waited = age + elapsed
     memory.keep(count, samples)
-    memory.keep(age, waited - waited * fresh)
-    return 1 - averaging / samples, kernel.transition(waited * (fresh - averaging))
+    memory.keep(age, waited - waited * used)
+    return _Weights(1 - averaging / samples, waited * (used - averaging))

@@ -1,0 +1,1 @@
+"""Checking the declared noise and actuator against the running robot, and allowing for what is found."""
