@@ -54,7 +54,14 @@ setup(
             "wheel",
         ],
         # A new minor release of either brings new complaints about code that has not changed.
-        "lint": ["import-linter", "mypy==2.5.*", "ruff==0.17.*", "types-PyYAML", "types-tqdm"],
+        "lint": [
+            "gymnasium>=1.0",
+            "import-linter",
+            "mypy==2.5.*",
+            "ruff==0.17.*",
+            "types-PyYAML",
+            "types-tqdm",
+        ],
         "bench": ["cbfpy[elastiqp]==0.1.0"],
     },
     entry_points={

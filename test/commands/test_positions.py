@@ -222,3 +222,36 @@ def test_a_twist_is_integrated_into_positions():
 def test_what_cannot_work_is_refused_at_start(changes, advice):
     with pytest.raises(ConfigError, match=advice):
         Runtime(settings_from_mapping(SERVOS | changes))
+
+
+@pytest.mark.parametrize(("bandwidth", "blocked_for"), [(24.0, 2.0), (5.0, 0.0)])
+def test_a_robot_that_was_blocked_or_is_far_slower_than_declared_does_not_cross_the_wall(
+    bandwidth, blocked_for
+):
+    servos = Servos(start=(0.9 if blocked_for else 0.0, 0.0), bandwidth=bandwidth)
+    servos.blocked = True
+    servos.run(blocked_for, [5.0, 0.0])
+    assert any("does not follow" in text for text in servos.runtime.diagnostics().warnings) == bool(
+        blocked_for
+    )
+    servos.blocked = False
+    servos.run(3.0, [5.0, 0.0])
+    assert servos.q[0] > 0.98 and max(q[0] for q in servos.path) <= 1
+    servos.assert_smooth()
+
+
+def test_a_robot_that_sags_away_from_the_wall_slides_along_it():
+    servos = Servos(sag=[0.04, 0.0])
+    servos.run(2.0, [5.0, -0.4])
+    servos.run(3.0, [1.2, 0.6])
+    assert servos.q == pytest.approx([0.99, 0.6], abs=0.01)
+
+
+@pytest.mark.parametrize("period", [0.001, 0.01])
+def test_the_setpoint_keeps_its_speed_limit_when_ticks_come_at_another_rate(period):
+    runtime, position = Runtime(settings_from_mapping(SERVOS | {"command.following_error": 9.0})), [0.0, 0.0]
+    for step in range(round(1 / period)):
+        runtime.receive("state", Message(data=position), step * period)
+        runtime.receive("command_nominal", Message(data=[0.0, 9.0]), step * period)
+        position = runtime.tick(step * period).command
+    assert position[1] == pytest.approx(2.0 - 0.2, abs=0.04)

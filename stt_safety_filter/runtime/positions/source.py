@@ -73,7 +73,7 @@ class PositionSource(CommandSource):
         self.setpoint.memory.is_published = False
 
     def warnings(self) -> list[str]:
-        return self.setpoint.warnings()
+        return self.setpoint.following.warnings()
 
     def begin(self, now: float, applied: Array | None) -> Array | None:
         is_good = self.state.is_known and not any(source.problem(now) for source in self._states)
