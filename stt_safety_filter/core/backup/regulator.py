@@ -1,17 +1,20 @@
-"""A stop derived from the model: a linear-quadratic regulator (LQR) about rest."""
+"""Stops derived from the model: a linear-quadratic regulator (LQR) about rest, or a steady turn."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.backup.rest import Rest, Rests
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
 _NEGLIGIBLE = 1e-9
+_BANKING = 2.0  # rad/s, at which a turn takes up its bank or steering angle.
+_BANK_SHARE = 0.85  # Of the way to that angle's limit.
 
 
 def regulator(
@@ -54,7 +57,54 @@ def regulator(
             errors[place] = ca.fmin(ca.fmax(errors[place], -most), most)
         change = change - ca.mtimes(_sparse(amplitude[:, None] * gain), ca.vertcat(*errors))
     wanted = ca.mtimes(_sparse(rest.a), offset) + ca.mtimes(_sparse(rest.b), change)
-    return _inverted(dynamics, rest, ca.DM(rest.command) + change, wanted, amplitude)
+    linear, variables = (
+        ca.DM(rest.command) + change,
+        ca.vertcat(dynamics.x.vector, dynamics.u.vector, dynamics.t),
+    )
+    exact = not any(ca.which_depends(dynamics.rate_of_change, variables, 2, True))
+    return (
+        linear
+        if exact and not ca.depends_on(dynamics.drift, dynamics.t)
+        else _inverted(dynamics, rest, linear, wanted, amplitude)
+    )
+
+
+def holding_input(dynamics: Dynamics, rests: Rests, amplitude: Array) -> ca.SX | None:
+    """Return the input that keeps the robot at rest where its held states are."""
+    rest = rests.reference
+    if rest is None:
+        return None
+    x, (held, family) = dynamics.x.vector, rest.family(rests.held)
+    resting = ca.DM(np.append(rest.state, rest.command)) + ca.mtimes(
+        _sparse(family), (x - rest.state)[held, 0]
+    )
+    state, linear = ca.vertsplit(resting, [0, x.numel(), resting.numel()])
+    command = ca.SX.sym("linear", linear.numel())
+    exact = _inverted(dynamics, rest, command, ca.SX.zeros(x.numel()), amplitude)
+    return ca.substitute([exact], [x, command], [state, linear])[0]
+
+
+def in_frame(dynamics: Dynamics, rest: Rest, law: ca.Function, frame: ca.SX, amplitude: Array) -> ca.SX:
+    """Return the stop `law` as seen from the moving state `frame`. It makes up for drag at that speed."""
+    relative = dynamics.x.vector - frame
+    command = law(relative, dynamics.t)
+    return _inverted(dynamics, rest, command, dynamics.derivative(relative, command, dynamics.t), amplitude)
+
+
+def turns(dynamics: Dynamics, rests: Rests, spec: Specification) -> Iterator[ca.SX]:
+    """Yield ways to circle: an input at a limit, or a state that an input drives near one of its limits."""
+    trim = rests.trim
+    for moved in np.eye(trim.size, dtype=bool):
+        for limit in (spec.high, spec.low):
+            if limit[moved] != trim[moved]:
+                yield ca.SX(np.where(moved, limit, trim))
+    for state, effect in enumerate(rests.linearised(rests.starts[0], trim)[2]):
+        values = rests.starts[:, state]
+        for limit in (values.max(), values.min()) if effect.any() and state in rests.read else ():
+            target = np.median(values) + _BANK_SHARE * (limit - np.median(values))
+            yield ca.DM(trim) + ca.DM(effect / (effect @ effect)) * _BANKING * (
+                target - dynamics.x.vector[state]
+            )
 
 
 def _inverted(dynamics: Dynamics, rest: Rest, linear: ca.SX, wanted: ca.SX, amplitude: Array) -> ca.SX:
@@ -62,17 +112,15 @@ def _inverted(dynamics: Dynamics, rest: Rest, linear: ca.SX, wanted: ca.SX, ampl
 
     That is dynamic inversion. It carries the regulator to rests where gravity or inertia differ.
     """
-    x, motion = dynamics.x.vector, dynamics.rate_of_change
     strength = np.abs(rest.b) @ amplitude
     driven = np.flatnonzero(strength > _NEGLIGIBLE * strength.max()).tolist()
-    slopes = ca.jacobian(motion[driven, 0], ca.vertcat(x, dynamics.u.vector))
-    if slopes.is_constant() and not ca.depends_on(motion, dynamics.t):
-        return linear
     # An input with no effect at rest, as steering has none, keeps its trim.
     used = amplitude * (np.abs(rest.b).max(axis=0) > 0)
     weights = ca.diag(ca.DM(1 / strength[driven]))
     matrix = ca.mtimes([weights, ca.sparsify(dynamics.input_matrix)[driven, :], _sparse(np.diag(used))])
-    error = ca.mtimes(weights, (wanted - dynamics.derivative(x, linear, dynamics.t))[driven, 0])
+    error = ca.mtimes(
+        weights, (wanted - dynamics.derivative(dynamics.x.vector, linear, dynamics.t))[driven, 0]
+    )
     normal = ca.mtimes(matrix.T, matrix) + _NEGLIGIBLE * ca.DM.eye(amplitude.size)
     return linear + ca.DM(used) * ca.ldl_solve(ca.mtimes(matrix.T, error), *ca.ldl(normal, False))
 

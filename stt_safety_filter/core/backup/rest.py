@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.boundary import PROBES
 from stt_safety_filter.core.design.probes import Probes
-from stt_safety_filter.core.design.specification import BRAKING_SHARE, Specification
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
@@ -61,6 +61,8 @@ class Rests:
         held: The states that differ from rest to rest. A stop settles all the others.
         velocities: The other states that move the held ones directly.
         trim: The input at `reference`, or else the one nearest zero.
+        read: The states that some barrier reads.
+        holds_boundary: Whether the stop can keep the robot at rest at every probe.
         starts: A state on the boundary for each probe, at rest if there is one, with its input in `commands`.
     """
 
@@ -69,7 +71,7 @@ class Rests:
         x, u = dynamics.x.vector, dynamics.u.vector
         motion = dynamics.rate_of_change
         self._model = bind([x, u, dynamics.t], [motion, ca.jacobian(motion, ca.vertcat(x, u)).T])
-        read = sorted({state for group in probes for state in group.coordinates})
+        read = self.read = sorted({state for group in probes for state in group.coordinates})
         self.cyclic = [state for state in range(x.numel()) if not ca.depends_on(motion, x[state])]
         """The states on which no derivative depends."""
         self._order = list(dict.fromkeys([*self.cyclic, *read, *range(x.numel())]))
@@ -78,19 +80,26 @@ class Rests:
         self.reference, self.held = self._reference(rows, [np.zeros(x.numel()), *np.nan_to_num(places)])
         self.trim = np.clip(0.0, spec.low, spec.high) if self.reference is None else self.reference.command
         self.velocities: list[int] = []
+        self.holds_boundary = True
         self.commands = np.tile(self.trim, (PROBES, 1))
         # What no barrier reads, such as a heading, may have any value.
         spread = np.random.default_rng(0).uniform(-np.pi, np.pi, places.shape)
         if self.reference is None:
+            # Level flight, say, lies between the limits on roll.
+            between = (places.max(axis=0) + places.min(axis=0)) / 2
+            places[PROBES // 4 : 3 * PROBES // 4] = between
             self.starts = np.where(np.isnan(places), spread + 1.2 * np.pi, places)
             return
         self.velocities = sorted({*np.nonzero(self.reference.a[self.held])[1].tolist()} - {*self.held})
         self.starts = np.tile(self.reference.state, (PROBES, 1))
         free = np.isin(np.arange(x.numel()), self.held, invert=True)
-        for index, place in enumerate(np.where(np.isnan(places), self.starts + spread, places)):
+        # The last start stays at the reference, which any stop must keep.
+        for index, place in enumerate(np.where(np.isnan(places), self.starts + spread, places)[:-1]):
             rest = self._solve(np.where(free, self.reference.state, place), free)
             if rest is not None and self._within_reserve(rest.command):
                 self.starts[index], self.commands[index] = rest.state, rest.command
+            else:
+                self.holds_boundary = False
 
     def linearised(self, state: Array, command: Array) -> tuple[Array, Array, Array]:
         """Return ẋ, ∂ẋ/∂x and ∂ẋ/∂u."""
@@ -109,7 +118,7 @@ class Rests:
         return None, []
 
     def _within_reserve(self, command: Array) -> bool:
-        needed = self.trim + (command - self.trim) / self._spec.braking_share * BRAKING_SHARE**-0.5
+        needed = self.trim + (command - self.trim) / self._spec.braking_share
         return bool(np.all((self._spec.low - _RANK <= needed) & (needed <= self._spec.high + _RANK)))
 
     def _solve(self, state: Array, free: NDArray[np.bool_]) -> Rest | None:

@@ -2,41 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import casadi as ca
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.backup.horizon import Horizon
 from stt_safety_filter.core.backup.rollout import Rollout
-
-USUAL_STEPS = 64
-"""A rollout takes more steps than this only if it must."""
-
-
-class Horizon(NamedTuple):
-    """How long a stop is rolled: T = `shortest` + `per_size`·ρ seconds, where ρ is the size of the motion."""
-
-    shortest: float
-    per_size: float
-    longest_step: float
-    """Seconds; a longer step would be inaccurate."""
-    steady: Array
-    """The ẋ in which the stop ends; mostly 0."""
-    weights: Array
-    """ρ = |weights·(ẋ − steady)|. It is about 1 after the smallest push that the stop was checked with."""
-    settled: float
-    """A stop has ended once ρ is below this."""
-
-    @property
-    def fewest_steps(self) -> int:
-        """The steps that a stop from near rest takes."""
-        return math.ceil(self.shortest / self.longest_step)
-
-    def squared_size(self, motion: ca.SX) -> ca.SX:
-        """Return ρ² for ẋ = `motion`."""
-        return ca.sumsqr(ca.sparsify(ca.DM(self.weights)) * (motion - ca.DM(self.steady)))
 
 
 class Stop(NamedTuple):
@@ -44,6 +17,10 @@ class Stop(NamedTuple):
 
     rollout: Rollout
     horizon: Horizon
+    fault: ca.Function
+    """From (x, t) to the input that a fault asks for while this stop has most room."""
+    frame: ca.SX | None = None
+    """For a stop relative to a moving barrier, the state that keeps pace with it less the one at rest."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +28,13 @@ class Backup:
     """The stop that the barriers roll forward."""
 
     stops: tuple[Stop, ...]
-    """One; or two, for a vehicle that may circle either way. Each tick takes the one with more room."""
+    """One; or two, to circle either way or to follow a moving barrier. A tick takes that with more room."""
     trim: Array
     """The mean input at rest on the boundaries."""
+    holding: ca.SX | None
+    """The input that would hold the robot where it is, if the actuator cannot give that everywhere."""
     source: Literal["given", "derived"]
     holds: bool
     """Whether the stop passed its check. If not, it is the least bad one, and nothing is guaranteed."""
-    gentle: ca.Function | None
-    """The given stop, if it is sound but far longer than the derived one. A fault still asks for it."""
     warnings: list[str]
     """What is wrong with `model.stop`, or with leaving it out."""

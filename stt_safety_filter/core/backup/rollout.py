@@ -74,15 +74,22 @@ class Step(NamedTuple):
 class Rollout:
     """ẋ = f(x, t) + g(x, t)·k(x, t), where k is `law`, held to an `Effort`.
 
-    `states` and `inputs` are points, one a row, at which the loop is linearised.
+    `states` and `inputs` are points, one a row, at which the loop is linearised. Steps are made for the
+    damping of `like`, if that is given.
     """
 
-    def __init__(self, dynamics: Dynamics, law: ca.SX, states: Array, inputs: Array) -> None:
+    def __init__(
+        self, dynamics: Dynamics, law: ca.SX, states: Array, inputs: Array, like: Rollout | None = None
+    ) -> None:
         x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
         self.dynamics, self._states, self._inputs = dynamics, states, inputs
         self.law = ca.Function("law", [x, t], [ca.densify(law)])
         fields = [dynamics.rate_of_change, ca.sparsify(dynamics.input_matrix)]
         self._fields = ca.Function("fields", [x, u, t], fields)
+        law = law if like is None else like.law(x, t)
+        own = bind([x, t], [law])
+        self.wanted = np.array([own(state, 0.0)[0] for state in states])
+        """The stop's input at each point."""
         slopes = bind([x, u, t], [ca.jacobian(fields[0], x).T, fields[1].T, ca.jacobian(law, x).T])
         values = [slopes(state, command, 0.0) for state, command in zip(states, inputs, strict=True)]
         a, b, k = (

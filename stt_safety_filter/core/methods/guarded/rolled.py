@@ -16,7 +16,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.backup.prediction import Prediction, step_count
+from stt_safety_filter.core.backup.prediction import Prediction, Setting
+from stt_safety_filter.core.backup.result import Stop
 from stt_safety_filter.core.backup.rollout import Effort
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.methods.base import Estimate, Memory, Rows, TickInputs
@@ -27,6 +28,9 @@ _PEAK_SHARE = 0.7
 """It must also have this share of the effect that the input has on the row that binds at rest."""
 _ERROR = 0.03
 """The share of a predicted fall that is added for the error of the steps."""
+_SENSITIVE, _LATENESS = 5.0, 0.02
+"""Beyond this many times its effect at rest, a row keeps what full input costs it in this many seconds."""
+_CONFLICT = 1e-6  # Of an input's range; two rows this far apart pin it, and are reported as infeasible.
 
 Placement = Callable[[list[ca.SX]], list[list[ca.SX]]]
 """Turns expressions in the model's own symbols into their values, once for each guess at the gain."""
@@ -38,7 +42,7 @@ class _Braking(NamedTuple):
     matrix: ca.SX
     bound: ca.SX
     command: ca.SX
-    """The command that carries out the stop, with all of the actuator."""
+    """What a fault asks for."""
     room: ca.SX
     """The least Hᵢ along the stop, in margins."""
 
@@ -48,99 +52,106 @@ class RolledRows:
 
     def __init__(self, design: Design, tick: TickInputs, known: Estimate, gain: ca.SX) -> None:
         assert design.backup is not None
-        spec = self._spec = design.spec
-        self._stops, self._previous, self._push, self._gain = (
-            design.backup.stops,
-            tick.previous,
-            known.push,
-            gain,
-        )
+        spec, self._backup = design.spec, design.backup
+        self._spec, self._previous, self._push, self._gain = spec, tick.previous, known.push, gain
         groups = [group for group in design.groups if group.poles]
         self._h = ca.vertcat(*(group.group.derivatives.lower[0] for group in groups))
         self._owners = np.concatenate([group.group.owners for group in groups])
-        self._poles = np.concatenate([np.full(group.margins.size, group.poles[0]) for group in groups])
-        peaks = [
-            np.median((np.abs(g.probes.decoupling) @ spec.amplitude).max(axis=1)) for g in groups if g.probes
-        ]
-        self._peaks = np.repeat(peaks, [group.margins.size for group in groups])
-        self._gentle = design.backup.gentle
+        sizes = [group.margins.size for group in groups]
+        self._poles = np.repeat([group.poles[0] for group in groups], sizes)
         self._pole = float(self._poles.max())
         rate = None if known.max_braking is None else ca.fmin(known.max_braking, ca.DM(spec.max_rate))
         self._effort = Effort.within(spec, design.backup.trim, known.low, known.high, rate, 1 / self._pole)
-        self._since = ca.fmin(ca.fmax(tick.since_command, 1e-3 * spec.period), self._effort.lag / 2)
+        lag = self._effort.lag
+        self._since = ca.fmin(ca.fmax(tick.since_command, 1e-3 * spec.period), lag / 2)
+        # Under a rate limit a row's coefficients are per change over a tick, and last for about `lag`.
+        reach = (
+            spec.amplitude
+            if spec.stopping_rate is None
+            else np.minimum(spec.amplitude, lag * spec.stopping_rate)
+        )
+        self._reach = ca.DM(reach) * (1 if rate is None else self._since / lag)
+        effects = [np.abs(group.probes.decoupling) @ reach for group in groups if group.probes]
+        self._peaks = np.repeat([np.median(effect.max(axis=1)) for effect in effects], sizes)
 
     def build(self, margins: ca.SX, place: Placement, memory: Memory) -> tuple[Rows, ca.SX]:
-        """Return the rows of the stop with most room, and the command that carries it out."""
-        count = max(step_count(stop, self._h.numel()) for stop in self._stops)
+        """Return the rows of the stop with most room, and the command that a fault asks for."""
+        stops = self._backup.stops
+        count = stops[0].horizon.steps
         step = memory.declare(f"one of {count} steps", 0.0)
         present = self._gain * self._previous + self._push
-        predictions = [
-            Prediction(
-                stop,
-                self._h,
-                self._effort,
-                present,
-                count=count,
-                pole=self._pole,
-                since=self._since,
-                remembered=step,
-            )
-            for stop in self._stops
-        ]
-        best, *others = (self._braking(prediction, margins) for prediction in predictions)
+        setting = Setting(
+            self._h,
+            self._backup.holding,
+            self._effort,
+            present,
+            count,
+            self._pole,
+            self._peaks.max(),
+            self._since,
+            step,
+        )
+        predictions = [Prediction(stop, setting) for stop in stops]
+        best, *others = (self._braking(*pair, margins) for pair in zip(stops, predictions, strict=True))
         for other in others:
-            best = _Braking(
-                *(ca.if_else(other.room > best.room, *pair) for pair in zip(other, best, strict=True))
-            )
+            better = other.room > best.room
+            best = _Braking(*(ca.if_else(better, *pair) for pair in zip(other, best, strict=True)))
+        # A second stop is the first in another frame or direction, so it ends when that does.
+        matrix, bound = self._with_conditions(best, predictions[0])
+        owners = np.tile(self._owners, count + 1)
+        owners = np.append(owners, np.full(bound.numel() - owners.size, owners[0]))
         # A row that no input can move, as the present h mostly is, says nothing.
-        kept = sorted(set(best.matrix.row()))
-        owners = np.append(np.tile(self._owners, count + 1), self._owners[0])[kept]
-        next_step = reduce(ca.fmax, (prediction.next_step for prediction in predictions))
-        template = ca.cse([best.matrix[kept, :], ca.densify(best.bound)[kept], best.command, next_step])
+        kept = sorted(set(matrix.row()))
+        template = ca.cse([matrix[kept, :], ca.densify(bound)[kept], best.command, predictions[0].next_step])
         matrices, bounds, commands, steps = zip(*place(template), strict=True)
         memory.keep(step, reduce(ca.fmax, steps))
-        rows = Rows(ca.vertcat(*matrices), ca.vertcat(*bounds), np.tile(owners, len(matrices)))
+        rows = Rows(ca.vertcat(*matrices), ca.vertcat(*bounds), np.tile(owners[kept], len(matrices)))
         return rows, sum(commands) / len(commands)
 
-    def _braking(self, prediction: Prediction, margins: ca.SX) -> _Braking:
-        h, effects = prediction.h, prediction.effects
-        spans = ca.repmat(prediction.spans, h.size1())
+    def _braking(self, stop: Stop, prediction: Prediction, margins: ca.SX) -> _Braking:
+        h, dynamics = prediction.h, stop.rollout.dynamics
+        effects, spans = prediction.effects[: h.numel(), :], ca.repmat(prediction.spans, h.size1())
         rates = ca.diff(h, 1, 1) / spans
-        lowest = ca.vec(
-            _between_steps(h, rates, spans) - _ERROR * ca.fmax(ca.repmat(h[:, 0], 1, h.size2()) - h, 0)
+        fall = ca.fmax(ca.repmat(h[:, 0], 1, h.size2()) - h, 0)
+        lowest = ca.vec(_between_steps(h, rates, spans) - _ERROR * fall)
+        poles, peaks, margins = (
+            ca.repmat(ca.SX(value), h.size2()) for value in (self._poles, self._peaks, margins)
         )
-        poles, margins = (ca.repmat(value, h.size2()) for value in (ca.DM(self._poles), margins))
-        say = self._say(
-            effects[:-1, :],
-            ca.fmax(_FULL_SAY * poles * margins, ca.repmat(ca.DM(_PEAK_SHARE * self._peaks), h.size2())),
+        # Early in a stop the input has little effect, and a row there would pass on noise many times over.
+        effect = self._effect(effects)
+        say = ca.fmin(effect / (ca.fmax(_FULL_SAY * poles * margins, _PEAK_SHARE * peaks) + 1e-12), 1)
+        demand = poles * (
+            margins / 2 * (1 + say) + _LATENESS * ca.fmax(effect - _SENSITIVE * peaks, 0) - lowest
         )
-        demand = poles * (margins * (1 + say) / 2 - lowest)
         demand = ca.fmin(demand, say * ca.fmax(demand, 0)) - ca.vec(_credit(prediction.rate, rates))
-        demand = ca.vertcat(demand, -self._pole * prediction.spare) + self._doubt(effects)
-        wanted = prediction.command - self._push
-        room = ca.mmin(lowest / (margins + 1e-9))
-        dynamics = self._stops[0].rollout.dynamics
-        law = prediction.law if self._gentle is None else self._gentle(dynamics.x.vector, dynamics.t)
-        command = (law - self._push) / self._gain
-        return _Braking(self._gain * effects, ca.mtimes(effects, wanted) + demand, command, room)
+        command = (stop.fault(dynamics.x.vector, dynamics.t) - self._push) / self._gain
+        return _Braking(*self._rows(effects, prediction, demand), command, ca.mmin(lowest / (margins + 1e-9)))
 
-    def _say(self, effects: ca.SX, restoring: ca.SX) -> ca.SX:
-        """Return, from 0 to 1, how far the input can be asked to restore each row's margin.
+    def _with_conditions(self, braking: _Braking, prediction: Prediction) -> tuple[ca.SX, ca.SX]:
+        """Add the rows that keep the prediction true. Once it is lost, its slopes mislead: just stop."""
+        effects, spec = prediction.effects[prediction.h.numel() :, :], self._spec
+        demand = self._pole * (_LATENESS * self._effect(effects) - prediction.conditions)
+        matrix, bound = self._rows(effects, prediction, demand)
+        stop = ca.fmin(ca.fmax(braking.command, ca.DM(spec.low)), ca.DM(spec.high))
+        pinned = ca.vertcat(stop, -stop) + _CONFLICT * ca.DM(np.tile(spec.high - spec.low, 2))
+        usual, pins = (ca.if_else(prediction.lost, *values) for values in ((-np.inf, 0), (0, -np.inf)))
+        eye = ca.SX.eye(stop.numel())
+        bounds = ca.vertcat(ca.vertcat(braking.bound, bound) + usual, pinned + pins)
+        return ca.vertcat(braking.matrix, matrix, eye, -eye), bounds
 
-        Early in a stop it has little effect, and a row there would pass on noise many times over.
-        """
-        reach, effort = ca.DM(self._spec.amplitude), self._effort
-        if effort.rate is not None:
-            reach = ca.fmin(reach / effort.lag, effort.rate) * self._since
-        return ca.fmin(ca.densify(ca.mtimes(ca.fabs(effects), reach)) / (restoring + 1e-12), 1)
+    def _effect(self, effects: ca.SX) -> ca.SX:
+        """Return how fast the actuator can move each row's value."""
+        return ca.densify(ca.mtimes(ca.fabs(effects), self._reach))
 
-    def _doubt(self, effects: ca.SX) -> ca.SX:
-        """Return what the inputs' gains, if they err in opposite directions, may take from each row."""
+    def _rows(self, effects: ca.SX, prediction: Prediction, demand: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return effects·(gain·u + push − stop) ≥ demand as a matrix and a bound."""
         tolerance, previous = self._spec.actuator.gain_tolerance, self._previous
-        if not tolerance or effects.size2() == 1 or self._effort.rate is not None:
-            return ca.SX(effects.size1(), 1)
-        apart = ca.mtimes(ca.fabs(effects), ca.fabs(previous))
-        return tolerance * (apart - ca.fabs(ca.mtimes(effects, previous)))
+        bound = ca.mtimes(effects, prediction.command - self._push) + demand
+        if tolerance and effects.size2() > 1 and self._effort.rate is None:
+            # Inputs that pull against each other may err in opposite directions.
+            apart = ca.mtimes(ca.fabs(effects), ca.fabs(previous))
+            bound += tolerance * (apart - ca.fabs(ca.mtimes(effects, previous)))
+        return self._gain * effects, bound
 
 
 def _between_steps(h: ca.SX, rates: ca.SX, spans: ca.SX) -> ca.SX:
