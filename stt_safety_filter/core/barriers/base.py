@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
@@ -14,6 +14,9 @@ from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.symbolic.symbols import Symbols
+
+if TYPE_CHECKING:
+    from stt_safety_filter.core.design.specification import Specification
 
 
 class Barrier(Stateful, ABC):
@@ -81,6 +84,9 @@ class DataBarrier(Barrier):
     ) -> None:
         super().__init__(name, poles=poles, margin=margin)
         self.data = ca.SX.sym("data", size)
+
+    def prepare(self, spec: Specification, barriers: Sequence[Barrier]) -> None:
+        """Learn the robot's limits and the filter's other barriers, before the first data. Optional."""
 
     def initial(self) -> Array:
         """Return the data before the first update, and forget anything that `encode` remembers."""

@@ -14,6 +14,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.barriers.range.jumps import Jump, JumpDetector
 from stt_safety_filter.core.barriers.range.pose import Pose
@@ -57,9 +58,14 @@ class SensedData(Stateful):
         self.values = np.zeros(ends[-1])
         self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:])[:-1], strict=True))
         self._size = len(dynamics.x)
-        self._pose = [dynamics.x.names.index(name) for name in ("x", "y", "yaw") if name in dynamics.x]
+        self._flies = any(isinstance(barrier, AirspaceBarrier) for barrier in barriers)
+        names = ("x", "y", "z" if self._flies else "yaw")
+        self._pose = [dynamics.x.names.index(name) for name in names if name in dynamics.x]
         if len(self._pose) == 3:
-            self._pose_noise = float(spec.std[self._pose[:2]].max()), float(spec.std[self._pose[2]])
+            std = spec.std[self._pose].tolist()
+            self._pose_noise = (max(std), 0.0) if self._flies else (max(std[:2]), std[2])
+        for barrier in self.barriers.values():
+            barrier.prepare(spec, barriers)
         x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
         duration = ca.SX.sym("duration")
         self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, 0.1)])
@@ -145,8 +151,8 @@ class SensedData(Stateful):
         return states[max(bisect_right(states, t, key=itemgetter(0)) - 1, 0)]
 
     def _pose_of(self, state: Array) -> Pose:
-        x, y, yaw = state[self._pose].tolist()
-        return Pose(complex(x, y), yaw)
+        x, y, third = state[self._pose].tolist()
+        return Pose(complex(x, y), 0.0, third) if self._flies else Pose(complex(x, y), third)
 
     def _relocate(self, jump: Jump, t: float) -> None:
         for name, barrier in self.barriers.items():
@@ -158,4 +164,5 @@ class SensedData(Stateful):
         for _, state, _ in self._memory.states if jump.certain else ():
             pose = self._pose_of(state)
             position = jump.after.to_world(jump.before.to_base(pose.position))
-            state[self._pose] = position.real, position.imag, pose.yaw + jump.after.yaw - jump.before.yaw
+            step = jump.after.z - jump.before.z if self._flies else jump.after.yaw - jump.before.yaw
+            state[self._pose] = position.real, position.imag, state[self._pose[2]] + step

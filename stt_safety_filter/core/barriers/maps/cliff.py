@@ -65,7 +65,7 @@ class CliffBarrier(KnownPoints):
         """Carry the drop along: it lies beside the robot, wherever that now is."""
         memory, (before, after, _) = self.memory, jump
         if memory.found_at is not None:
-            place, yaw = memory.found_at
+            place, yaw = memory.found_at.position, memory.found_at.yaw
             memory.found_at = Pose(after.to_world(before.to_base(place)), yaw + after.yaw - before.yaw)
         return self.place(after.to_world(before.to_base(memory.obstacles.points)), after)
 

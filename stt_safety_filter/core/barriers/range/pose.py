@@ -14,10 +14,12 @@ Points = NDArray[Any]
 
 
 class Pose(NamedTuple):
-    """Where the base frame stands in the frame of the state. Both fields may be arrays, for many poses."""
+    """Where the base frame stands in the frame of the state. The first two may be arrays, for many poses."""
 
     position: Any
     yaw: Any
+    z: float = 0.0
+    """The height of a drone, which has no `yaw` among its states."""
 
     def to_world(self, points: Any) -> Any:
         """Return `points` of the base frame in the frame of the state."""
@@ -29,7 +31,8 @@ class Pose(NamedTuple):
 
     def offset(self, other: Pose) -> tuple[float, float]:
         """Return the distance (m) and the size of the turn (rad) between two poses."""
-        return abs(other.position - self.position), abs(math.remainder(other.yaw - self.yaw, math.tau))
+        distance = math.hypot(abs(other.position - self.position), other.z - self.z)
+        return distance, abs(math.remainder(other.yaw - self.yaw, math.tau))
 
     def towards(self, other: Pose, share: Any) -> Pose:
         """Return the poses at each `share` of the way to `other`, turning the shorter way."""
