@@ -1,14 +1,17 @@
 """The source of each barrier that reads a topic."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote
+from stt_safety_filter.runtime.inputs.airborne.source import AirborneSource
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
 from stt_safety_filter.runtime.inputs.frames.footprint import FootprintSource
@@ -92,11 +95,14 @@ def barrier_sources(
 ) -> list[Source]:
     """One source for each barrier that reads a topic. A barrier that would never get its data is refused."""
     takes_data = {barrier.name for barrier in barriers if isinstance(barrier, DataBarrier)}
+    airborne = {barrier.name for barrier in barriers if isinstance(barrier, AirspaceBarrier)}
     sources: list[Source] = []
     if settings.robot.footprint_topic:
         sources.append(FootprintSource(settings.robot, frames))
     for name, kind in settings.barriers.items():
         source = next((SOURCES[base] for base in type(kind).__mro__ if base in SOURCES), None)
+        if name in airborne:
+            source = partial(AirborneSource, topic=settings.state)
         if source is PlacedSource and not getattr(kind, "frame", None) and name not in takes_data:
             continue
         if (source is not None) != (name in takes_data):

@@ -6,7 +6,6 @@ from typing import Any
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.maps.grid import planar
 from stt_safety_filter.core.barriers.range.masks import Mask
-from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource
@@ -81,16 +80,18 @@ class RangeSource(MountedSource):
             frames.listen(topic, f"for the frames of barriers.{name}.masks", with_base=True)
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
-        mount, masks, settings = self.mount(message), self._masks(message), self._settings
         barrier = safety_filter.barriers[safety_filter.barrier_names.index(self.name)]
-        assert isinstance(barrier, PointsBarrier)
         try:
-            if isinstance(settings, PointCloudSettings):
-                return read_cloud(message, mount, settings, masks)
-            return read_scan(message, mount, barrier.footprint, settings, masks, self.duration(message))
+            return self.measure(message, self.mount(message), self._masks(message), barrier)
         except NoReadingError as error:
             key = f"barriers.{self.name}.no_return"
             raise InputError(f"{error}; if that is how it shows open space, set {key}: open") from None
+
+    def measure(self, message: Any, mount: Array, masks: tuple[Mask, ...], barrier: Any) -> Any:
+        """What `barrier` takes for a message from a sensor at `mount`."""
+        if isinstance(self._settings, PointCloudSettings):
+            return read_cloud(message, mount, self._settings, masks)
+        return read_scan(message, mount, barrier.footprint, self._settings, masks, self.duration(message))
 
     def data_time(self) -> float:
         """The time of the first beam. The barrier places each of the others at its own."""

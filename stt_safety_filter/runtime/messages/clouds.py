@@ -1,7 +1,7 @@
 """A PointCloud2 as a sweep in the base frame: the nearest point on each bearing, and an image of its rays."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -37,11 +37,11 @@ _GOLDEN = (math.sqrt(5.0) - 1) / 2
 def read_cloud(cloud: Any, mount: Array, settings: PointCloudSettings, masks: tuple[Mask, ...]) -> CloudSweep:
     """NaN, (0, 0, 0) and infinite points are no reading. A cloud needs one reading, or to be all +inf."""
     turn, origin = mount[:3, :3].astype(np.float32), complex(*mount[:2, 3])
-    lowest, highest = float(settings.min_height - mount[2, 3]), float(settings.max_height - mount[2, 3])
+    lowest, highest = (float(height - mount[2, 3]) for height in settings.band)
     nearest = np.full((4, _SECTORS), np.inf, dtype=np.float32)  # Rows x, y, z and the cost.
     share, samples = min(_BLOCK / max(cloud.height * cloud.width, 1), 1.0), [np.empty((3, 0), np.float32)]
     with np.errstate(invalid="ignore", over="ignore"):
-        for block in _blocks(cloud):
+        for block in blocks(cloud):
             rays = turn @ block
             samples.append(rays if share == 1 else rays.take(_scattered(rays.shape[1], share), axis=1))
             in_band = (rays[2] >= lowest) & (rays[2] <= highest)
@@ -49,7 +49,7 @@ def read_cloud(cloud: Any, mount: Array, settings: PointCloudSettings, masks: tu
             _keep_nearest(nearest, rays, settings, origin, masks)
         image, elevations = _range_image(np.hstack(samples), settings.min_range)
         found = nearest[3] < np.inf
-        blank = not found.any() and not image.any() and _is_open(cloud, settings)
+        blank = not found.any() and not image.any() and is_open(cloud, settings)
 
     x, y, z = nearest[:3, found].astype(float)
     beams, distances = beam_of(x, y), np.hypot(x, y)
@@ -74,10 +74,10 @@ def read_cloud(cloud: Any, mount: Array, settings: PointCloudSettings, masks: tu
     )
 
 
-def _is_open(cloud: Any, settings: PointCloudSettings) -> bool:
+def is_open(cloud: Any, settings: PointCloudSettings) -> bool:
     """Say whether a cloud with no usable point shows open space. Raise if it shows a blind sensor."""
     count, far, near = cloud.height * cloud.width, False, False
-    for block in _blocks(cloud):
+    for block in blocks(cloud):
         sums = np.abs(block).sum(axis=0)
         if np.any((sums > 0) & (sums < np.inf) & ((block * block).sum(axis=0) > settings.min_range**2)):
             return False
@@ -128,28 +128,28 @@ def _scattered(count: int, share: float) -> Any:
     return np.flatnonzero(np.arange(count) * _GOLDEN % 1 < share)
 
 
-def _blocks(cloud: Any) -> Iterator[Any]:
+def blocks(cloud: Any) -> Iterator[Any]:
     """Rows x, y and z in single precision, for up to `_BLOCK` points at a time."""
     height, width = int(cloud.height), int(cloud.width)
     if height * width > MAX_POINTS:
         raise InputError(f"the cloud has {height * width:,} points and the limit is {MAX_POINTS:,}")
     if height * width:
-        columns = [_field(cloud, name).reshape(-1) for name in "xyz"]
+        columns = [field_view(cloud, name, _FLOAT_TYPES).reshape(-1) for name in "xyz"]
         for start in range(0, height * width, _BLOCK):
             yield np.array([column[start : start + _BLOCK] for column in columns], dtype=np.float32)
 
 
-def _field(cloud: Any, name: str) -> Any:
-    """A view of one coordinate, in whatever layout the message declares."""
+def field_view(cloud: Any, name: str, types: Mapping[int, str]) -> Any:
+    """A view of one field with one of these `types`, in whatever layout the message declares."""
     height, width, point_step = int(cloud.height), int(cloud.width), int(cloud.point_step)
     row_step = max(int(cloud.row_step), width * point_step)
     data = np.frombuffer(cloud.data, dtype=np.uint8)
     if len(data) < (height - 1) * row_step + width * point_step:
         raise InputError(f"the cloud's {len(data):,} bytes are too few for {width} × {height} points")
     fields = {field.name: field for field in cloud.fields}
-    if name not in fields or fields[name].datatype not in _FLOAT_TYPES:
+    if name not in fields or fields[name].datatype not in types:
         raise InputError(f"the cloud has no floating-point field {name}; it has {', '.join(fields)}")
-    kind = np.dtype((">" if cloud.is_bigendian else "<") + _FLOAT_TYPES[fields[name].datatype])
+    kind = np.dtype((">" if cloud.is_bigendian else "<") + types[fields[name].datatype])
     if fields[name].offset + kind.itemsize > point_step:
         raise InputError(f"the cloud's field {name} does not fit its point_step of {point_step}")
     return np.ndarray((height, width), kind, data, int(fields[name].offset), (row_step, point_step))

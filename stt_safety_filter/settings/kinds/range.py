@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier, is_drone
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.geometry import read_polygon
 from stt_safety_filter.core.barriers.maps.cliff import CliffBarrier
@@ -104,6 +105,12 @@ class RangeSensorSettings(MountedSettings):
     stand_off: float = key(
         0.0, "With `approach_speed`, the distance kept from things that move.", unit="m", at_least=0
     )
+    unseen_speed: float = key(
+        0.5, "A drone's speed towards space that no sensor has seen.", unit="m/s", at_least=0
+    )
+    landing_speed: float = key(
+        0.0, "At which a drone that is sent straight down may touch level ground.", unit="m/s", at_least=0
+    )
     lookahead: float | None = key(
         None, "Steer towards a heading that is clear for this far; by default only slow.", unit="m", above=0
     )
@@ -118,6 +125,8 @@ class RangeSensorSettings(MountedSettings):
             raise ConfigError(f"masks: there are {len(self.masks):,} and the limit is {MAX_MASKS}")
 
     def around(self, name: str, model: Model, footprint: Footprint, **options: Any) -> Barrier:
+        if self.flies(model):
+            return self._build_for_drone(name, model, footprint.reach)
         return PointsBarrier(
             name,
             model,
@@ -131,10 +140,32 @@ class RangeSensorSettings(MountedSettings):
             **options,
         )
 
+    def flies(self, model: Model) -> bool:
+        """Whether the sensor guards a drone in three dimensions, and not a base in the plane."""
+        return is_drone(model) and "yaw" not in model.states
+
+    def _build_for_drone(self, name: str, model: Model, radius: float) -> Barrier:
+        for planar in ("lookahead", "approach_speed"):
+            if getattr(self, planar):
+                raise ConfigError(
+                    f"barriers.{name}.{planar}: serves a mobile base, and no drone; leave it out"
+                )
+        return AirspaceBarrier(
+            name,
+            model,
+            radius,
+            range_std=self.range_std,
+            rate=self.rate,
+            forget_after=self.forget_after,
+            unseen_speed=self.unseen_speed,
+            landing_speed=self.landing_speed,
+            **self.tuning,
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class LaserScanSettings(RangeSensorSettings):
-    """Keeps a mobile base clear of what a laser sees."""
+    """Keeps a mobile base or a drone clear of what a laser sees."""
 
     message_type = "sensor_msgs/msg/LaserScan"
 
@@ -143,24 +174,51 @@ class LaserScanSettings(RangeSensorSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class PointCloudSettings(RangeSensorSettings):
-    """Keeps a mobile base clear of the points of a cloud that lie in a height band."""
+    """Keeps a drone clear of the points of a cloud, and a mobile base of those in a band of heights."""
 
     message_type = "sensor_msgs/msg/PointCloud2"
 
     topic: str = key("points", "A sensor_msgs/PointCloud2 topic.", form=topic_name)
-    min_height: float = key(REQUIRED, "In the base frame. Lower points are the floor.", unit="m")
-    max_height: float = key(REQUIRED, "In the base frame. The robot passes under higher points.", unit="m")
+    min_height: float | None = key(
+        None, "In the base frame; a base needs it. Lower points are the floor.", unit="m"
+    )
+    max_height: float | None = key(None, "Likewise. The robot passes under higher points.", unit="m")
     view: Floats = key(
         (-math.pi, math.pi),
         "The rightmost and leftmost bearing seen, in the base frame. `no_return` holds only between them.",
         unit="rad",
         lengths=(2,),
     )
+    elevations: Floats = key(
+        (),
+        "On a drone, the lowest and highest elevation seen, likewise; by default from its points.",
+        unit="rad",
+        lengths=(2,),
+    )
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest point that counts (m)."""
+        lowest, highest = self.min_height, self.max_height
+        return -math.inf if lowest is None else lowest, math.inf if highest is None else highest
+
+    def flies(self, model: Model) -> bool:
+        return super().flies(model) or (is_drone(model) and self.band == (-math.inf, math.inf))
+
+    def around(self, name: str, model: Model, footprint: Footprint, **options: Any) -> Barrier:
+        for height in ("min_height", "max_height"):
+            if getattr(self, height) is None and not self.flies(model):
+                raise ConfigError(f"barriers.{name}.{height}: this key is required, except on a drone")
+        return super().around(name, model, footprint, **options)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.min_height >= self.max_height:
+        if self.band[0] >= self.band[1]:
             raise ConfigError(f"min_height: {self.min_height:g} is not below max_height, {self.max_height:g}")
+        if self.elevations and not -1.58 < self.elevations[0] < self.elevations[1] < 1.58:
+            raise ConfigError(
+                f"elevations: {list(self.elevations)} must rise within ±π/2 radians, as in [-0.26, 0.26]"
+            )
         if not 0 < self.view[1] - self.view[0] < math.tau + 0.01:
             raise ConfigError(f"view: {list(self.view)} must rise by at most 2π radians, as in [-0.75, 0.75]")
 
@@ -172,6 +230,9 @@ class SonarSettings(RangeSensorSettings):
     message_type = "sensor_msgs/msg/Range"
 
     topic: str = key(REQUIRED, "A sensor_msgs/Range topic.", form=topic_name)
+
+    def flies(self, model: Model) -> bool:
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""The range sensors of a drone, whose rays tilt with it."""
