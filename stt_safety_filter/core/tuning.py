@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from stt_safety_filter.core.arrays import Values, require_positive
 from stt_safety_filter.core.errors import ConfigError
 
@@ -12,6 +14,7 @@ KERNELS = ("real", "bessel")
 SOLVERS = ("daqp", "osqp")
 CORRECTIONS = ("nearest", "keep_direction")
 MAX_KERNEL_ORDER = 12
+_WIDEST_WEIGHTS = 1e6  # A wider ratio costs the solver its precision.
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Tuning:
         recover: Let a velocity-commanded robot back out of a violated barrier unasked.
         allow_unstable: Run a design whose loop is unstable, instead of refusing it.
         correction: `nearest` changes the command least; `keep_direction` only slows a velocity command.
+        weights: The wᵢ of the cost Σ wᵢ·(uᵢ − nominalᵢ)², one for each input.
+        zeros: For `stt`, the zⱼ in rad/s of factors (1 + s/zⱼ) in F(s). They are outside the proof.
     """
 
     method: str = "stt_guarded"
@@ -41,6 +46,8 @@ class Tuning:
     recover: bool = False
     allow_unstable: bool = False
     correction: str = "nearest"
+    weights: Values | None = None
+    zeros: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for key, choices in (
@@ -52,6 +59,12 @@ class Tuning:
             if getattr(self, key) not in choices:
                 raise ConfigError(f"filter.{key}: {getattr(self, key)!r} is not one of {', '.join(choices)}")
         require_positive(self.bandwidth, "filter.bandwidth")
+        require_positive(self.weights, "filter.weights")
+        require_positive(self.zeros or None, "filter.zeros")
+        if self.weights is not None and np.max(self.weights) > _WIDEST_WEIGHTS * np.min(self.weights):
+            raise ConfigError(
+                f"filter.weights: their ratios may be {_WIDEST_WEIGHTS:g} at most, got {self.weights}"
+            )
         if self.order is not None and not 1 <= self.order <= MAX_KERNEL_ORDER:
             raise ConfigError(f"filter.order: must be from 1 to {MAX_KERNEL_ORDER}, got {self.order}")
         if not 0 < self.risk < 1:

@@ -19,9 +19,18 @@ class FilterSettings:
     )
     risk: float = key(1e-4, "Chance per hour at a boundary that noise carries h below 0.", above=0, below=1)
     recover: bool = key(False, "Let a velocity-commanded robot move out of a violated barrier unasked.")
+    weights: Floats = key(
+        (), "What a change in each input costs, squared, under `nearest`; by default the same.", above=0
+    )
     kernel: Literal["real", "bessel"] = key("real", "A cascade of real poles, or a Bessel filter.")
     bandwidth: Floats = key(
         (), "The kernel's poles: one value for all, or one each. Derived if left out.", unit="rad/s", above=0
+    )
+    zeros: Floats = key(
+        (),
+        "Zeros of the kernel of `stt`, which then lags less. They are outside the proof.",
+        unit="rad/s",
+        above=0,
     )
     order: int | None = key(
         None, "Stages in the kernel. Derived if left out.", at_least=1, at_most=MAX_KERNEL_ORDER
@@ -32,4 +41,4 @@ class FilterSettings:
 
     def build(self) -> Tuning:
         bandwidth = self.bandwidth[0] if len(self.bandwidth) == 1 else self.bandwidth or None
-        return Tuning(**{**vars(self), "bandwidth": bandwidth})
+        return Tuning(**{**vars(self), "bandwidth": bandwidth, "weights": self.weights or None})

@@ -146,7 +146,7 @@ def limits_on_motion(rows: BarrierRows, held: Sequence[int]) -> list[RowGroup]:
         group
         for group in rows.groups
         if group.derivatives.degree
-        and not group.sensed
+        and not (group.sensed or group.soft)
         and not set(group.coordinates) & set(held)
         and not ca.depends_on(group.derivatives.lower[0], rows.dynamics.t)
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.barriers.range.jumps import Jump
-from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
@@ -31,6 +31,8 @@ class Barrier(Stateful, ABC):
         name: Unique within a filter. Results and warnings refer to it.
         poles: The pᵢ in rad/s: how fast the robot may close on the boundary. Derived if left out.
         margin: How far from the boundary the robot rests, in the units of h. Derived if left out.
+        horizon: In place of `poles`, the seconds in which h may fall to 1 %: each pᵢ = ln(100)/horizon.
+        soft: Make it a preference, which gives way to the limits and to every barrier that is not soft.
 
     A filter runs a copy of the barrier with a `memory` of its own, and leaves the original as it is.
     """
@@ -45,13 +47,22 @@ class Barrier(Stateful, ABC):
     """Set by the filter: the margin, given or derived, that it keeps from this barrier."""
 
     def __init__(
-        self, name: str, *, poles: Sequence[float] | None = None, margin: float | None = None
+        self,
+        name: str,
+        *,
+        poles: Sequence[float] | None = None,
+        margin: float | None = None,
+        horizon: float | None = None,
+        soft: bool = False,
     ) -> None:
+        require_positive(horizon, f"barriers.{name}.horizon")
+        if horizon is not None and poles is not None:
+            raise ConfigError(f"barriers.{name}: horizon sets the poles; give one of the two")
         require_positive(poles, f"barriers.{name}.poles")
         require_positive(margin, f"barriers.{name}.margin", or_zero=True)
         self.name = name
         self.poles = None if poles is None else tuple(map(float, poles))
-        self.margin = margin
+        self.margin, self.horizon, self.soft = margin, horizon, soft
 
     @abstractmethod
     def h(self, x: Symbols, t: ca.SX) -> ca.SX | Sequence[ca.SX]:
@@ -79,10 +90,8 @@ class DataBarrier(Barrier):
     smoothing: bool = False
     """Set by the filter: whether its method wants `encode` to smooth noisy data."""
 
-    def __init__(
-        self, name: str, size: int, *, poles: Sequence[float] | None = None, margin: float | None = None
-    ) -> None:
-        super().__init__(name, poles=poles, margin=margin)
+    def __init__(self, name: str, size: int, **tuning: Any) -> None:
+        super().__init__(name, **tuning)
         self.data = ca.SX.sym("data", size)
 
     def prepare(self, spec: Specification, barriers: Sequence[Barrier]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -22,11 +23,9 @@ class BoxBarrier(Barrier):
         states: Sequence[str],
         min: Values = -np.inf,
         max: Values = np.inf,
-        *,
-        poles: Sequence[float] | None = None,
-        margin: float | None = None,
+        **tuning: Any,
     ) -> None:
-        super().__init__(name, poles=poles, margin=margin)
+        super().__init__(name, **tuning)
         self.states = tuple(states)
         self.min = spread(min, self.states, f"barriers.{name}.min")
         self.max = spread(max, self.states, f"barriers.{name}.max")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 
@@ -16,10 +16,8 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 class ExpressionBarrier(Barrier):
     """One expression in the states and `t`, at least 0 where the robot is safe."""
 
-    def __init__(
-        self, name: str, h: str, *, poles: Sequence[float] | None = None, margin: float | None = None
-    ) -> None:
-        super().__init__(name, poles=poles, margin=margin)
+    def __init__(self, name: str, h: str, **tuning: Any) -> None:
+        super().__init__(name, **tuning)
         self._text = h
 
     def h(self, x: Symbols, t: ca.SX) -> list[ca.SX]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from stt_safety_filter.core.design.loop import coefficients, survival_horizon
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.symbolic.lie import SURVIVING_SHARE
 
 
 @dataclass(frozen=True)
@@ -37,5 +38,5 @@ def analyse(design: Design, group: GroupDesign, barrier: BarrierDesign) -> Analy
         0.0 if design.instability else max(spare, 0.0),
         float(epsilon),
         delta,
-        survival_horizon(1.0, 0.01, poles),
+        survival_horizon(1.0, SURVIVING_SHARE, poles),
     )

@@ -96,7 +96,7 @@ class StateError:
         held, identity = kernel.discrete(self._period)[0], np.eye(self._noisy.size)
         # The sum is a ratio of polynomials in D, so one solve a pole is enough.
         denominator = np.poly(np.exp(kernel.poles * self._period)).real
-        pulse = [(np.linalg.matrix_power(held, k) @ injected)[-1] for k in range(kernel.order)]
+        pulse = [kernel.output @ np.linalg.matrix_power(held, k) @ injected for k in range(kernel.order)]
         numerator = np.convolve(denominator, pulse)[: kernel.order]
         response = np.zeros_like(delay)
         for coefficient in numerator[::-1]:

@@ -12,6 +12,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.backup.result import Backup
 from stt_safety_filter.core.design.axes import Axes
+from stt_safety_filter.core.design.loop import survival_horizon
 from stt_safety_filter.core.design.noise import HOUR, Fluctuation, StateError
 from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
@@ -19,6 +20,7 @@ from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import RowGroup
 from stt_safety_filter.core.text import listed
 
+_LEAST_THRESHOLD = 1e-3  # In the units of h. An exponential approach never reaches 0.
 _NO_LIMIT = 1e4  # A limit this large usually stands for none.
 
 
@@ -45,6 +47,13 @@ class BarrierDesign:
     def risk(self) -> float:
         """Predicted chance of a crossing in an hour at the boundary."""
         return -math.expm1(-HOUR * self.crossing_rate)
+
+    def survival_horizon(self, h: float) -> float:
+        """Return ln(h/margin)/λ, the seconds that `h` needs to fall to the margin at the slowest pole λ.
+
+        It is 0 at the margin and below, and infinite for a limit on the command, which is never approached.
+        """
+        return survival_horizon(h, max(self.margin, _LEAST_THRESHOLD), self.poles) if self.poles else math.inf
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,8 @@ class Design:
         """Return what keeps this design from working as its user would expect."""
         found, spec = [self.instability] if self.instability else [], self.spec
         found += [] if self.backup is None else self.backup.warnings
+        if spec.tuning.zeros and spec.method.predicts:
+            found.append("filter.zeros: only the method stt takes zeros, so they have no effect")
         endless = list(compress(spec.model.inputs, np.maximum(-spec.low, spec.high) >= _NO_LIMIT))
         if endless and not spec.method.predicts:
             found.append(
@@ -109,8 +120,9 @@ class Design:
         for group in self.groups:
             for index, design in group.barriers.items():
                 kinds[index].append(design)
-        for name, designs in zip(self.barriers, kinds, strict=True):
-            for key in ("poles", "margin"):
+        given = {index for group in self.groups if group.group.poles for index in group.barriers}
+        for index, (name, designs) in enumerate(zip(self.barriers, kinds, strict=True)):
+            for key in ("margin",) if index in given else ("poles", "margin"):
                 values = {getattr(design, key) for design in designs}
                 if len(values) == 1 and designs[0].degree:
                     keys[f"barriers.{name}.{key}"] = values.pop()

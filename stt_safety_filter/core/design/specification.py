@@ -46,6 +46,11 @@ class Specification:
         if self.max_rate is not None and self.max_braking is not None and not model.velocity_commanded:
             self.stopping_rate = np.minimum(self.max_rate, self.max_braking)
         self.disturbance = spread(noise.disturbance, model.inputs, "noise.disturbance")
+        self.weights = None
+        """What a change in each input costs, with the largest at 1; None if they are equal."""
+        if tuning.weights is not None:
+            self.weights = spread(tuning.weights, model.inputs, "filter.weights") / np.max(tuning.weights)
+        self.zeros = () if method.predicts else tuning.zeros
         self.std, self.bias = noise.std(model.states), noise.bias(model.states)
         self.correlation_time = spread(noise.correlation_time, model.states, "noise.correlation_time")
         self.integrals = dynamics.integrals() if method.predicts else {}

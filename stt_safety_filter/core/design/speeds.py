@@ -69,8 +69,8 @@ class Speeds:
 
     def kernel(self, bandwidth: tuple[float, ...]) -> Kernel:
         if self._spec.tuning.kernel == "bessel":
-            return Kernel.bessel(self._order, bandwidth[0])
-        return Kernel.cascade(bandwidth * (self._order // len(bandwidth)))
+            return Kernel.bessel(self._order, bandwidth[0]).with_zeros(self._spec.zeros)
+        return Kernel.cascade(bandwidth * (self._order // len(bandwidth))).with_zeros(self._spec.zeros)
 
     def lowest_stable_bandwidth(self) -> float:
         """Return the least bandwidth, for equal kernel poles, that gives a stable loop; inf if none does."""
@@ -98,12 +98,17 @@ class Speeds:
                 f"filter.bandwidth: got {len(given)} values; give one, or one for each of "
                 f"filter.order stages (at most {MAX_KERNEL_ORDER})"
             )
+        zeros = len(self._spec.zeros)
+        if degree + zeros > MAX_KERNEL_ORDER:
+            raise ConfigError(f"filter.zeros: got {zeros}, and there is room for {MAX_KERNEL_ORDER - degree}")
+        degree += zeros  # F(s)·∏(s + pᵢ) must stay proper.
         # With one stage the command would step at every sample.
         default = max(degree, 2) if self._spec.method.predicts else degree
         order = len(given) if len(given) > 1 else tuning.order or default
         if order < degree and self._spec.method.smooths:
             raise ConfigError(
-                f"filter.order: the kernel has {order} stages, below the relative degree {degree}"
+                f"filter.order: the kernel has {order} stages, below the relative degree {degree - zeros}"
+                + (f" plus one for each of the {zeros} filter.zeros" if zeros else "")
             )
         return max(order, degree) if len(given) <= 1 else order
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from stt_safety_filter.core.symbolic.symbols import column
 
 MAX_ROWS = 10_000
 MAX_DEGREE = 8
+SURVIVING_SHARE = 0.01
+"""A barrier's `horizon` is the time in which h may fall to this share."""
 _BLOCK = 256
 Indices = NDArray[np.intp]
 
@@ -61,9 +64,10 @@ class RowGroup:
     coordinates: tuple[int, ...]
     """The states that h reads."""
     poles: tuple[float, ...] | None
-    """As the user gave them."""
+    """As the user gave them, directly or by a horizon."""
     sensed: bool
     """Whether the rows come from a `DataBarrier`."""
+    soft: bool
 
 
 class BarrierRows:
@@ -158,7 +162,9 @@ class BarrierRows:
     def _group(
         self, chain: Derivatives, rows: Indices, reached: NDArray[np.bool_], reads: dict[int, list[int]]
     ) -> list[RowGroup]:
-        alike: dict[tuple[tuple[int, ...], tuple[float, ...] | None, bool], list[int]] = defaultdict(list)
+        alike: dict[tuple[tuple[int, ...], tuple[float, ...] | None, bool, bool], list[int]] = defaultdict(
+            list
+        )
         for place in np.flatnonzero(reached).tolist():
             row = int(rows[place])
             barrier = self.barriers[self._owners[row]]
@@ -168,7 +174,10 @@ class BarrierRows:
                     f"has relative degree {chain.degree}, so it takes {chain.degree} poles, "
                     f"not {len(barrier.poles)}; correct poles, or leave the key out",
                 )
-            alike[tuple(reads[row]), barrier.poles, isinstance(barrier, DataBarrier)].append(place)
+            poles = barrier.poles
+            if barrier.horizon is not None:  # The paper's inversion of τ = ln(h/ε)/λ.
+                poles = (-math.log(SURVIVING_SHARE) / barrier.horizon,) * chain.degree
+            alike[tuple(reads[row]), poles, isinstance(barrier, DataBarrier), barrier.soft].append(place)
         return [
             RowGroup(chain.select(places), self._owners[rows[places]], *traits)
             for traits, places in alike.items()

@@ -46,7 +46,9 @@ class Corrector:
             design.is_mobile_base,
         )
         sensors = [
-            barrier for barrier in rows.barriers if isinstance(barrier, PointsBarrier) and self.is_base
+            barrier
+            for barrier in rows.barriers
+            if isinstance(barrier, PointsBarrier) and self.is_base and not barrier.soft
         ]
         zones = [barrier for barrier in rows.barriers if isinstance(barrier, SlowZone) and self.is_base]
         self._governor = Governor(dynamics, sensors, design, zones) if sensors or zones else None
@@ -55,7 +57,7 @@ class Corrector:
         self._sensor_rows = np.isin(engine.owners, self._sensors)
         self._margins = np.array([barrier.kept_margin for barrier in sensors])
         chased = any(
-            ca.depends_on(h, dynamics.t) and not isinstance(barrier, DataBarrier)
+            ca.depends_on(h, dynamics.t) and not (barrier.soft or isinstance(barrier, DataBarrier))
             for barrier, h in zip(rows.barriers, rows.h, strict=True)
         )
         self._rest_is_safe = (
@@ -123,6 +125,7 @@ class Corrector:
             return self._send(best)
         steering = direction.step(problem, previous, wanted, 0.0)[0]
         braking = direction.step(problem, previous, previous, 0.0)[0]
+        engine.relax_soft_rows(braking)  # For a preference the robot slows, and never leaves its path.
         for slow, fast in ((steering, best), (steering, steering), (braking, steering), (braking, braking)):
             command = furthest_feasible(problem, slow, fast)
             if command is not None and (fast is braking or self._can_stop(command)):
@@ -150,7 +153,8 @@ class Corrector:
         states = np.array(
             [self._flow(tick.estimate, command, t, share * travel)[0] for share in (0, *_STOP_SAMPLES)]
         )
-        h = np.delete(self._rows.lowest(states, t, self._engine.sensed.values), self._sensors, axis=1)
+        soft = [index for index, barrier in enumerate(self._rows.barriers) if barrier.soft]
+        h = np.delete(self._rows.lowest(states, t, self._engine.sensed.values), self._sensors + soft, axis=1)
         return bool(np.all(h[1:] >= np.minimum(h[0], 0.0)))
 
     def _sent_at(self, t: float) -> Array:

@@ -13,14 +13,22 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.audit import Audit, AuditMemory
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.memory import Stateful
-from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
+from stt_safety_filter.core.qp.problem import TOLERANCE, Priorities, Problem
 from stt_safety_filter.core.qp.solve import solve
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.text import listed
 from stt_safety_filter.core.tick.history import History
 from stt_safety_filter.core.tick.observation import Observation
-from stt_safety_filter.core.tick.program import MODIFIED, PASSED, SATURATED, UNUSABLE, Fields, Program
+from stt_safety_filter.core.tick.program import (
+    MODIFIED,
+    NEEDS_SOLVER,
+    PASSED,
+    SATURATED,
+    UNUSABLE,
+    Fields,
+    Program,
+)
 from stt_safety_filter.core.tick.sensed import SensedData
 from stt_safety_filter.core.tick.workspace import Workspace
 
@@ -55,7 +63,9 @@ class Engine(Stateful):
         self.owners = self._program.owners
         self.sensed = SensedData(rows.dynamics, rows.barriers, spec)
         self.history = History(rows.dynamics, self._program.fields, spec.period)
-        self.work = Workspace(self._program, self.sensed.values)
+        self.work = Workspace(self._program, self.sensed.values, spec.weights)
+        soft = np.array([barrier.soft for barrier in rows.barriers])[self._program.owners]
+        self._priorities = Priorities(spec.weights, soft if soft.any() else None)
         self.buffer = self.work.buffers[0]
         allowances = self.work.allowances
         self.audit = Audit(rows, design, self.history, allowances) if allowances.size else None
@@ -206,7 +216,7 @@ class Engine(Stateful):
             return Status.PASSED, ""
         if verdict == MODIFIED:
             return Status.MODIFIED, ""
-        if verdict == SATURATED:
+        if verdict == SATURATED and self._priorities.soft is None:
             return Status.INFEASIBLE, self._why_infeasible(work.problem)
         if verdict == UNUSABLE:
             return Status.FAULT, self._why_unusable()
@@ -225,10 +235,20 @@ class Engine(Stateful):
             if unsafe.any():
                 return Status.FAULT, f"{listed(self._owners(unsafe))} cannot be differentiated at this state"
             problem.rows[undefined], problem.bounds[undefined] = 0.0, -np.inf
-        buffer.command[:], feasible = solve(problem, self._spec.tuning.solver)
+        buffer.command[:], feasible = solve(problem, self._spec.tuning.solver, self._priorities)
         if not feasible:
+            self.relax_soft_rows()
             return Status.INFEASIBLE, self._why_infeasible(problem)
         return (Status.PASSED if np.array_equal(buffer.command, problem.nominal) else Status.MODIFIED), ""
+
+    def relax_soft_rows(self, command: Array | None = None) -> None:
+        """Loosen this tick's soft rows until `command` meets them; by default, leave them out."""
+        work, soft = self.work, self._priorities.soft
+        if soft is not None:
+            met = -np.inf if command is None else work.problem.rows[soft] @ command
+            work.problem.bounds[soft] = np.minimum(work.problem.bounds[soft], met)
+            if work.verdict[0] != UNUSABLE:
+                work.verdict[0] = NEEDS_SOLVER
 
     def binding(self) -> list[str]:
         """Return the barriers with a row that the last command does not meet, or was moved to meet."""

@@ -57,6 +57,7 @@ class Stopper:
             stop = buffer.stop if self._law is None else self._law(buffer.estimate, observation.t, last)[0]
             work.nominal[:] = np.nan_to_num(stop)
             buffer.compute()
+        engine.relax_soft_rows()  # A preference must not keep a robot moving.
         if self._corrector is not None and self._corrector.is_base:
             status, _ = self._corrector.decide(work.verdict[0], stopping=fallback is None)
         elif fallback is None and self._ramps and work.verdict[0] != UNUSABLE:

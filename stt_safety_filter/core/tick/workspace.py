@@ -30,7 +30,7 @@ class Buffer:
 class Workspace:
     """Inputs to write before a tick, the QP that it leaves, and the two buffers."""
 
-    def __init__(self, program: Program, data: Array) -> None:
+    def __init__(self, program: Program, data: Array, weights: Array | None) -> None:
         tick = program.tick
         arguments = [np.zeros(tick.nnz_in(index)) for index in range(5)]
         self.measurement, self.nominal, clock, self.fresh, self.applied = arguments
@@ -40,7 +40,7 @@ class Workspace:
         # Single numbers go through memory views, which cost a third of what NumPy's indexing does.
         self.clock: Any = clock.data
         self.verdict: Any = verdict.data
-        self.solver = WarmSolver(self.nominal, program.owners.size)
+        self.solver = WarmSolver(self.nominal, program.owners.size, weights)
         problem = self.problem = self.solver.problem
         """The last tick's QP. The next tick overwrites it."""
 

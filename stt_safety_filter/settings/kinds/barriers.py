@@ -27,6 +27,10 @@ class BarrierSettings(ABC):
         above=0,
     )
     margin: float | None = key(None, "The h at which the robot rests. Derived if left out.", at_least=0)
+    horizon: float | None = key(
+        None, "In place of `poles`: the least time in which h may fall to 1 %.", unit="s", above=0
+    )
+    soft: bool = key(False, "A preference: it gives way to every barrier that is not soft, and to a stop.")
 
     @abstractmethod
     def build(self, name: str, model: Model) -> Barrier: ...
@@ -39,7 +43,9 @@ class BarrierSettings(ABC):
     @property
     def tuning(self) -> dict[str, Any]:
         """The keyword arguments that every Barrier takes."""
-        return {"poles": self.poles or None, "margin": self.margin}
+        # A barrier from another package need not know the keys that are left out.
+        given = {name: value for name in ("horizon", "soft") if (value := getattr(self, name))}
+        return {"poles": self.poles or None, "margin": self.margin, **given}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -74,7 +74,9 @@ class Campaign:
             delay=spec.actuator.delay,
             bandwidth=spec.actuator.bandwidth,
         )
-        self._hard = np.array([not isinstance(barrier, InputLimit) for barrier in safety.barriers])
+        self._hard = np.array(
+            [not (barrier.soft or isinstance(barrier, InputLimit)) for barrier in safety.barriers]
+        )
         self._margins = np.array([barrier.kept_margin for barrier in safety.barriers])
         self.records = {
             index: Record(2 * self._margins[index]) for index in np.flatnonzero(self._hard).tolist()

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from stt_safety_filter.core.arrays import Values, spread
-from stt_safety_filter.core.barriers.base import DataBarrier
+from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import listed
@@ -82,7 +82,7 @@ def judge(safety: SafetyFilter, start: Values | None = None, *, effort: float = 
         if campaign.has_start:
             campaign.run()
     records = {safety.barrier_names[index]: record for index, record in campaign.records.items()}
-    barriers = {name: _finding(records.get(name)) for name in safety.barrier_names}
+    barriers = {barrier.name: _finding(barrier, records.get(barrier.name)) for barrier in safety.barriers}
 
     claims: list[tuple[Grade, str]] = [
         ("unsafe", f"{name} was crossed {record.crossing}")
@@ -115,9 +115,9 @@ def judge(safety: SafetyFilter, start: Values | None = None, *, effort: float = 
     )
 
 
-def _finding(record: Record | None) -> Finding:
+def _finding(barrier: Barrier, record: Record | None) -> Finding:
     if record is None:
-        return Finding("limit")
+        return Finding("soft" if barrier.soft else "limit")
     tests: dict[Outcome, object] = {
         "crossed": record.crossing,
         "held": record.reached,

@@ -58,6 +58,9 @@ class RolledRows:
         self._h = ca.vertcat(*(group.group.derivatives.lower[0] for group in groups))
         self._owners = np.concatenate([group.group.owners for group in groups])
         sizes = [group.margins.size for group in groups]
+        soft = np.repeat([group.group.soft for group in groups], sizes)
+        self._foremost = np.flatnonzero(soft == soft.min()).tolist()
+        """The rows that are not soft, if there are any. The stop is chosen for them, and must end."""
         self._poles = np.repeat([group.poles[0] for group in groups], sizes)
         self._pole = float(self._poles.max())
         rate = None if known.max_braking is None else ca.fmin(known.max_braking, ca.DM(spec.max_rate))
@@ -99,7 +102,7 @@ class RolledRows:
         # A second stop is the first in another frame or direction, so it ends when that does.
         matrix, bound = self._with_conditions(best, predictions[0])
         owners = np.tile(self._owners, count + 1)
-        owners = np.append(owners, np.full(bound.numel() - owners.size, owners[0]))
+        owners = np.append(owners, np.full(bound.numel() - owners.size, owners[self._foremost[0]]))
         # A row that no input can move, as the present h mostly is, says nothing.
         kept = sorted(set(matrix.row()))
         template = ca.cse([matrix[kept, :], ca.densify(bound)[kept], best.command, predictions[0].next_step])
@@ -125,7 +128,8 @@ class RolledRows:
         )
         demand = ca.fmin(demand, say * ca.fmax(demand, 0)) - ca.vec(_credit(prediction.rate, rates))
         command = (stop.fault(dynamics.x.vector, dynamics.t) - self._push) / self._gain
-        return _Braking(*self._rows(effects, prediction, demand), command, ca.mmin(lowest / (margins + 1e-9)))
+        room = ca.reshape(lowest / (margins + 1e-9), h.shape)[self._foremost, :]
+        return _Braking(*self._rows(effects, prediction, demand), command, ca.mmin(room))
 
     def _with_conditions(self, braking: _Braking, prediction: Prediction) -> tuple[ca.SX, ca.SX]:
         """Add the rows that keep the prediction true. Once it is lost, its slopes mislead: just stop."""
