@@ -18,12 +18,15 @@ from stt_safety_filter.core.audit.findings import Complaint, Finding
 from stt_safety_filter.core.audit.margins import Margins
 from stt_safety_filter.core.audit.noise import MeasuredNoise, NoiseMemory, Spectrum, accumulate, measure
 from stt_safety_filter.core.audit.push import PushMemory, PushMeter
-from stt_safety_filter.core.audit.residuals import Residuals, Window
+from stt_safety_filter.core.audit.residuals import Block, Residuals, Window
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.history import History
 
 _PERIOD = 0.6  # s between audits.
+_LONGEST_WAIT = 2.0  # s for which a calm robot's ticks may get only a glance.
+_UNUSUAL = 3.0  # Standard errors at which a glance calls for the full audit.
+_ROUNDING = 1e-18
 _RAMP = 0.3  # s over which an allowance moves to its new value, so that the command does not step.
 _RELAXING = 5.0  # s; the time constant with which a margin that was widened narrows again.
 _LEAST_AUTHORITY = 0.25  # Of the actuator, what a stop is planned with however hard the robot is pushed.
@@ -52,6 +55,8 @@ class AuditMemory:
     next_audit: int = 0
     """The tick of the next one."""
     read_until: float = -math.inf
+    calm: bool = False
+    """Whether the last audit found all as declared."""
     complaints: dict[str, tuple[Complaint, float]] = field(default_factory=dict)
     """By topic, each with the time at which it lapses."""
 
@@ -70,6 +75,11 @@ class Audit:
         self._derived = np.array([barrier.derived for barrier in design.barriers.values()])
         self._given = np.array([barrier.margin is not None for barrier in rows.barriers])
         self._driven = ca.DM(rows.dynamics.input_matrix.sparsity(), 1).full() != 0
+        error = design.error.prediction_variance
+        self._innovation_variance, self._usual_drift = (
+            spec.std**2 + error,
+            2 * _UNUSUAL**2 * error + _ROUNDING,
+        )
         self._ticks = max(round(_PERIOD / spec.period), 4)
         ends = np.cumsum([part.size for part in self._declared])
         self.allowances = Allowances(*np.split(values, ends[:-1]))
@@ -97,6 +107,7 @@ class Audit:
         if not np.array_equal(memory.declared, declared):
             memory.declared, memory.values, memory.target = declared, declared.copy(), declared.copy()
             memory.complaints.clear()
+            memory.calm = False
             self.interrupt(memory.read_until)
             self._adapt(self._measure(), 0.0)
             memory.values, memory.ramp = memory.target.copy(), 0
@@ -116,7 +127,7 @@ class Audit:
         memory = self.memory
         reported = np.where((variances > 0) & (variances < UNREPORTED), variances, 0.0)
         if (reported > _LOUDER * memory.reported).any():
-            memory.reported = np.maximum(reported, memory.reported)
+            memory.reported, memory.calm = np.maximum(reported, memory.reported), False
             self._adapt(self._measure(), 0.0)
         elif (reported * _LOUDER < memory.reported).any():
             memory.reported = reported
@@ -193,7 +204,7 @@ class Audit:
     def _audit(self) -> None:
         memory = self.memory
         block = self._history.since(memory.read_until)
-        if block is None:
+        if block is None or (memory.calm and self._is_ordinary(block)):
             return
         if not math.isfinite(block.estimate.sum() + block.predicted.sum() + block.delivered.sum()):
             self.interrupt(float(block.t[-1]))
@@ -210,9 +221,27 @@ class Audit:
         # While the gate is too narrow for the noise, ordinary samples pass for spikes.
         spikes = window.spikes * (noise.spectrum.white < 2 * known**2)
         memory.spikes = memory.spikes * math.exp(-elapsed / findings.STANDING) + spikes
-        calm = not (noise.differs or memory.push.extremes.any() or memory.push.departs or memory.spikes.any())
-        if not calm or memory.complaints or not np.array_equal(memory.target, memory.declared):
+        found = (
+            noise.differs or memory.push.extremes.any() or memory.push.departs or memory.spikes.sum() > 0.1
+        )
+        memory.calm = not (found or memory.complaints) and np.array_equal(memory.target, memory.declared)
+        if not memory.calm:
             self._complain(noise, self._adapt(noise, elapsed))
+
+    def _is_ordinary(self, block: Block) -> bool:
+        """Say whether a glance finds the ticks as declared, so that the full audit can wait."""
+        if block.t[-1] - block.t[0] > _LONGEST_WAIT:
+            return False
+        recent = slice(-self._ticks, None)
+        offset, variance = block.offset[recent], self._innovation_variance
+        came = np.isfinite(offset)
+        offset, count = np.where(came, offset, 0.0), came.sum(axis=0)
+        excess = np.einsum("ki,ki->i", offset, offset) - count * variance
+        drift = (block.estimate[recent] - block.predicted[recent]).sum(axis=0)
+        unusual = (np.abs(excess) > _UNUSUAL * np.sqrt(2 * count) * variance + _ROUNDING) | (
+            drift**2 > self._usual_drift
+        )
+        return not unusual.any() and bool(np.isfinite(drift).all())
 
     def _noise_apart_from_pushes(self) -> MeasuredNoise:
         """Measure the noise, leaving out growth at long lags that a push or the actuator accounts for."""

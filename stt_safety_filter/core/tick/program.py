@@ -108,6 +108,7 @@ class Program:
             "tick",
             [measurement, nominal, clock, fresh, applied, previous, cells, barriers.data, memory.allowances],
             [ca.densify(output) for output in outputs],
+            {"cse": True},
         )
         self.first_memory = bind([measurement, applied, previous], [first])
         self.delivered = bind([clock, applied, previous, cells, memory.allowances], [delivered])
