@@ -120,7 +120,7 @@ def crossing(crowd, seed, **options):
 def barn(worlds, number, correction, filtered=True):
     """A 0.42 by 0.33 m robot that follows a BARN world's own path. Return whether it arrived, and the run."""
     corners = [0.21, 0.165, -0.21, 0.165, -0.21, -0.165, 0.21, -0.165]
-    laser = {"radius": None, "footprint": corners, "range_std": 0.01, "rate": 20.0, "mount": [0.0, 0.0, 0.0]}
+    laser = {"radius": None, "footprint": corners, "range_std": 0.01, "rate": 10.0, "mount": [0.0, 0.0, 0.0]}
     overrides = {f"barriers.lidar.{key}": value for key, value in laser.items()} | {
         "actuator.min": [-0.5, -2.0],
         "actuator.max": [SPEED, 2.0],

@@ -53,10 +53,11 @@ DUST_SETTLES = 5.0
 
 _POSE_ERROR = 0.015  # m, between two sweeps.
 _UPRIGHT = 0.05  # m
+_HIDDEN_FOR = 1.0  # s; a walker who is out of sight for longer is somewhere else.
 _FAST = 15.0  # Hz
 
 
-TOUCH, TOUCH_FOR = 0.1, 3.0
+TOUCH, TOUCH_FOR = 0.05, 2.0
 """What moves to within this distance (m) may be where no sensor sees it, and counts for this long (s)."""
 
 MOVING_FOR, STAND_OFF_FOR = 2.0, 30.0
@@ -162,10 +163,14 @@ class Surroundings(Stateful):
     def obstacles(self) -> Obstacles:
         """Return what the robot must keep clear of."""
         memory = self.memory
-        believed = memory.points["believed"]
-        places, at_rest = memory.points["at"][believed], memory.time - memory.points["moved"][believed]
+        points = memory.points.compress(memory.points["believed"])
+        places, at_rest = points["at"].copy(), memory.time - points["moved"]
+        # The trail that a walker leaves is no threat once a beam has passed through it.
+        live = (
+            (at_rest < MOVING_FOR) & (points["cleared"] == 0) & (memory.time - points["seen"] < _HIDDEN_FOR)
+        )
         touch = [place for place, when in [memory.touch] if memory.time - when < TOUCH_FOR]
-        moving = np.concatenate([places[at_rest < MOVING_FOR], memory.vacated, touch])
+        moving = np.concatenate([places[live], memory.vacated, touch])
         return Obstacles(places, moving, places[at_rest < STAND_OFF_FOR], memory.sensor, memory.max_range)
 
     def relocate(self, jump: Jump) -> None:

@@ -87,6 +87,8 @@ class Governor:
             slowed.append(zone_share(zone, outlook, stop))
             if slowed[-1] < 1:
                 zone.memory.bound = outlook.t
+        if min(slowed) == 0:
+            return 1.0, 0.0
         return min((path.standing_share(outlook, stop) for path in paths), default=1.0), min(slowed)
 
     def can_stop(self, outlook: Outlook, command: Array, stopping_time: float) -> bool:
