@@ -11,6 +11,8 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 if os.environ.get("ROS_DISTRO") == "humble":  # it has no discovery range
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
+# Fits are shared between tests and between runs, and stay out of the user's own cache.
+os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "user")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]

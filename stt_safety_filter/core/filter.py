@@ -12,6 +12,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array, Mask, Values, Vector, as_vector, is_finite
 from stt_safety_filter.core.audit.findings import Finding
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.barriers.near import NearBarrier
 from stt_safety_filter.core.copying import Rebuilt, fork
 from stt_safety_filter.core.design.procedure import derive
 from stt_safety_filter.core.design.specification import Specification
@@ -28,6 +29,7 @@ from stt_safety_filter.core.tick.correction import Corrector
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation, observe
 from stt_safety_filter.core.tick.program import MODIFIED
+from stt_safety_filter.core.tick.selection import Selection
 from stt_safety_filter.core.tick.stopping import Stopper
 from stt_safety_filter.core.tuning import Tuning
 
@@ -89,6 +91,8 @@ class SafetyFilter(Rebuilt):
         corrects = tuning.correction != "nearest" or self.design.is_mobile_base
         self._corrector = Corrector(self._rows, self.design, self._engine) if corrects else None
         self._stopper = Stopper(self._rows.dynamics, self.design, self._engine, self._corrector)
+        near = [barrier for barrier in self.barriers if isinstance(barrier, NearBarrier)]
+        self._selection = Selection(near, self.design, self._engine) if near else None
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
         self._plain = not (self._guides or self._engine.sensed.barriers or corrects)
         self._states, self._inputs = len(model.states), len(model.inputs)
@@ -177,6 +181,9 @@ class SafetyFilter(Rebuilt):
 
     def update(self, name: str, data: Any, *, t: float | None = None) -> None:
         """Give the barrier `name` new data, which was true at time `t`; by default, at the coming tick."""
+        if self._selection and name in self._selection.selector.inputs:
+            self._selection.selector.update(name, data)
+            return
         if t is None and self._engine.t > -math.inf:
             t = self._engine.t + 1 / self.rate
         self._engine.sensed.update(name, data, self._time(t))
@@ -185,6 +192,8 @@ class SafetyFilter(Rebuilt):
         """Go back to how the filter was built: no state, no data, no last command, time 0."""
         self._guided = []
         self._engine.reset()
+        if self._selection:
+            self._selection.selector.reset()
 
     def forget(self) -> None:
         """Drop what is remembered of the state. The last command stays, so that a ramp goes on from it."""
@@ -209,7 +218,16 @@ class SafetyFilter(Rebuilt):
 
     def _saved(self) -> tuple[Any, ...]:
         """Leave out what is compiled: a copy would no longer share its arrays."""
-        compiled = ("design", "_rows", "_engine", "_corrector", "_stopper", "_guides", "_remember")
+        compiled = (
+            "design",
+            "_rows",
+            "_engine",
+            "_corrector",
+            "_stopper",
+            "_selection",
+            "_guides",
+            "_remember",
+        )
         attributes = {name: value for name, value in vars(self).items() if name not in compiled}
         return attributes, self._engine.memory, self._engine.sensed.memory
 
@@ -230,7 +248,9 @@ class SafetyFilter(Rebuilt):
 
     def h_at(self, states: Vector, t: Values = 0.0) -> Array:
         """Return each barrier's smallest row at a state, or at each row of `states`. It changes nothing."""
-        return self._rows.lowest(np.asarray(states, dtype=float), t, self._engine.sensed.values)
+        states = np.asarray(states, dtype=float)
+        h = self._rows.lowest(states, t, self._engine.sensed.values)
+        return self._selection.correct(h, states) if self._selection else h
 
     def binding(self) -> list[str]:
         """Return the names of the barriers that shaped the last command."""
@@ -291,13 +311,17 @@ class SafetyFilter(Rebuilt):
 
         engine.load(observation)
         engine.work.nominal[:] = self._guide(wanted)
-        engine.buffer.other.compute()
-        status, cause = (self._corrector or engine).decide(engine.work.verdict[0])
+        status, cause = self._selection.settle(self._solve, observation) if self._selection else self._solve()
         if not engine.finish(observation, status):
             return self._fault(cause, observation._replace(state=None))
         if self._guided and status is not Status.INFEASIBLE:
             status = _PASSED if np.array_equal(engine.buffer.command, wanted) else _MODIFIED
         return self._result(status, cause)
+
+    def _solve(self) -> tuple[Status, str]:
+        engine = self._engine
+        engine.buffer.other.compute()
+        return (self._corrector or engine).decide(engine.work.verdict[0])
 
     def _observe(
         self,
@@ -326,7 +350,10 @@ class SafetyFilter(Rebuilt):
 
     def _fault(self, cause: str, observation: Observation, fallback: Array | None = None) -> Result:
         self._guided = []
-        self._stopper.tick(observation, fallback)
+        if self._selection:
+            self._selection.stop(lambda: self._stopper.tick(observation, fallback), observation)
+        else:
+            self._stopper.tick(observation, fallback)
         if self._engine.audit and observation.applied is not None and not observation.applied.any():
             # The filter has fallen silent, and another source may be driving.
             self._engine.audit.interrupt(observation.t)

@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from matplotlib.patches import Circle
 
-from stt_safety_filter.core.arm.barriers import sphere_centres
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.report.style import new_figure, save
@@ -76,12 +74,9 @@ def _drive(runtime: Runtime) -> Array:
 def _draw_side_view(axes: Any, settings: Settings, postures: Array) -> None:
     arm, lamp = settings.model.build(), vars(settings.barriers["lamp"])
     assert isinstance(arm, Arm)
-    spheres = [sphere for spheres in arm.spheres(*arm.links).values() for sphere in spheres]
     for index, posture in enumerate(postures):
-        for centre, sphere in zip(sphere_centres(arm, spheres, ca.SX(posture)), spheres, strict=True):
-            axes.add_patch(
-                Circle((float(centre[0]), float(centre[2])), sphere.radius, color=f"C{index}", alpha=0.4)
-            )
+        for x, _, z, radius in arm.spheres(posture):
+            axes.add_patch(Circle((x, z), radius, color=f"C{index}", linewidth=0))
     axes.add_patch(Circle(lamp["centre"][::2], lamp["radius"], color="0.4"))
     axes.axhspan(-0.1, 0, color="0.4")
     axes.set(xlim=(-0.9, 0.9), ylim=(-0.1, 1.2), aspect="equal", xlabel="x (m)", ylabel="z (m)")

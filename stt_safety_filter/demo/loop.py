@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.base import DataBarrier
+from stt_safety_filter.core.barriers.near import takes_updates
 from stt_safety_filter.core.errors import ConfigError, SttError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.demo.processes import Record, run_closed_loop
@@ -23,7 +23,7 @@ def run_demo(plot: Path, config: Path | None, seconds: float) -> str:
     config = config or shipped_config("triple_integrator.yaml")
     safety_filter = build_filter(load_settings(config))
     for barrier in safety_filter.barriers:
-        if isinstance(barrier, DataBarrier):
+        if takes_updates(barrier):
             raise ConfigError(
                 f"barriers.{barrier.name}: the demo's plant has no sensor for it; try demo base"
             )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stt_safety_filter.core.arm.barriers import unguarded
+from stt_safety_filter.core.arm.barriers.coverage import fits, unguarded
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.design.analysis import analyse
 from stt_safety_filter.core.design.guarantees import guarantees
@@ -40,6 +40,7 @@ def design_data(safety: SafetyFilter, verdict: Verdict | None = None) -> Data:
         "kernel": None,
         "barriers": dict(_barriers(design)),
         "guarantees": asdict(guarantees(design)),
+        "links": fits(safety.barriers),
         "unguarded": unguarded(safety.model, safety.barriers) if isinstance(safety.model, Arm) else [],
     }
     if kernel is not None:
@@ -141,10 +142,16 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
         "Proved": _bullets(data["guarantees"]["proved"]),
         "Estimated": _bullets(data["guarantees"]["estimated"]),
         "Does not hold": _bullets(data["guarantees"]["absent"]),
+        "Spheres on the links": _fits(data["links"]),
         "Not guarded": _bullets(data["unguarded"]),
     }
     bodies = {title: textwrap.indent("\n".join(lines), "   ") for title, lines in sections.items() if lines}
     return "\n\n".join(f"{title}\n{body}" for title, body in bodies.items())
+
+
+def _fits(links: Data) -> list[str]:
+    rows = [[name, str(fit["spheres"]), f"{1e3 * fit['tolerance']:.1f}"] for name, fit in links.items()]
+    return [format_table(["link", "spheres", "stand out by at most (mm)"], rows)] if rows else []
 
 
 def _bullets(claims: Iterable[str]) -> list[str]:

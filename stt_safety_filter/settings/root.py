@@ -6,7 +6,7 @@ from typing import Literal
 
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
-from stt_safety_filter.settings.kinds import arm, chain, maps, models, omnidirectional, sensors, shapes
+from stt_safety_filter.settings.kinds import arm, chain, maps, models, omnidirectional, scene, sensors, shapes
 from stt_safety_filter.settings.kinds.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
 from stt_safety_filter.settings.kinds.body import NO_SIZE, BodySettings, RobotSettings
 from stt_safety_filter.settings.kinds.range import (
@@ -46,8 +46,13 @@ BARRIER_KINDS: dict[str, type[BarrierSettings]] = {
     "moving_obstacle": sensors.MovingObstacleSettings,
     "joint_limits": arm.JointLimitsSettings,
     "joint_speeds": arm.JointSpeedsSettings,
-    "link_half_space": arm.LinkHalfSpaceSettings,
-    "link_sphere": arm.LinkSphereBarrierSettings,
+    "link_half_space": scene.LinkHalfSpaceSettings,
+    "link_sphere": scene.LinkSphereSettings,
+    "link_box": scene.LinkBoxSettings,
+    "link_cylinder": scene.LinkCylinderSettings,
+    "link_point_cloud": scene.LinkPointCloudSettings,
+    "link_tracked": scene.LinkTrackedSettings,
+    "link_speed_limit": arm.LinkSpeedLimitSettings,
     "self_collision": arm.SelfCollisionSettings,
 }
 

@@ -1,8 +1,9 @@
-"""A Panda or a UR5 in MuJoCo, driven through `runtime`, for the tests and benchmarks/arm.py."""
+"""A Panda, a UR5 or an SO-101 in MuJoCo, driven through `runtime`, for the tests and benchmarks/arm.py."""
 
 import importlib.metadata
 from collections import deque
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -17,17 +18,22 @@ NEAR = 0.03  # m. Wider gaps are not measured.
 DAMPING = 3000.0  # N·m·s/rad, of each joint's servo
 
 
+@cache
+def example_file(name):
+    files = importlib.metadata.files("example-robot-data")
+    return next(Path(file.locate()).resolve() for file in files if file.name == name)
+
+
 @dataclass
 class Robot:
     file: str
     joints: list[str]
     home: list[float]
-    ignore: list[str]  # as the filter's own message proposes
+    ignore: tuple[str, ...] = ()  # as the filter's own message proposes
 
     @property
     def urdf(self):
-        files = importlib.metadata.files("example-robot-data")
-        return next(Path(file.locate()).resolve() for file in files if file.name == self.file)
+        return example_file(self.file)
 
     def settings(self, **overrides):
         """The shipped configuration, with this robot's description in place of the demo's."""
@@ -40,7 +46,6 @@ ROBOTS = {
         "panda.urdf",
         [f"panda_joint{number}" for number in range(1, 8)],
         [0, -0.785, 0, -2.356, 0, 1.571, 0.785],
-        ["panda_link5", "panda_link7"],
     ),
     "ur5": Robot(
         "ur5_robot.urdf",
@@ -49,40 +54,51 @@ ROBOTS = {
             for name in ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
         ],
         [0, -1.57, 1.57, -1.57, -1.57, 0],
-        ["base_link", "upper_arm_link", "forearm_link", "wrist_2_link", "wrist_1_link", "wrist_3_link"],
+    ),
+    "so101": Robot(
+        "so101.urdf",
+        ["shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll"],
+        [0, -0.5, 0.3, 0.5, 0],
     ),
 }
 
 
+def share_of(urdf):
+    return next(folder for folder in urdf.parents if folder.name == "share")
+
+
 def import_urdf(urdf):
     """MuJoCo's own reading of the description, with every link kept as a body."""
-    share = next(folder for folder in urdf.parents if folder.name == "share")
-    robot = ElementTree.fromstring(urdf.read_text().replace("package:/", str(share)))
+    robot = ElementTree.fromstring(urdf.read_text().replace("package:/", str(share_of(urdf))))
     options = {"fusestatic": "false", "strippath": "false", "discardvisual": "true", "balanceinertia": "true"}
     ElementTree.SubElement(ElementTree.SubElement(robot, "mujoco"), "compiler", options)
     return mujoco.MjSpec.from_string(ElementTree.tostring(robot, encoding="unicode"))
 
 
-def make_arm(robot, settings):
-    """An arm that only the filter holds back: limits and contacts exert no force.
-
-    As in an industrial drive, each servo tracks the integral of its velocity command, with a lag. The second
-    model is the same with contacts detected, to measure gaps.
-    """
-    spec = import_urdf(robot.urdf)
+def with_servos(spec, robot, settings):
+    """As in an industrial drive, each servo tracks the integral of its velocity command, with a lag."""
     spec.option.timestep, spec.option.gravity = 1 / RATE, [0, 0, 0]
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
-    spec.worldbody.add_geom(name="table", type=mujoco.mjtGeom.mjGEOM_PLANE, size=[3, 3, 1])
-    lamp = settings.barriers["lamp"]
-    spec.worldbody.add_geom(name="lamp", pos=lamp.centre, size=[lamp.radius, 0, 0])
-    for geom in spec.geoms:
-        geom.margin = NEAR / 2
     for joint in spec.joints:
         joint.damping = joint.damping + (0 if joint.name in robot.joints else 1e6)  # holds the fingers
     for name in robot.joints:
         spec.joint(name).actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
         servo = spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT, actrange=[-99, 99])
         servo.set_to_intvelocity(kp=settings.actuator.bandwidth * DAMPING, kv=DAMPING)
+    return spec
+
+
+def make_arm(robot, settings):
+    """An arm that only the filter holds back: limits and contacts exert no force.
+
+    The second model is the same with contacts detected, to measure gaps.
+    """
+    spec = with_servos(import_urdf(robot.urdf), robot, settings)
+    spec.worldbody.add_geom(name="table", type=mujoco.mjtGeom.mjGEOM_PLANE, size=[3, 3, 1])
+    lamp = settings.barriers["lamp"]
+    spec.worldbody.add_geom(name="lamp", pos=lamp.centre, size=[lamp.radius, 0, 0])
+    for geom in spec.geoms:
+        geom.margin = NEAR / 2
     model, probe = spec.compile(), spec.compile()
     model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONSTRAINT
     return model, probe
@@ -107,7 +123,7 @@ def drive(robot, runtime, seed, seconds=20.0):
     data, probed, count = mujoco.MjData(model), mujoco.MjData(probe), len(robot.joints)
     data.qpos[:count] = data.act[:] = robot.home
     data.qpos[count:] = random.uniform(*model.jnt_range[count:].T)  # fingers, which the filter cannot see
-    kinds = _kinds_of_contact(model, robot)
+    kinds = kinds_of_contact(model, robot)
     least = {"limits": np.inf} | dict.fromkeys(kinds.values(), NEAR)
     in_flight = deque([np.zeros(count)] * round(settings.actuator.delay * RATE))
     redraw = asked = travelled = 0.0
@@ -137,7 +153,7 @@ def drive(robot, runtime, seed, seconds=20.0):
     return Run(**least, travelled=travelled / asked)
 
 
-def _kinds_of_contact(model, robot):
+def kinds_of_contact(model, robot):
     """What each pair of geoms counts as. The base may stand on the table, and neighbours may touch."""
     table, lamp = model.geom("table").id, model.geom("lamp").id
     link = {geom: model.body(model.geom_bodyid[geom]).name for geom in range(model.ngeom)}

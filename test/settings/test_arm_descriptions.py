@@ -5,26 +5,24 @@ import math
 import re
 from pathlib import Path
 
-import casadi as ca
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stt_safety_filter import ConfigError
-from stt_safety_filter.cli.main import main
-from stt_safety_filter.core.arm.barriers import sphere_centres
+from stt_safety_filter.report.design import design_data, design_text
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import (
     awaited_description,
     build_filter,
     build_model,
-    dump_yaml,
     settings_from_mapping,
     with_description,
     with_overrides,
 )
 from stt_safety_filter.sim.messages import Message, header
+from stt_safety_filter.sim.verdict.judge import judge
 
 BALL = '<sphere radius="0.1"/>'
 URDF = f"""<robot name="crane">
@@ -52,10 +50,8 @@ def crane(urdf=URDF, *overrides):
 
 def hook(settings, positions):
     """The centres and radii of the hook's spheres."""
-    arm = build_model(settings)
-    spheres = arm.spheres("hook")["hook"]
-    centres = ca.evalf(ca.horzcat(*sphere_centres(arm, spheres, ca.SX(positions)))).full().T
-    return centres, np.array([sphere.radius for sphere in spheres])
+    spheres = build_model(settings).spheres(positions, ["hook"])
+    return spheres[:, :3], spheres[:, 3]
 
 
 def test_a_description_alone_gives_position_and_velocity_limits():
@@ -185,11 +181,10 @@ def test_a_joint_is_matched_by_any_name(name, order):
     assert runtime.filter.estimate == pytest.approx([0.1, 0.2, 0.3, 0.4][: 2 * order])
 
 
-def test_design_names_every_unguarded_link(tmp_path, capsys):
+def test_design_names_every_unguarded_link():
     post = f'<link name="floor"><collision><geometry>{BALL}</geometry></collision></link>'
-    (tmp_path / "crane.yaml").write_text(dump_yaml(crane(URDF.replace('<link name="floor"/>', post), FLOOR)))
-    assert main(["design", str(tmp_path / "crane.yaml")]) == 0
-    listed = capsys.readouterr().out.partition("Not guarded")[2]
+    safety = build_filter(crane(URDF.replace('<link name="floor"/>', post), FLOOR))
+    listed = design_text(safety, design_data(safety, judge(safety, effort=0.02))).partition("Not guarded")[2]
     assert "boom: no <collision>" in listed
     assert "By floor: floor: no joint moves them nearer" in listed
     assert "hook" not in listed
@@ -285,7 +280,7 @@ REFUSED = {
     "no radius": (URDF.replace(BALL, "<sphere/>"), {}, "'hook': radius=''"),
     "loop": (URDF.replace('<child link="hook"/>', '<child link="floor"/>'), {}, "no movable joint"),
     "two roots": (URDF.replace("<link", '<link name="a"/><link', 1), {}, "one tree"),
-    "collada": (URDF.replace(BALL, '<mesh filename="a.dae"/>'), {}, r"nor an OBJ.*model\.spheres"),
+    "unknown format": (URDF.replace(BALL, '<mesh filename="a.fbx"/>'), {}, r"formats stl.*model\.spheres"),
     "absent mesh": (URDF.replace(BALL, '<mesh filename="a.stl"/>'), {}, "a.stl: no such file"),
     "large": (URDF + f"<!--{' ' * 2**22}-->", {}, "limit of 4 MiB"),
 }

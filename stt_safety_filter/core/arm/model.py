@@ -1,16 +1,19 @@
 """An integrator chain whose axes are the joints of a robot description."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.arm.spheres import LinkSphere, cover_link
-from stt_safety_filter.core.arm.surfaces import ReadFile
+from stt_safety_filter.core.arm.geometry.body import Body, Tooling
+from stt_safety_filter.core.arm.geometry.parts import Geometry, Part, parts_of
+from stt_safety_filter.core.arm.kinematics import Kinematics
 from stt_safety_filter.core.arm.urdf import ONE_AXIS, Description, Joint
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.symbols import Symbols
 from stt_safety_filter.core.text import quote, suggest
@@ -21,9 +24,6 @@ class Arm(IntegratorChain):
 
     Positions in space are in metres, in the frame of `base_link`: by default the description's root.
     `lower`, `upper` and `max_speed` hold each joint's limits, in the order of `axes`.
-
-    `spheres` replace the ones fitted to their links' collision shapes, and `payloads` add to them.
-    `read_file` gives a mesh's bytes.
     """
 
     def __init__(
@@ -31,14 +31,12 @@ class Arm(IntegratorChain):
         order: int,
         axes: Sequence[str],
         description: Description,
-        read_file: ReadFile,
+        geometry: Geometry,
         *,
         base_link: str | None = None,
-        spheres: Sequence[LinkSphere] = (),
-        payloads: Sequence[LinkSphere] = (),
     ) -> None:
         super().__init__(order, axes)
-        self.description, self._read_file = description, read_file
+        self.description, self.geometry = description, geometry
         self.base_link = base_link or description.root
         _require(self.base_link, list(description.links), "model.base_link", "link")
         self.joint_above = _joints_below(self.base_link, description)
@@ -47,20 +45,29 @@ class Arm(IntegratorChain):
         for axis in self.axes:
             _require(axis, movable, "model.axes", "movable joint")
         self.lower, self.upper, self.max_speed = np.array([description.limits(axis) for axis in self.axes]).T
-        self._spheres: dict[str, list[LinkSphere]] = {}
-        self._payloads = payloads
-        for sphere in (*spheres, *payloads):
-            _require(sphere.link, self.links, "model.spheres", "link")
-        for sphere in spheres:
-            self._spheres.setdefault(sphere.link, []).append(sphere)
+        self.require_links([*geometry.replaced, *geometry.added], "model.spheres")
+        self.require_links([payload.link for payload in geometry.payloads.values()], "model.payloads")
+        self.kinematics = Kinematics(self.base_link, self.joint_above, self.axes)
+        self.tooling = Tooling(
+            {}, frozenset(name for name, held in geometry.payloads.items() if held.attached)
+        )
+        """As at the start, when no passive joint is measured."""
+        self._parts: dict[str, list[Part]] = {}
+        self._bodies: dict[tuple[str, ...], Body] = {}
 
     def pose(self, link: str, x: Symbols) -> ca.SX:
         """Return the 4×4 pose of `link` at the state `x`: rotation in [:3, :3], and position in [:3, 3]."""
         _require(link, self.links, "pose", "link")
-        poses = self.poses(ca.vertcat(*(x[axis] for axis in self.axes)))
-        if link not in poses:
+        if not self.is_placed(link):
             raise ConfigError(f"link {quote(link)} hangs from a joint that is not in model.axes")
-        return ca.densify(poses[link])
+        pose = ca.SX.eye(4)
+        for joint in reversed(self._joints_above(link)):
+            pose @= ca.sparsify(ca.SX(joint.origin))
+            if joint.name in self.axes:
+                pose @= _motion(joint, x[joint.name])
+            elif joint.mimic:
+                pose @= _motion(joint, joint.mimic.multiplier * x[joint.mimic.joint] + joint.mimic.offset)
+        return ca.densify(pose)
 
     def jacobian(self, link: str, x: Symbols) -> ca.SX:
         """Return J (6 × joints): J·q̇ is the velocity of the link's origin, then its angular velocity."""
@@ -71,79 +78,85 @@ class Arm(IntegratorChain):
         return ca.horzcat(*columns)
 
     def is_commanded(self, joint: Joint) -> bool:
-        follows = joint.mimic is not None and joint.mimic.joint in self.axes
-        return joint.name in self.axes or (follows and joint.kind in ONE_AXIS)
+        return joint.name in self.axes or (joint.mimic is not None and joint.mimic.joint in self.axes)
 
-    def poses(self, positions: ca.SX, frame: str | None = None) -> dict[str, ca.SX]:
-        """Forward kinematics: the 4×4 pose of each link below `frame`, by default the base, in that frame."""
-        position_of = dict(zip(self.axes, ca.vertsplit(positions), strict=True))
-        poses = {frame or self.base_link: ca.SX.eye(4)}
-        for link, joint in self.joint_above.items():
-            if joint.parent not in poses or not (joint.kind == "fixed" or self.is_commanded(joint)):
-                continue
-            poses[link] = poses[joint.parent] @ ca.sparsify(ca.SX(joint.origin))
-            if joint.name in position_of:
-                poses[link] @= _motion(joint, position_of[joint.name])
-            elif joint.mimic and joint.kind != "fixed":
-                leader, multiplier, offset = joint.mimic
-                poses[link] @= _motion(joint, multiplier * position_of[leader] + offset)
-        return poses
+    def parts(self, links: Sequence[str]) -> list[Part]:
+        """Return the spheres of `links` and of their payloads."""
+        new = {link: self._chain(link) for link in links if link not in self._parts and self.has_shape(link)}
+        self._parts |= parts_of(new, self.description, self.geometry)
+        return [part for link in dict.fromkeys(links) for part in self._parts.get(link, ())]
 
-    def spheres(self, *links: str) -> dict[str, list[LinkSphere]]:
-        """Spheres that cover each link, fixed to the nearest link above it that a commanded joint moves."""
-        own = [(link, sphere) for link in links for sphere in self._own_spheres(link)]
-        for link in {self.carrier(link) for link, _ in own}:
-            self._require_known_pose(link)
-        centres = np.array([sphere.centre for _, sphere in own], dtype=float).reshape(-1, 3)
-        radii = np.array([sphere.radius for _, sphere in own])
-        frames = np.array([link for link, _ in own], dtype=object)
-        for link, joint in reversed(self.joint_above.items()):
-            if not self.is_commanded(joint) and (on := frames == link).any():
-                centres[on], radii[on] = _swept(centres[on], radii[on], joint)
-                frames[on] = joint.parent
-        spheres: dict[str, list[LinkSphere]] = {link: [] for link in links}
-        for (link, _), frame, centre, radius in zip(own, frames, centres, radii.tolist(), strict=True):
-            spheres[link].append(LinkSphere(frame, centre, radius))
-        return spheres
+    def body(self, links: Sequence[str]) -> Body:
+        """Return those spheres as a tree."""
+        if tuple(links) not in self._bodies:
+            self._bodies[tuple(links)] = Body(self.parts(links), self.kinematics, (self.lower, self.upper))
+        return self._bodies[tuple(links)]
+
+    def spheres(self, posture: Array, links: Sequence[str] = ()) -> Array:
+        """Return rows (x, y, z, radius) of the spheres on `links`, by default all, in a posture."""
+        placed = self.body(links or self.links).place(np.asarray(posture, dtype=float), self.tooling)
+        tree, leaves = placed.moving.tree, slice(placed.moving.tree.first_leaf, None)
+        spheres = np.column_stack([placed.moving.paths[0].T, tree.radii])
+        return np.asarray(spheres[leaves][placed.present[tree.root_of[leaves]]])
 
     def has_shape(self, link: str) -> bool:
-        given = self._spheres.get(link) or any(sphere.link == link for sphere in self._payloads)
-        return bool(given) or self.description.links[link].find("collision") is not None
+        return self.geometry.has_shape(link, self.description)
 
-    def _own_spheres(self, link: str) -> list[LinkSphere]:
-        if link not in self._spheres:
-            try:
-                collisions = self.description.links[link].findall("collision")
-                self._spheres[link] = cover_link(link, collisions, self._read_file)
-            except ConfigError as error:
-                raise ConfigError(
-                    f"link {quote(link)}: {error}; or give it spheres in model.spheres"
-                ) from None
-        return self._spheres[link] + [sphere for sphere in self._payloads if sphere.link == link]
+    def is_placed(self, link: str) -> bool:
+        """Return whether the state alone gives the link's pose."""
+        return all(joint.kind == "fixed" or self.is_commanded(joint) for joint in self._joints_above(link))
 
     def carrier(self, link: str) -> str:
-        """The nearest link at or above `link` that hangs from a commanded joint, or else the base."""
+        """Return the nearest link at or above `link` that hangs from a commanded joint, or else the base."""
         while link != self.base_link and not self.is_commanded(self.joint_above[link]):
             link = self.joint_above[link].parent
         return link
 
-    def common_ancestor(self, first: str, second: str) -> str:
-        lineage = [first]
-        while lineage[-1] != self.base_link:
-            lineage.append(self.joint_above[lineage[-1]].parent)
-        while second not in lineage:
-            second = self.joint_above[second].parent
-        return second
+    def require_links(self, links: Sequence[str], key: str, payloads: bool = False) -> None:
+        for link in links:
+            _require(link, (*self.links, *(self.geometry.payloads if payloads else ())), key, "link")
 
-    def _require_known_pose(self, link: str) -> None:
-        while link != self.base_link:
-            joint = self.joint_above[link]
+    def checked_positions(self, positions: Any) -> dict[str, float]:
+        """Return the finite ones of joints' positions by name; None stands for none."""
+        given, joints = {} if positions is None else positions, self.description.joints
+        if not isinstance(given, Mapping) or not all(isinstance(value, Real) for value in given.values()):
+            raise InputError(f"model.joints takes positions by the joints' names, got {quote(positions)}")
+        for name in given.keys() - joints.keys():
+            raise InputError(f"the arm has no joint {quote(name)}; {suggest(str(name), joints)}")
+        return {name: float(value) for name, value in given.items() if math.isfinite(value)}
+
+    def checked_payloads(self, names: Any) -> frozenset[str]:
+        """Return one payload's name, or several, as a set; None stands for none."""
+        held = (
+            list(names)
+            if isinstance(names, list | tuple | set | frozenset)
+            else [names] * (names is not None)
+        )
+        for name in held:
+            if not isinstance(name, str) or name not in self.geometry.payloads:
+                raise InputError(
+                    f"model.payloads has no {quote(name)}; {suggest(str(name), self.geometry.payloads)}"
+                )
+        return frozenset(held)
+
+    def _chain(self, link: str) -> list[Joint]:
+        """Return the joints from `link` up to its carrier, whose own pose must follow from the state."""
+        above = self._joints_above(self.carrier(link))
+        for joint in above:
             if joint.kind != "fixed" and not self.is_commanded(joint):
                 raise ConfigError(
                     f"joint {quote(joint.name)} carries the arm but is not in model.axes; add it there, "
                     f"or set model.base_link to {quote(joint.child)}"
                 )
-            link = joint.parent
+        chain = self._joints_above(link)
+        return chain[: len(chain) - len(above)]
+
+    def _joints_above(self, link: str) -> list[Joint]:
+        joints = []
+        while link != self.base_link:
+            joints.append(self.joint_above[link])
+            link = joints[-1].parent
+        return joints
 
 
 def _require(name: str, names: Sequence[str], key: str, kind: str) -> None:
@@ -173,24 +186,3 @@ def _motion(joint: Joint, position: ca.SX) -> ca.SX:
         across = ca.DM.eye(3) - along
         motion[:3, :3] = along + ca.cos(position) * across + ca.sin(position) * ca.skew(ca.DM(joint.axis))
     return motion
-
-
-def _swept(centres: Array, radii: Array, joint: Joint) -> tuple[Array, Array]:
-    """Spheres on the parent link that hold the given ones wherever the joint stands: a finger's, say."""
-    lower, upper, _ = joint.hard
-    half_range = (upper - lower) / 2
-    if joint.kind == "prismatic":
-        centres, radii = centres + joint.axis * (lower + upper) / 2, radii + half_range
-    elif joint.kind in ONE_AXIS:
-        hubs = np.outer(centres @ joint.axis, joint.axis)
-        spokes = centres - hubs
-        half_arc = min(half_range, math.pi / 2)  # From half a turn on, the whole circle is enclosed.
-        middle = (lower + upper) / 2 if half_arc < math.pi / 2 else 0.0
-        turned = spokes * math.cos(middle) + np.cross(joint.axis, spokes) * math.sin(middle)
-        centres = hubs + turned * math.cos(half_arc)
-        radii = radii + np.linalg.norm(spokes, axis=1) * math.sin(half_arc)
-    elif joint.kind != "fixed":
-        raise ConfigError(
-            f"joint {quote(joint.name)} is {joint.kind}; set model.base_link to a link below it"
-        )
-    return centres @ joint.origin[:3, :3].T + joint.origin[:3, 3], radii

@@ -105,6 +105,17 @@ def parse_urdf(text: str) -> Description:
     return Description(roots[0], {name: _led(joint, joints) for name, joint in joints.items()}, links)
 
 
+def parse_srdf(text: str) -> list[tuple[str, str]]:
+    """Return the pairs of links whose collisions an SRDF disables, and does not enable again."""
+    robot = parse_robot(text)
+    disabled, enabled = (
+        [(attribute(pair, "link1"), attribute(pair, "link2")) for pair in robot.findall(tag)]
+        for tag in ("disable_collisions", "enable_collisions")
+    )
+    guarded = {frozenset(pair) for pair in enabled}
+    return [pair for pair in disabled if frozenset(pair) not in guarded]
+
+
 def _by_name(robot: Element, tag: str) -> dict[str, Element]:
     elements: dict[str, Element] = {}
     for element in robot.findall(tag):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stt_safety_filter.core.backup.choice import StopChoice
+from stt_safety_filter.core.barriers.near import NearBarrier
 from stt_safety_filter.core.design.axes import find_axes, has_closed_form
 from stt_safety_filter.core.design.noise import Fluctuation, StateError
 from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push_path
@@ -126,7 +127,9 @@ def _size_margins(
             math.sqrt(variance), math.sqrt(rate_variance / (variance or 1.0)) / math.tau
         )
         for_noise, for_timing = biases[patch] + fluctuation.distance_for(spec.tuning.risk), timing[patch]
-        if spec.method.predicts:
+        if isinstance(barrier, NearBarrier):
+            for_timing = 0.0
+        elif spec.method.predicts:
             for_timing = min(for_timing, max(for_noise, _AMPLE_TIMING))
         derived = _rounded_up(for_noise + for_timing)
         margin = derived if barrier.margin is None else barrier.margin

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
-from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.barriers.near import takes_updates
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import quote
 from stt_safety_filter.runtime.inputs.airborne.source import AirborneSource
+from stt_safety_filter.runtime.inputs.arm_sources import SceneSource
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierSource
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
 from stt_safety_filter.runtime.inputs.frames.footprint import FootprintSource
@@ -28,6 +30,7 @@ from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.barriers import FramedSettings
 from stt_safety_filter.settings.kinds.maps import GridSettings
 from stt_safety_filter.settings.kinds.range import CliffSettings, RangeSensorSettings, SonarSettings
+from stt_safety_filter.settings.kinds.scene import SensedSettings
 from stt_safety_filter.settings.kinds.sensors import MovingObstacleSettings, TopicBarrierSettings
 from stt_safety_filter.settings.schema.forms import message_type
 from stt_safety_filter.settings.schema.sections import prefixed
@@ -85,6 +88,7 @@ SOURCES: dict[type, Callable[[str, Any, StateSource, Frames], Source]] = {
     SonarSettings: SonarSource,
     CliffSettings: CliffSource,
     RangeSensorSettings: RangeSource,
+    SensedSettings: SceneSource,
     MovingObstacleSettings: ObstacleSource,
     TopicBarrierSettings: DecodedSource,
 }
@@ -94,7 +98,7 @@ def barrier_sources(
     settings: Settings, barriers: Sequence[Barrier], state: StateSource, frames: Frames
 ) -> list[Source]:
     """One source for each barrier that reads a topic. A barrier that would never get its data is refused."""
-    takes_data = {barrier.name for barrier in barriers if isinstance(barrier, DataBarrier)}
+    takes_data = {barrier.name for barrier in barriers if takes_updates(barrier)}
     airborne = {barrier.name for barrier in barriers if isinstance(barrier, AirspaceBarrier)}
     sources: list[Source] = []
     if settings.robot.footprint_topic:

@@ -12,6 +12,7 @@ from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.text import quote, suggest
 from stt_safety_filter.runtime.cause import NO_CAUSE, STALL, Cause, Reason
+from stt_safety_filter.runtime.inputs.arm_sources import tooling_sources
 from stt_safety_filter.runtime.inputs.barrier_sources import barrier_sources
 from stt_safety_filter.runtime.inputs.command_sources import command_source
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
@@ -52,7 +53,14 @@ class Inputs(Stateful):
         self.command = command_source(settings.command, safety_filter, self.state.sources)
         body = settings.command.frame == "body" and not settings.command.tool
         self.heading = Heading(settings, model.inputs, self.state.sources) if body else None
-        self.sources: list[Source] = [self.emergency_stop, *self.state.sources, *self.barriers, self.command]
+        self._tooling = tooling_sources(settings, safety_filter, self.state.sources)
+        self.sources: list[Source] = [
+            self.emergency_stop,
+            *self.state.sources,
+            *self._tooling,
+            *self.barriers,
+            self.command,
+        ]
         readers = [*self.sources, self.frames]
         self.subscriptions = _distinct([wanted for source in readers for wanted in source.subscriptions])
         self._readers: dict[str, list[Source]] = {}
@@ -84,6 +92,9 @@ class Inputs(Stateful):
             for source in self.barriers:
                 source.restart(now, lost)
             self.memory.state_lost, self.memory.restart = NO_CAUSE, True
+        for tooling in self._tooling:
+            tooling.feed(self._filter, now)
+            cause = cause or tooling.problem(now)
         for source in self.barriers:
             if not lost:
                 try:

@@ -1,21 +1,25 @@
-"""Barriers that need a robot description."""
+"""Barriers on an arm alone: its joints' limits, its links' speed, and their gaps to each other."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stt_safety_filter.core.arm.barriers import LinksClearOf, SelfCollision
+from stt_safety_filter.core.arm.barriers.itself import SelfCollision
+from stt_safety_filter.core.arm.barriers.speed import LinkSpeedLimit, LinkStateSpeedLimit
 from stt_safety_filter.core.arm.model import Arm
+from stt_safety_filter.core.arm.urdf import MAX_URDF_BYTES, parse_srdf
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.box import BoxBarrier
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.settings.io.document import read_limited
+from stt_safety_filter.settings.io.locate import resolve_file
 from stt_safety_filter.settings.kinds.barriers import BarrierSettings
-from stt_safety_filter.settings.kinds.shapes import HalfSpaceSettings, SphereSettings
 from stt_safety_filter.settings.schema.forms import variable_name
-from stt_safety_filter.settings.schema.keys import Texts, key
+from stt_safety_filter.settings.schema.keys import REQUIRED, Texts, key
+from stt_safety_filter.settings.schema.sections import prefixed
 
-_LINKS = "The links that count; by default all."
+LINKS = "The links that count; by default all."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +27,7 @@ class JointLimitsSettings(BarrierSettings):
     """The description's position limits. An arm always has them; name them only to set poles or a margin."""
 
     def build(self, name: str, model: Model) -> Barrier:
-        arm = _arm(model, name)
+        arm = arm_for(model, name)
         for axis, lower, upper in zip(arm.axes, arm.lower, arm.upper, strict=True):
             if lower >= upper:
                 raise ConfigError(
@@ -38,7 +42,7 @@ class JointSpeedsSettings(BarrierSettings):
     """The description's velocity limits, for an arm of order 2 or more, which always has them."""
 
     def build(self, name: str, model: Model) -> Barrier:
-        arm = _arm(model, name)
+        arm = arm_for(model, name)
         if arm.order == 1:
             raise ConfigError(
                 f"barriers.{name}: at order 1 the velocity limits are the actuator's; remove it"
@@ -48,31 +52,28 @@ class JointSpeedsSettings(BarrierSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinkHalfSpaceSettings(HalfSpaceSettings):
-    """Keeps an arm's links on one side of a plane, such as a table, in the frame of its base link."""
+class LinkSpeedLimitSettings(BarrierSettings):
+    """A limit on the speed of every point of some links. A frame with no shape counts as a point."""
 
-    links: Texts = key((), _LINKS, form=variable_name)
+    max: float = key(REQUIRED, "The highest speed.", unit="m/s", above=0)
+    links: Texts = key((), LINKS, form=variable_name)
 
-    def build(self, name: str, model: Model) -> Barrier:
-        return LinksClearOf(super().build(name, model), _arm(model, name), self.links)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LinkSphereBarrierSettings(SphereSettings):
-    """Keeps an arm's links out of a sphere, or in it. With two coordinates it is an upright cylinder."""
-
-    links: Texts = key((), _LINKS, form=variable_name)
+    def __post_init__(self) -> None:
+        if (self.margin or 0.0) > self.max / 2:
+            raise ConfigError(f"margin: {self.margin:g} is over half of max; lower max instead")
 
     def build(self, name: str, model: Model) -> Barrier:
-        return LinksClearOf(super().build(name, model), _arm(model, name), self.links)
+        kind = LinkSpeedLimit if model.velocity_commanded else LinkStateSpeedLimit
+        return kind(name, arm_for(model, name), self.max, self.links, **self.tuning)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SelfCollisionSettings(BarrierSettings):
     """Keeps an arm's links from each other."""
 
-    links: Texts = key((), _LINKS, form=variable_name)
+    links: Texts = key((), LINKS, form=variable_name)
     ignore: Texts = key((), "Links that may touch, in pairs: a1, b1, a2, b2, ...", form=variable_name)
+    srdf: str | None = key(None, "An SRDF whose `disable_collisions` may touch too.", path=True)
     clearance: float = key(0.0, "Kept between the links' spheres.", unit="m", at_least=0)
 
     def __post_init__(self) -> None:
@@ -81,8 +82,17 @@ class SelfCollisionSettings(BarrierSettings):
 
     def build(self, name: str, model: Model) -> Barrier:
         pairs = list(zip(self.ignore[::2], self.ignore[1::2], strict=True))
-        arm = _arm(model, name)
-        return SelfCollision(name, arm, self.links, ignore=pairs, clearance=self.clearance, **self.tuning)
+        arm, excused = arm_for(model, name), []
+        if self.srdf:
+            with prefixed(f"barriers.{name}.srdf: {self.srdf}: "):
+                excused = parse_srdf(
+                    read_limited(resolve_file(self.srdf), MAX_URDF_BYTES).decode(errors="replace")
+                )
+                if not any(set(pair) <= set(arm.links) for pair in excused):
+                    raise ConfigError("it disables no pair of this arm's links; is it another robot's?")
+        return SelfCollision(
+            name, arm, self.links, ignore=pairs, excused=excused, clearance=self.clearance, **self.tuning
+        )
 
 
 def with_joint_limits(barriers: Mapping[str, BarrierSettings], arm: Arm) -> dict[str, BarrierSettings]:
@@ -102,7 +112,7 @@ def with_joint_limits(barriers: Mapping[str, BarrierSettings], arm: Arm) -> dict
     return complete
 
 
-def _arm(model: Model, barrier: str) -> Arm:
+def arm_for(model: Model, barrier: str) -> Arm:
     if not isinstance(model, Arm):
         raise ConfigError(
             f"barriers.{barrier}: needs a robot description; give model.urdf or model.urdf_topic"

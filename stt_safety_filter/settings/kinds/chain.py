@@ -6,19 +6,20 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
+from stt_safety_filter.core.arm.geometry.parts import TOLERANCE, Geometry, Payload
+from stt_safety_filter.core.arm.geometry.shapes import Shape
 from stt_safety_filter.core.arm.model import Arm
-from stt_safety_filter.core.arm.spheres import LinkSphere
+from stt_safety_filter.core.arm.rotations import from_rpy, transform
 from stt_safety_filter.core.arm.urdf import MAX_URDF_BYTES, parse_urdf
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.models.chain import MAX_ORDER, IntegratorChain
+from stt_safety_filter.settings.io.cache import cached_spheres
 from stt_safety_filter.settings.io.document import read_limited
 from stt_safety_filter.settings.io.locate import resolve_file
 from stt_safety_filter.settings.kinds.models import ModelSettings
 from stt_safety_filter.settings.schema.forms import topic_name, variable_name
-from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, Texts, key
+from stt_safety_filter.settings.schema.keys import REQUIRED, Floats, Texts, check_angles, key
 from stt_safety_filter.settings.schema.sections import prefixed
 
 MAX_MESH_BYTES = 32 << 20
@@ -31,7 +32,35 @@ class LinkSphereSettings:
     link: str = key(REQUIRED, "The link that carries it.", form=variable_name)
     centre: Floats = key((0.0, 0.0, 0.0), "In the link's frame.", unit="m", lengths=(3,))
     radius: float = key(REQUIRED, "Of the sphere.", unit="m", above=0)
-    add: bool = key(False, "Keep the link's fitted spheres too, as for a payload.")
+    add: bool = key(False, "Keep the link's fitted spheres too, as for a camera on the hand.")
+
+    def build(self) -> Shape:
+        return Shape("sphere", (self.radius,), transform(from_rpy((0, 0, 0)), self.centre))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PayloadSettings:
+    """Something that a link holds at times: a box, a cylinder along its own z axis, or a sphere."""
+
+    link: str = key(REQUIRED, "The link that holds it.", form=variable_name)
+    size: Floats = key((), "Of a box.", unit="m", lengths=(3,), above=0)
+    radius: float | None = key(None, "Of a cylinder or a sphere.", unit="m", above=0)
+    length: float | None = key(None, "Of a cylinder.", unit="m", above=0)
+    centre: Floats = key((0.0, 0.0, 0.0), "In the link's frame.", unit="m", lengths=(3,))
+    rpy: Floats = key((0.0, 0.0, 0.0), "Roll, pitch and yaw in the link's frame.", unit="rad", lengths=(3,))
+    attached: bool = key(False, "Whether it is held until `payload_topic` says otherwise.")
+
+    def __post_init__(self) -> None:
+        if bool(self.size) == bool(self.radius) or (self.size and self.length):
+            raise ConfigError("size: give either this, or a radius and perhaps a length")
+        check_angles("rpy", self.centre + self.rpy)
+
+    def build(self) -> Payload:
+        kind = "box" if self.size else "cylinder" if self.length else "sphere"
+        size = self.size or tuple(value for value in (self.radius, self.length) if value)
+        return Payload(
+            self.link, Shape(kind, size, transform(from_rpy(self.rpy), self.centre)), self.attached
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,13 +80,26 @@ class ChainSettings(ModelSettings):
     base_link: str | None = key(
         None, "The frame of the barriers on links; by default the description's root.", form=variable_name
     )
+    tolerance: float = key(
+        TOLERANCE,
+        "How far the fitted spheres may stand out from a link.",
+        unit="m",
+        at_least=0.001,
+        at_most=0.1,
+    )
+    payload_topic: str | None = key(
+        None, "A std_msgs/String topic that names the payloads held, with spaces between.", form=topic_name
+    )
     spheres: Mapping[str, LinkSphereSettings] = key(dict, "Spheres of your own on the links.")
+    payloads: Mapping[str, PayloadSettings] = key(dict, "What the links may hold.")
 
     def __post_init__(self) -> None:
         if self.urdf and self.urdf_topic:
             raise ConfigError("urdf_topic: give either this or urdf, not both")
-        if (self.spheres or self.base_link) and not self.has_description:
-            raise ConfigError("urdf: spheres and base_link need a robot description")
+        if (self.spheres or self.payloads or self.base_link) and not self.has_description:
+            raise ConfigError("urdf: spheres, payloads and base_link need a robot description")
+        if self.payload_topic and not self.payloads:
+            raise ConfigError("payloads: payload_topic has nothing to name; declare what may be held")
 
     @property
     def has_description(self) -> bool:
@@ -79,19 +121,15 @@ class ChainSettings(ModelSettings):
             raise ConfigError(
                 f"model.urdf_topic: only the node reads {self.urdf_topic}; here, give model.urdf"
             )
-        spheres: dict[bool, list[LinkSphere]] = {False: [], True: []}
-        for each in self.spheres.values():
-            spheres[each.add].append(LinkSphere(each.link, np.array(each.centre), each.radius))
-        read_mesh = partial(_read_mesh, folder)
-        return Arm(
-            self.order,
-            self.axes,
-            description,
-            read_mesh,
-            base_link=self.base_link,
-            spheres=spheres[False],
-            payloads=spheres[True],
+        replaced: dict[str, list[Shape]] = {}
+        added: dict[str, list[Shape]] = {}
+        for sphere in self.spheres.values():
+            (added if sphere.add else replaced).setdefault(sphere.link, []).append(sphere.build())
+        payloads = {name: payload.build() for name, payload in self.payloads.items()}
+        geometry = Geometry(
+            partial(_read_mesh, folder), cached_spheres, self.tolerance, replaced, added, payloads
         )
+        return Arm(self.order, self.axes, description, geometry, base_link=self.base_link)
 
 
 def load_arm(

@@ -1,0 +1,116 @@
+"""Which pairs of a sphere and an obstacle get a barrier's few rows.
+
+Every method's row bounds a pair's *urgency*, its closing speed over the room that it has before the margin,
+by about the same figure. So if the most urgent pair has a row, and the command meets it, the command would
+meet those of all the others. That is checked for the command that is sent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from stt_safety_filter.core.arm.barriers.base import Finder, Motion
+from stt_safety_filter.core.arm.geometry.body import Body
+from stt_safety_filter.core.arm.geometry.search import Pairs, Wanted, least_of_each
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.symbolic.lie import Indices
+
+_NEAR = 0.002  # m beyond the margin. Such a pair may get a row even while it does not close in.
+_LEAST_ROOM = 3e-4  # m. Within the margin, urgency is in proportion to the closing speed.
+_SOME_ROOM = 0.005  # m. A pair that creeps within the margin must not hide one that comes from afar.
+_SHORTLIST = 32
+_MORE_URGENT = 1.05  # A pair must be this much more urgent than every row to earn another solve.
+_ALIKE = 0.99  # Slopes with a cosine above this constrain the same motion.
+_TINY = 1e-12
+
+
+class GapRows:
+    """Fills the `rows` of the finder's barriers. `timing` is how late a command may be, in seconds."""
+
+    def __init__(self, finder: Finder, body: Body, rows: Sequence[Array], timing: float) -> None:
+        self.finder, self._body, self._rows, self._timing = finder, body, rows, timing
+        self._margins = np.array([barrier.kept_margin for barrier in finder.barriers])
+        self.gaps = np.full(len(rows), np.inf)
+        """Each barrier's least gap at the last `fill`."""
+
+    def fill(self, motion: Motion, afresh: bool) -> bool:
+        """Choose all rows `afresh`, or else add any that are missing. Return whether any changed."""
+        wanted = Wanted(self._margins + _NEAR, motion.horizon, passing=self._margins[0])
+        pairs = self.finder.pairs(motion.placed, wanted)
+        self.gaps = least_of_each(pairs.gap, pairs.owner, len(self._rows))
+        if not afresh:
+            pairs = self._missing(pairs, motion)
+            if not pairs.gap.size:
+                return False
+        room = np.maximum(pairs.gap - self._margins[pairs.owner], 0.0)
+        left = room - motion.horizon * pairs.closing
+        # The first of each of these orders always gets a row.
+        orders = [-pairs.closing / (room + _LEAST_ROOM), -pairs.closing / (room + _SOME_ROOM), pairs.gap]
+        ends = pairs.owner.searchsorted(np.arange(len(self._rows) + 1)).tolist()
+        lists = [_shortlist(orders, left, start, end) for start, end in pairwise(ends)]
+        listed = np.concatenate([shortlist for shortlist, _ in lists])
+        candidates, end = self._linearised(pairs.only(listed), motion), 0
+        for rows, (shortlist, firsts) in zip(self._rows, lists, strict=True):
+            count, end = len(rows) if afresh else len(rows) // 2, end + len(shortlist)
+            chosen = candidates[end - len(shortlist) : end]
+            if len(chosen) > count:
+                chosen = chosen[_diverse(chosen[:, 1:], firsts, left[shortlist], count)]
+            if afresh:
+                rows[:, 0], rows[:, 1:] = np.inf, 0.0
+                rows[: len(chosen)] = chosen
+            elif len(chosen):
+                ahead = rows[:, 0] + rows[:, 1:] @ (motion.posture + motion.horizon * motion.velocity)
+                rows[np.argsort(-ahead)[: len(chosen)]] = chosen
+        return True
+
+    def _missing(self, pairs: Pairs, motion: Motion) -> Pairs:
+        """Return the pairs that close in faster, for their room, than any row does or any method minds."""
+        room = np.maximum(pairs.gap - self._margins[pairs.owner], _LEAST_ROOM)
+        missing = pairs.closing * motion.horizon > room
+        for owner in set(pairs.owner[missing].tolist()):
+            held = self._rows[owner][self._rows[owner][:, 0] < np.inf]
+            closing = -held[:, 1:] @ motion.velocity
+            ahead = np.maximum(held[:, 0] + held[:, 1:] @ motion.posture - self._margins[owner], 0.0)
+            urgency = (closing / (ahead + _SOME_ROOM)).max(initial=0.0)
+            creep = (closing - urgency * ahead).max(initial=0.0)
+            missing &= (pairs.owner != owner) | (pairs.closing > _MORE_URGENT * (urgency * room + creep))
+        return pairs.only(missing)
+
+    def _linearised(self, pairs: Pairs, motion: Motion) -> Array:
+        """Return each pair's offset and slope."""
+        placed, velocity = motion.placed, motion.velocity
+        frames = self._body.frame_of[pairs.own], self.finder.frames_of(pairs.other)
+        points = placed.moving.paths[0][:, pairs.own]
+        slopes = self._body.kinematics.slopes(placed.frames, points, pairs.normal, *frames)
+        # The joints take the sphere along an arc. Tilt each row until it is a lower bound on the way to rest.
+        slopes -= np.outer(pairs.closing + slopes @ velocity, velocity / (velocity @ velocity + _TINY))
+        gaps = pairs.gap - self._timing * np.maximum(pairs.closing, 0)
+        return np.column_stack([gaps - slopes @ motion.posture, slopes])
+
+
+def _shortlist(orders: list[Array], cost: Array, start: int, end: int) -> tuple[Indices, int]:
+    """Return the pairs from `start` to `end` that are worth a slope, and how many at its head need a row."""
+    if end - start <= 1:
+        return np.arange(start, end), end - start
+    firsts = list({int(order[start:end].argmin()): None for order in orders})
+    others = np.ones(end - start, dtype=bool)
+    if end - start > 2 * _SHORTLIST:  # The cheapest, and an even sample of the rest.
+        others[cost[start:end].argpartition(_SHORTLIST)[_SHORTLIST:]] = False
+        others[:: (end - start) // _SHORTLIST] = True
+    others[firsts] = False
+    return start + np.concatenate([firsts, others.nonzero()[0]]), len(firsts)
+
+
+def _diverse(slopes: Array, firsts: int, cost: Array, count: int) -> list[int]:
+    """Return `count` indices: the `firsts`, then by `cost`, with those alike to one already taken last."""
+    directions = slopes / (np.sqrt(np.einsum("pj,pj->p", slopes, slopes))[:, None] + _TINY)
+    penalties = (directions @ directions.T > _ALIKE).astype(float)
+    np.fill_diagonal(penalties, np.inf)
+    chosen, cost = list(range(firsts)), cost + penalties[:firsts].sum(axis=0)
+    while len(chosen) < count:
+        chosen.append(int(cost.argmin()))
+        cost += penalties[chosen[-1]]
+    return chosen

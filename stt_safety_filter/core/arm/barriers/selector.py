@@ -1,0 +1,132 @@
+"""Each tick, the rows of all barriers on an arm's links."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stt_safety_filter.core.arm.barriers.base import GapBarrier, LinkBarrier, Motion
+from stt_safety_filter.core.arm.barriers.rows import GapRows
+from stt_safety_filter.core.arm.geometry.body import Tooling
+from stt_safety_filter.core.arm.geometry.search import least_of_each
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.near import Selector
+from stt_safety_filter.core.design.result import Design
+
+JOINTS, PAYLOADS = "model.joints", "model.payloads"
+"""The names under which `SafetyFilter.update` takes the passive joints' positions, and what is held."""
+
+_SAME_POSTURE = 0.02  # rad or m. Within this, rows written at the measured state serve the estimate too.
+_SAME_SHARE, _SAME_SPEED = 0.02, 0.01  # Velocities this alike, the latter in rad/s, meet the same pairs.
+_ARC = 0.4  # rad. A stop is checked at least this often along its way, up to `_MOST_ARCS` times.
+_MOST_ARCS = 8
+
+
+class ArmSelector(Selector):
+    """Places the arm once for all its barriers, along the way that it would take to stop."""
+
+    inputs = (JOINTS, PAYLOADS)
+
+    def __init__(self, barriers: Sequence[LinkBarrier], slots: Mapping[str, Array], design: Design) -> None:
+        self._barriers, self._spec = barriers, design.spec
+        self._rows = {each.name: slots[each.name].reshape(each.slots, -1) for each in barriers}
+        arm = self._arm = barriers[0].arm
+        self._count = len(arm.axes)
+        gaps = [barrier for barrier in barriers if isinstance(barrier, GapBarrier)]
+        links = {link for barrier in gaps for link in barrier.links}
+        self._body = arm.body([link for link in arm.links if link in links]) if gaps else None
+        self._searches: list[tuple[GapRows, list[int]]] = []
+        """Each with the places of its barriers in h."""
+        for kind in dict.fromkeys(type(each) for each in gaps):
+            assert self._body is not None
+            for finder in kind.finders([each for each in gaps if type(each) is kind], self._body):
+                rows = [self._rows[each.name][: each.gap_slots] for each in finder.barriers]
+                places = [list(design.barriers).index(each.name) for each in finder.barriers]
+                self._searches.append((GapRows(finder, self._body, rows, design.spec.period / 2), places))
+        self._limits = [
+            each for each in barriers if type(each).limit_command is not LinkBarrier.limit_command
+        ]
+        poles = [pole for each in gaps for pole in design.barriers[each.name].poles]
+        self._lag = 1 / min(poles, default=math.inf)
+        self._elsewhere: Array | None = None
+
+    def rounds(self, estimate: Array, seen: Array, command: Array, t: float) -> Iterator[None]:
+        agree = np.abs(seen - estimate)[: self._count].max() <= _SAME_POSTURE
+        self._elsewhere = None if agree else seen.copy()
+        posture, tooling = (seen if agree else estimate)[: self._count].copy(), self._tooling()
+        afresh, searched = True, None
+        while True:
+            velocity, changed = self._velocity(estimate, command), False
+            if self._body and (searched is None or _differs(velocity, searched.velocity)):
+                searched = self._motion(posture, velocity, tooling)
+                for rows, _ in self._searches:
+                    changed |= rows.fill(searched, afresh)
+            for barrier in self._limits:
+                rows_of = self._rows[barrier.name]
+                changed |= barrier.limit_command(rows_of, t, posture, velocity, self._spec, afresh)
+            if not changed:
+                return
+            afresh = False
+            yield
+
+    def report(self, h: Array, state: Array | None = None) -> None:
+        state = self._elsewhere if state is None else state
+        if state is None or self._body is None:
+            for rows, places in self._searches:
+                h[places] = rows.gaps
+            return
+        placed = self._body.place(state[: self._count], self._tooling())
+        for rows, places in self._searches:
+            pairs = rows.finder.nearest(placed)
+            h[places] = least_of_each(pairs.gap, pairs.owner, len(places))
+
+    def update(self, name: str, data: Any) -> None:
+        if name == JOINTS:
+            self._share(self._tooling()._replace(measured=self._arm.checked_positions(data)))
+        else:
+            self._share(self._tooling()._replace(attached=self._arm.checked_payloads(data)))
+
+    def reset(self) -> None:
+        self._share(self._arm.tooling)
+        for barrier in self._barriers:
+            barrier.forget()
+
+    def _tooling(self) -> Tooling:
+        latest = max((barrier.memory for barrier in self._barriers), key=lambda memory: memory.revision)
+        for barrier in self._barriers:
+            barrier.memory.tooling, barrier.memory.revision = latest.tooling, latest.revision
+        return latest.tooling
+
+    def _share(self, tooling: Tooling) -> None:
+        for barrier in self._barriers:
+            barrier.memory.tooling = tooling
+            barrier.memory.revision += 1
+
+    def _velocity(self, state: Array, command: Array) -> Array:
+        """Return v such that a row of order n, (1 + τ·d/dt)ⁿ·h, reads h + n·τ·slope·v."""
+        order = self._arm.order
+        weights = np.array([math.comb(order, k) * self._lag ** (k - 1) / order for k in range(1, order + 1)])
+        return np.asarray(weights @ np.concatenate([state[self._count :], command]).reshape(order, -1))
+
+    def _motion(self, posture: Array, velocity: Array, tooling: Tooling) -> Motion:
+        """A stop at a steady rate takes `braking` seconds, and goes as far as the velocity does in half."""
+        assert self._body is not None
+        spec, order, speeds = self._spec, self._arm.order, np.abs(velocity)
+        rates = spec.stopping_rate if order == 1 else spec.amplitude * self._lag ** (order - 2)
+        braking = (
+            0.0 if rates is None else float((speeds / np.maximum(rates, 1e-9)).max()) / spec.braking_share
+        )
+        braking += spec.sweep_time(speeds) if order > 1 else 0.0
+        to_rest = spec.lead + spec.period + braking / 2
+        arcs = min(int(speeds.max() * to_rest / _ARC) + 1, _MOST_ARCS)
+        horizon = spec.lead + spec.period + (order + 1) * self._lag + braking
+        times = [to_rest * (k + 1) / arcs for k in range(arcs)]
+        times.append(min(horizon, to_rest + 2 * _ARC / (speeds.max() + _SAME_SPEED)))
+        return Motion(posture, velocity, self._body.place(posture, tooling, velocity, times), horizon)
+
+
+def _differs(velocity: Array, before: Array) -> bool:
+    return bool(np.abs(velocity - before).max() > _SAME_SHARE * np.abs(before).max() + _SAME_SPEED)

@@ -1,0 +1,1 @@
+"""The shapes of links, and the spheres that stand for them."""
