@@ -92,6 +92,8 @@ class Trial:
             states.append(plant.state)
         t += 1 / safety.rate
         truth, commands = np.array(states), np.array([result.command for result in results])
+        hard = [not barrier.soft for barrier in safety.barriers]
+        lowest = safety.h_at(truth, t).min(axis=1, where=hard if any(hard) else True, initial=np.inf)
         # A state that has overflowed is as unsafe as can be.
-        h = np.nan_to_num(safety.h_at(truth, t).min(axis=1), nan=-np.inf, posinf=np.inf)
+        h = np.nan_to_num(lowest, nan=-np.inf, posinf=np.inf)
         return Trace(t, truth, plan, commands, [result.status for result in results], h)

@@ -238,3 +238,14 @@ def test_the_filters_own_warnings_are_in_the_report_once(bag, tmp_path):
     config = tmp_path / "unlimited.yaml"
     config.write_text((CONFIGS / FENCE).read_text().replace("[0.5, 1.8]", "[0.5, 1.0e+6]"))
     assert sum("write the real limits" in text for text in check_replay(bag, config)["warnings"]) == 1
+
+
+def test_a_crossed_preference_fails_no_check_and_a_far_fence_has_time_left(bag, tmp_path):
+    config = tmp_path / "soft.yaml"
+    far = '        soft: true\n      far: {type: expression, h: "10 - x", poles: [2.0], margin: 0.08}\n'
+    config.write_text((CONFIGS / FENCE).read_text() + far)
+    assert replay(bag, config, tmp_path / "out", "--min-h", 0) == 0
+    report = read_report(tmp_path / "out")
+    assert (report["verdict"], report["lowest_h"]) == ("intervened", pytest.approx(8.0))
+    horizons = [each["least_horizon"] for each in report["barriers"].values()]
+    assert horizons == pytest.approx([0.0, np.log(100) / 2])

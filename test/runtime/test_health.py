@@ -68,3 +68,10 @@ def test_the_time_before_a_source_begins_does_not_count_against_its_rate():
     for _ in range(30):
         drive.run(0.1)
         assert drive.runtime.diagnostics().warnings == []
+
+
+@pytest.mark.parametrize("soft", [False, True])
+def test_only_a_hard_barrier_that_is_violated_holds_the_robot_with_a_warning(soft):
+    drive = Drive({"barriers.lane": {"type": "expression", "h": "-1 - x", "soft": soft}})
+    drive.run(1.5)
+    assert [text[:12] for text in drive.runtime.diagnostics().warnings] == ([] if soft else ["held by lane"])

@@ -26,6 +26,7 @@ def summarise(player: Player) -> Report:
     safety_filter, events, lowest = player.runtime.filter, player.events, player.lowest
     statuses, waiting = player.comparison.own.statuses, sum(events.waiting.values())
     own = _method(player.comparison.own)
+    hard = [not barrier.soft for barrier in safety_filter.barriers]
     report: Report = {
         "format_version": FORMAT_VERSION,
         "verdict": "",
@@ -39,7 +40,7 @@ def summarise(player: Player) -> Report:
         "ticks": sum(statuses.values()),
         "ticks_by_status": {status.value: statuses[status] for status in Status},
         "ticks_waiting": waiting,
-        "lowest_h": float(lowest.h.min()),
+        "lowest_h": float(lowest.h.min(where=hard, initial=math.inf)),
         "share_modified": own["share_modified"],
         "tv": own["tv"],
         "tv_nominal": float(player.nominal.per_input.sum()),
@@ -52,8 +53,12 @@ def summarise(player: Player) -> Report:
                 "lowest_h": float(h),
                 "time": float(time),
                 "margin": float(safety_filter.design.barriers[name].margin),
+                "soft": not counts,
+                "least_horizon": safety_filter.design.barriers[name].survival_horizon(float(h)),
             }
-            for name, h, time in zip(safety_filter.barrier_names, lowest.h, lowest.time, strict=True)
+            for name, h, time, counts in zip(
+                safety_filter.barrier_names, lowest.h, lowest.time, hard, strict=True
+            )
         },
         "methods": {run.method: _method(run) for run in (player.comparison.own, *player.comparison.others)},
         "methods_refused": player.comparison.refused,
@@ -124,10 +129,13 @@ def _verdict(report: Report) -> tuple[str, str]:
     stops = f", {'and' if count else 'but'} a fault would have stopped the robot {_times(faults)}"
     did += f"{stops}." if faults else "."
     if report["lowest_h"] < 0:
-        name, barrier = min(report["barriers"].items(), key=lambda item: item[1]["lowest_h"])
+        name, barrier = min(
+            report["barriers"].items(), key=lambda item: (item[1]["soft"], item[1]["lowest_h"])
+        )
         depth = f"h fell to {barrier['lowest_h']:.3g} at {barrier['time']:.2f} s"
         return "crossed", f"The recorded robot crossed '{name}': {depth}. {did}"
-    return "intervened" if count else "clear", f"The recorded robot stayed inside every barrier. {did}"
+    kept = "every barrier" + " that is not soft" * any(each["soft"] for each in report["barriers"].values())
+    return "intervened" if count else "clear", f"The recorded robot stayed inside {kept}. {did}"
 
 
 def _times(count: int) -> str:

@@ -132,7 +132,13 @@ def details(report: Report, configuration: str) -> Html:
     recording = report["recording"]
     barriers = (
         row(
-            [name, number(each["lowest_h"]), _seconds(each["time"]), number(each["margin"])],
+            [
+                name,
+                number(each["lowest_h"]),
+                _seconds(each["time"]),
+                number(each["margin"]),
+                number(each["least_horizon"]),
+            ],
             **_span(each["time"]),
         )
         for name, each in report["barriers"].items()
@@ -155,7 +161,7 @@ def details(report: Report, configuration: str) -> Html:
     return tag(
         "section",
         tag("h2", "Barriers"),
-        table(["Barrier", "Lowest h", "At (s)", "Margin"], barriers),
+        table(["Barrier", "Lowest h", "At (s)", "Margin", "Least horizon (s)"], barriers),
         tag("h2", "Inputs"),
         tag("ul", *(tag("li", note) for note in notes), class_="note"),
         tag(

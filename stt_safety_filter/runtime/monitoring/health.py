@@ -74,6 +74,7 @@ class Health(Stateful):
         self._on_inputs = {
             barrier.name for barrier in safety_filter.barriers if isinstance(barrier, InputLimit)
         }
+        self._soft = frozenset(barrier.name for barrier in safety_filter.barriers if barrier.soft)
         self.memory = HealthMemory()
 
     def can_continue(self, previous: Any) -> bool:
@@ -111,6 +112,7 @@ class Health(Stateful):
     def _look(self, tick: Tick) -> _Look:
         result, names = tick.result, self._filter.barrier_names
         violated = frozenset(name for name, h in zip(names, result.h.tolist(), strict=True) if h < 0)
+        yielded, violated = violated & self._soft, violated - self._soft
         violated -= self._on_inputs
         if tick.nominal is None or result.status in (Status.PASSED, Status.FAULT):
             return _Look(tick.time, 1.0, (), violated)
@@ -118,7 +120,9 @@ class Health(Stateful):
         wanted = np.minimum(np.maximum(tick.nominal, self._low), self._high)
         size = float(self._weights @ (wanted * wanted))
         share = float(self._weights @ (wanted * result.command)) / size if size else 1.0
-        return _Look(tick.time, share, self._filter.binding(), violated)
+        return _Look(
+            tick.time, share, [name for name in self._filter.binding() if name not in yielded], violated
+        )
 
     def _held(self) -> list[str]:
         looks = self.memory.looks
