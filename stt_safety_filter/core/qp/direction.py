@@ -14,7 +14,9 @@ from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 class Direction:
     """Scales the inputs of one model. An input that a stop holds, such as a steering angle, is not scaled."""
 
-    def __init__(self, spec: Specification) -> None:
+    def __init__(self, spec: Specification, brakes: Array | None = None) -> None:
+        """`brakes` holds the rates that a stop can count on, which the audit may lower at any tick."""
+        self._brakes = brakes
         held = spec.model.held_inputs
         self._scaled = [place for place, name in enumerate(spec.model.inputs) if name not in held]
         self._low, self._high = spec.low, spec.high
@@ -47,7 +49,8 @@ class Direction:
     def stopping_time(self, command: Array) -> float:
         """Return the seconds in which the brakes take `command` to zero."""
         values = command.tolist()
-        return float(max(abs(values[place]) / self.max_braking[place] for place in self._scaled))
+        rates = self.max_braking if self._brakes is None else self._brakes.tolist()
+        return float(max(abs(values[place]) / rates[place] for place in self._scaled))
 
     def step(self, window: Problem, previous: Array, wanted: Array, share: float) -> tuple[Array, bool]:
         """Return the next command towards share·`wanted`, within the limits of `window`.

@@ -40,7 +40,10 @@ class Corrector:
                 f"filter.correction: {spec.tuning.correction} slows a velocity command, and this model's "
                 "inputs are no velocities; use nearest"
             )
-        self._engine, self._spec, self._rows, self._direction = engine, spec, rows, Direction(spec)
+        brakes = (
+            engine.audit.allowances.max_braking if engine.audit and spec.max_braking is not None else None
+        )
+        self._engine, self._spec, self._rows, self._direction = engine, spec, rows, Direction(spec, brakes)
         self._keeps_direction, self.is_base = (
             spec.tuning.correction == "keep_direction",
             design.is_mobile_base,

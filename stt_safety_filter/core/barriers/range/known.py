@@ -22,6 +22,8 @@ class KnownPoints(PointsBarrier):
     `update` also takes all the points at once, as an (N, 2) array in the base frame.
     """
 
+    relative = False
+
     has_range = False
     what: ClassVar[str]
     """What its points stand for, in a warning."""

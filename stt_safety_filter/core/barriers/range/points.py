@@ -71,6 +71,8 @@ class PointsBarrier(DataBarrier):
     polygon for a footprint, and `update` takes another `Footprint` of the same radius too.
     """
 
+    relative = True
+
     memory: PointsMemory
     new_memory: ClassVar[type[PointsMemory]] = PointsMemory
     has_range: ClassVar[bool] = True
