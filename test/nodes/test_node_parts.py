@@ -89,7 +89,7 @@ def test_the_filter_reads_back_what_the_plant_writes(kind):
     topic, message = StateSettings(type=kind), message_class(kind)()
     names = [name for name in known_states(kind) if name not in ("v", "w")]
     values = np.random.default_rng(0).uniform(-1, 1, len(names)).tolist()
-    write_state(message, topic, names, dict(zip(names, values, strict=True)))
+    write_state(message, topic, names, dict(zip(names, values, strict=True)), {})
     assert state_reader(topic, names)(message) == pytest.approx(values)
 
 

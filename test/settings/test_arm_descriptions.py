@@ -170,7 +170,7 @@ def test_what_ros_reads_is_read(text):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("name", ["Revolute 2", "Gelenk (1)"])
+@pytest.mark.parametrize("name", ["Revolute 2", "j_dot", "shoulder_dot", "Gelenk (1)"])
 def test_a_joint_is_matched_by_any_name(name, order):
     own = {"model.axes": ["shoulder", name], "model.order": order, "actuator": {"min": -1, "max": 1}}
     wiring = {"state.type": "sensor_msgs/msg/JointState", "state.topic": "joint_states"}

@@ -7,12 +7,15 @@ from typing import Any
 
 from stt_safety_filter.runtime.messages.fields import FieldPath
 from stt_safety_filter.runtime.messages.geometry import Quaternion, Vector, rotate
+from stt_safety_filter.runtime.messages.joints import JointFields
 from stt_safety_filter.runtime.messages.state_messages import ACCELERATION, ANGLES, POSITION, VELOCITY
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 from stt_safety_filter.settings.topics import StateSettings
 
 
-def write_state(message: Any, topic: StateSettings, names: list[str], state: Mapping[str, float]) -> None:
+def write_state(
+    message: Any, topic: StateSettings, names: list[str], state: Mapping[str, float], joints: JointFields
+) -> None:
     """Fill a message for the topic that gives `names`. What the model has no state for is zero."""
     if topic.fields:
         for text, name in zip(topic.fields, names, strict=True):
@@ -20,9 +23,10 @@ def write_state(message: Any, topic: StateSettings, names: list[str], state: Map
     elif topic.type == ARRAY_TYPE:
         message.data = array("d", [state[name] for name in names])
     elif topic.type == JOINT_TYPE:
-        message.name = list(dict.fromkeys(name.removesuffix("_dot") for name in names))
-        message.position = [state.get(joint, 0.0) for joint in message.name]
-        message.velocity = [state.get(f"{joint}_dot", 0.0) for joint in message.name]
+        message.name = list(dict.fromkeys(joints[name][0] for name in names))
+        values = {place: state[name] for name, place in joints.items()}
+        message.position = [values.get((joint, "position"), 0.0) for joint in message.name]
+        message.velocity = [values.get((joint, "velocity"), 0.0) for joint in message.name]
     else:
         _write_motion(message, topic, state)
 

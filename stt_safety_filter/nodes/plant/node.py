@@ -14,6 +14,7 @@ from stt_safety_filter.nodes.ros_types import message_class
 from stt_safety_filter.runtime.inputs.state_input import StateInput
 from stt_safety_filter.runtime.inputs.state_sources import require_numbers
 from stt_safety_filter.runtime.messages.geometry import turn
+from stt_safety_filter.runtime.messages.joints import joint_fields
 from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.world import World
 
@@ -114,7 +115,8 @@ class _Sensor:
     def __init__(self, node: ScenarioNode, topic: Any, names: list[str]) -> None:
         self._node, self._topic, self._names = node, topic, names
         self._message = message_class(topic.type, "state.type")()
-        write_state(self._message, topic, names, dict.fromkeys(node.model.states, 0.0))
+        self._joints = joint_fields(node.settings.model, node.model.states)
+        write_state(self._message, topic, names, dict.fromkeys(node.model.states, 0.0), self._joints)
         self.publisher = node.create_publisher(type(self._message), topic.topic, node.serving(topic.qos))
         self._share = min((topic.rate or math.inf) / node.settings.rate, 1.0)
         self._credit = 1.0
@@ -122,6 +124,6 @@ class _Sensor:
     def sample(self, state: dict[str, float], age: float) -> None:
         if self._credit >= 1:
             self._credit -= 1
-            write_state(self._message, self._topic, self._names, state)
+            write_state(self._message, self._topic, self._names, state, self._joints)
             self.publisher.publish(self._node.stamped(self._message, age=age))
         self._credit += self._share

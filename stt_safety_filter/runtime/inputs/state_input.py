@@ -9,6 +9,7 @@ from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.runtime.inputs.state_sources import JointSource, SampleSource, StateSource
 from stt_safety_filter.runtime.messages.covariance import require_covariance, variances
 from stt_safety_filter.runtime.messages.fields import FieldPath
+from stt_safety_filter.runtime.messages.joints import JointFields, joint_fields
 from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, known_states, state_reader
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 from stt_safety_filter.settings import Settings
@@ -24,12 +25,13 @@ class StateInput(Stateful):
     def __init__(self, settings: Settings, states: list[str]) -> None:
         topics = {"state": settings.state}
         topics.update({f"extra_states.{name}": extra for name, extra in settings.extra_states.items()})
-        shares = _share_out(topics, states)
+        joints = joint_fields(settings.model, states)
+        shares = _share_out(topics, states, joints)
         self._pose = next(
             (place for place, key in enumerate(topics) if _is_pose(topics[key], shares[key])), None
         )
         self.sources = [
-            _source(key, topics[key], shares[key], settings.rate, self._latest_pose) for key in topics
+            _source(key, topics[key], shares[key], settings.rate, self._latest_pose, joints) for key in topics
         ]
         self._places = [[states.index(name) for name in source.names] for source in self.sources]
         self._reporting = []
@@ -86,7 +88,9 @@ def _is_pose(topic: StateSettings, names: list[str]) -> bool:
     return topic.type in MESSAGE_PARTS and not topic.fields and not {"x", "y"}.isdisjoint(names)
 
 
-def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str, list[str]]:
+def _share_out(
+    topics: dict[str, StateSettings], states: list[str], joints: JointFields
+) -> dict[str, list[str]]:
     """Listed states go to the topic that lists them, and the others to the first topic that knows them."""
     owners: dict[str, str] = {}
     for key, topic in topics.items():
@@ -100,7 +104,7 @@ def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str,
             owners[name] = key
     shares = {}
     for key, topic in topics.items():
-        offered = _offered(key, topic, states)
+        offered = _offered(key, topic, states, joints)
         shares[key] = list(topic.states) or [name for name in offered if owners.setdefault(name, key) == key]
         if unknown := [name for name in shares[key] if name not in offered]:
             raise ConfigError(f"{key}.states: {topic.type} does not hold {unknown[0]!r}; set {key}.fields")
@@ -116,11 +120,11 @@ def _share_out(topics: dict[str, StateSettings], states: list[str]) -> dict[str,
     return shares
 
 
-def _offered(key: str, topic: StateSettings, states: list[str]) -> list[str]:
+def _offered(key: str, topic: StateSettings, states: list[str], joints: JointFields) -> list[str]:
     if topic.fields or topic.type == ARRAY_TYPE:
         return states
     if topic.type == JOINT_TYPE:
-        return [name for name in states if not name.endswith("_ddot")]
+        return list(joints)
     if topic.type in MESSAGE_PARTS:
         return [name for name in states if name in known_states(topic.type)]
     choices = ", ".join([ARRAY_TYPE, JOINT_TYPE, *MESSAGE_PARTS])
@@ -128,10 +132,15 @@ def _offered(key: str, topic: StateSettings, states: list[str]) -> list[str]:
 
 
 def _source(
-    key: str, topic: StateSettings, names: list[str], rate: float, pose: Callable[[], Any]
+    key: str,
+    topic: StateSettings,
+    names: list[str],
+    rate: float,
+    pose: Callable[[], Any],
+    joints: JointFields,
 ) -> StateSource:
     if topic.type == JOINT_TYPE and not topic.fields:
-        return JointSource(key, topic, names, rate)
+        return JointSource(key, topic, names, rate, joints)
     return SampleSource(key, topic, names, rate, _reader(key, topic, names, pose))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.stamps import Timing
+from stt_safety_filter.runtime.messages.joints import JointFields
 from stt_safety_filter.settings.topics import StateSettings
 
 _SHORTEST_DEFAULT_TIMEOUT = 0.25
@@ -100,18 +101,20 @@ class SampleSource(StateSource):
 
 
 class JointSource(StateSource):
-    """A JointState topic: `<joint>` is a position and `<joint>_dot` a velocity, each with its own age."""
+    """A JointState topic: positions and velocities matched by name, each with its own age."""
 
     memory: JointMemory
     depth = _JOINT_QUEUE
     has_one_frame = False
 
-    def __init__(self, key: str, settings: StateSettings, names: list[str], rate: float) -> None:
+    def __init__(
+        self, key: str, settings: StateSettings, names: list[str], rate: float, joints: JointFields
+    ) -> None:
         super().__init__(key, settings, names, rate)
         self._entries: dict[str, list[tuple[int, str]]] = {}
         for entry, name in enumerate(names):
-            quantity = "velocity" if name.endswith("_dot") else "position"
-            self._entries.setdefault(name.removesuffix("_dot"), []).append((entry, quantity))
+            joint, quantity = joints[name]
+            self._entries.setdefault(joint, []).append((entry, quantity))
         memory = self.memory
         self.memory = JointMemory(
             values=memory.values, sampled=memory.sampled, times=[-math.inf] * len(names)
