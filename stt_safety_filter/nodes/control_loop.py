@@ -13,6 +13,7 @@ from stt_safety_filter.nodes.monitoring.scheduler import Scheduler
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
 from stt_safety_filter.runtime import Runtime, Tick
 from stt_safety_filter.runtime.inputs.source import Subscription
+from stt_safety_filter.runtime.messages.transforms import TF_TYPE
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
 from stt_safety_filter.runtime.monitoring.statistics import Statistics
 from stt_safety_filter.runtime.monitoring.status import STATUS_TYPE, status_names, status_values
@@ -42,8 +43,13 @@ class ControlLoop:
         self.publisher = node.create_publisher(self._output_class, runtime.output_topic, output_qos)
         status_qos = qos_profile("reliable", _STATUS_QUEUE)
         self._status_publisher = node.create_publisher(type(self._status), "~/status", status_qos)
+        # Outside a namespace /tf and tf are one topic, and a busy one: read it once.
+        distinct = {
+            node.resolve_topic_name(wanted.topic) if wanted.type == TF_TYPE else wanted: wanted
+            for wanted in runtime.subscriptions
+        }
         self.subscriptions = {
-            wanted: node.standing.get(wanted) or self._subscribe(wanted) for wanted in runtime.subscriptions
+            wanted: node.standing.get(wanted) or self._subscribe(wanted) for wanted in distinct.values()
         }
         # Waking the process for each sample costs as much as filtering it, so a tick takes the state itself.
         # Simulated time may stand still, and there a sample's arrival must be noted when it happens.

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -13,7 +14,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_msgs.msg import String
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from stt_safety_filter.core.errors import SttError
 from stt_safety_filter.core.memory import carry_over
@@ -31,6 +32,7 @@ from stt_safety_filter.nodes.parameters import (
 from stt_safety_filter.nodes.ros_types import qos_profile
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
+from stt_safety_filter.runtime.live import only_switches
 from stt_safety_filter.runtime.monitoring.health import Level
 from stt_safety_filter.runtime.monitoring.outline import Outliner
 from stt_safety_filter.settings import Settings, awaited_description, with_description, with_overrides
@@ -66,6 +68,8 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         sys.setswitchinterval(_THREAD_SLICE)
         self.create_service(Trigger, "~/emergency_stop", self._set_emergency_stop)
         self.create_service(Trigger, "~/reset", self._reset_emergency_stop)
+        for name in self.settings.modes:
+            self.create_service(SetBool, f"~/modes/{name}", partial(self._switch_mode, name))
         self.add_on_set_parameters_callback(self._change_parameters)
         _refuse_invalid_transitions(self)
         if topic := awaited_description(self.settings):
@@ -195,12 +199,26 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
             response.message = str(error)
         return response
 
+    def _switch_mode(self, name: str, request: Any, response: Any) -> Any:
+        runtime = self._runtime
+        if runtime is None:
+            response.message = f"waiting for {awaited_description(self.settings)}"
+            return response
+        if request.data or runtime.active_mode == name:
+            runtime.set_mode(name if request.data else "", self._time.now())
+        response.success = True
+        response.message = f"on for {self.settings.modes[name].duration:g} s" if request.data else "off"
+        return response
+
     def _change_parameters(self, parameters: list[Any]) -> Any:
         """All or nothing: a whole new runtime is built and checked before it takes over between two ticks."""
         try:
             changes = requested_changes(parameters)
             if self._runtime is None:
                 self.settings = with_overrides(self.settings, changes)
+            elif only_switches(changes):
+                self._runtime.set_parameters(changes)
+                self.settings = self._runtime.settings
             else:
                 self._install(self._build_while_ticking(changes))
         except Exception as error:  # Whatever went wrong, the filter that is running stays in charge.

@@ -7,9 +7,15 @@ from typing import Any
 from stt_safety_filter.core.errors import ConfigError
 
 _LIVE = re.compile(
-    r"mode|(actuator|noise|filter)\..+|robot\.(radius|footprint)|.+\.(timeout|ignore_stamps)|command\.(fallback|following_error|when_stopped|hold)"
-    r"|barriers\.[^.]+\.(?!(type|topic|qos)$).+"
+    r"mode|(actuator|noise|filter|modes)\..+|robot\.(radius|footprint)|.+\.(timeout|ignore_stamps)"
+    r"|command\.(fallback|following_error|when_stopped|hold)|barriers\.[^.]+\.(?!(type|topic|qos)$).+"
 )
+_SWITCH = re.compile(r"barriers\.[^.]+(\.masks\.[^.]+)?\.enabled")
+
+
+def only_switches(changes: Mapping[str, Any]) -> bool:
+    """Whether the changes only switch barriers and masks, which needs nothing built anew."""
+    return all(_SWITCH.fullmatch(name) for name in changes)
 
 
 def is_live(name: str) -> bool:

@@ -14,8 +14,9 @@ from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
 from stt_safety_filter.runtime.inputs.emergency_stop import Buttons
 from stt_safety_filter.runtime.inputs.inputs import Inputs
 from stt_safety_filter.runtime.inputs.state_sources import require_numbers
-from stt_safety_filter.runtime.live import require_live
+from stt_safety_filter.runtime.live import only_switches, require_live
 from stt_safety_filter.runtime.messages.command_output import CommandOutput
+from stt_safety_filter.runtime.modes import Modes
 from stt_safety_filter.runtime.monitoring.health import Diagnostics, Health
 from stt_safety_filter.runtime.supervisor import Supervisor
 from stt_safety_filter.runtime.tick import Phase, Tick
@@ -53,6 +54,8 @@ class Runtime(Stateful):
         self.fill = self.output.fill
         self.supervisor = Supervisor(settings, self.filter, inputs, open_loop)
         self.health = Health(settings, self.filter, self.sources)
+        self.modes = Modes(settings)
+        self._switch(-math.inf)
 
     @classmethod
     def from_yaml(cls, path: str | Path, epoch: float = 0.0) -> "Runtime":
@@ -81,6 +84,19 @@ class Runtime(Stateful):
         """Whether the last tick gave a command to publish."""
         return self.last is not None and self.last.publish
 
+    @property
+    def active_mode(self) -> str:
+        """The name of the mode that is on, as of the last tick or `set_mode`; empty if none is."""
+        return self.modes.memory.name
+
+    def set_mode(self, name: str, now: float) -> None:
+        """Start one of the configured `modes`, or its time again; an empty name ends the one that is on.
+
+        Raises:
+            InputError: There is no such mode.
+        """
+        self.modes.enter(name, self._advance(now))
+
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Take a message that arrived at `now` on `topic`, which is spelled as in the configuration.
 
@@ -95,14 +111,20 @@ class Runtime(Stateful):
         A `hold` is a cause for which the robot must stop, and the filter then fall silent, whatever comes.
         """
         now, command = self._advance(now), self.inputs.command
+        self._switch(now)
         tick = command.finish(self.supervisor.tick(now, command.begin(now, applied), hold), self._open_loop)
         self.health.record(tick)
         return tick
 
     def diagnostics(self) -> Diagnostics:
         """The level, the summary and the standing warnings, as of the last tick."""
-        warnings = [warning for source in self.sources for warning in source.warnings()]
-        return self.health.diagnostics(self.phase, self.cause, warnings)
+        warnings = [
+            warning
+            for source in self.sources
+            if source.name not in self.inputs.switched_off
+            for warning in source.warnings()
+        ]
+        return self.health.diagnostics(self.phase, self.cause, self.modes.warnings() + warnings)
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change keys in mid-run, as in {"barriers.wall.margin": 0.2}, and keep all that is remembered.
@@ -111,7 +133,12 @@ class Runtime(Stateful):
             ConfigError: A value is bad, or a key cannot change at run time. Nothing has changed then.
         """
         require_live(changes)
-        changed = Runtime(with_overrides(self.settings, changes), open_loop=self._open_loop)
+        settings = with_overrides(self.settings, changes)
+        if only_switches(changes):
+            self.settings = settings
+            self.modes.configure(settings)
+            return
+        changed = Runtime(settings, open_loop=self._open_loop)
         changed.take_over(self)
         vars(self).update(vars(changed))
 
@@ -161,6 +188,12 @@ class Runtime(Stateful):
             self.filter,
             [part.memory for part in all_parts(self)],
         )
+
+    def _switch(self, now: float) -> None:
+        off = self.modes.switched_off(now)
+        if off is not self.inputs.switched_off:
+            self.inputs.switch(off)
+            self.filter.switch_off(off.intersection(self.filter.barrier_names), standby=self.modes.standby)
 
     def _advance(self, now: float) -> float:
         memory = self.inputs.memory

@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from stt_safety_filter.core import filter as core
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import spread
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.errors import ConfigError, SttError
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.switching import SwitchingFilter
 from stt_safety_filter.core.symbolic.lie import MAX_ROWS
 from stt_safety_filter.settings.io.files import load_settings
 from stt_safety_filter.settings.kinds.arm import with_joint_limits
 from stt_safety_filter.settings.kinds.body import BodySettings
+from stt_safety_filter.settings.modes import standing_by
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.schema.sections import prefixed
 
 MAX_STATES = 200
 
 
-class SafetyFilter(core.SafetyFilter):
+class SafetyFilter(SwitchingFilter):
     """Changes a command as little as it must to keep every barrier at or above 0. Call `step` each tick."""
 
     @staticmethod
@@ -62,9 +63,12 @@ def build_filter(settings: Settings) -> SafetyFilter:
         **{key: value or 0.0 for key, value in vars(settings.noise).items()}, rate=settings.state.rate
     )
     actuator = _actuator(settings, model)
-    return SafetyFilter(
+    safety = SafetyFilter(
         model, barriers, actuator, rate=settings.rate, noise=noise, tuning=settings.filter.build()
     )
+    off = [name for name, kind in settings.barriers.items() if not kind.enabled]
+    safety.switch_off(off, standby=standing_by(settings.barriers, settings.modes))
+    return safety
 
 
 def _barrier(name: str, kind: Any, model: Model, settings: Settings) -> Barrier:

@@ -15,6 +15,7 @@ from stt_safety_filter.settings.kinds.range import (
     PointCloudSettings,
     SonarSettings,
 )
+from stt_safety_filter.settings.modes import ModeSettings, check_modes
 from stt_safety_filter.settings.operation import EmergencyStopSettings, NodeSettings
 from stt_safety_filter.settings.plant import PlantSettings
 from stt_safety_filter.settings.registry import Registry
@@ -73,6 +74,7 @@ class Settings:
     noise: NoiseSettings = key(NoiseSettings, "Errors of the measured state.")
     robot: RobotSettings = key(RobotSettings, "A mobile base's size.")
     barriers: Mapping[str, BarrierSettings] = key(dict, "What is safe.", kinds=BARRIERS)
+    modes: Mapping[str, ModeSettings] = key(dict, "Named sets of switches that last for a while.")
     filter: FilterSettings = key(FilterSettings, "The method.")
     state: StateSettings = key(StateSettings, "The state's topic.")
     extra_states: Mapping[str, StateSettings] = key(dict, "Further state topics, each under a name.")
@@ -82,6 +84,7 @@ class Settings:
     plant: PlantSettings = key(PlantSettings, "The simulated robot.")
 
     def __post_init__(self) -> None:
+        check_modes(self.barriers, self.modes)
         bodies = {name: kind for name, kind in self.barriers.items() if isinstance(kind, BodySettings)}
         sharing = [name for name, kind in bodies.items() if not kind.has_size]
         if sharing and not self.robot.has_size:

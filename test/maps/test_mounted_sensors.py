@@ -121,7 +121,7 @@ def test_a_footprint_from_a_topic_replaces_the_configured_one(frame, method):
         {"lidar": LIDAR}, ROUND | {"robot.footprint_topic": "footprint", "filter.method": method}
     )
     run = Localised(settings, world=WALL, lasers=[Laser()])
-    assert "footprint missing" in run.run(0.1).ticks[-1].cause
+    assert "robot.footprint missing" in run.run(0.1).ticks[-1].cause
 
     def published(now):
         corners = np.array([nose + 0.2j, -0.2 + 0.2j, -0.2 - 0.2j, nose - 0.2j])

@@ -46,6 +46,9 @@ class Barrier(Stateful, ABC):
     kept_margin: float = 0.0
     """Set by the filter: the margin, given or derived, that it keeps from this barrier."""
 
+    enabled: bool = True
+    """Set by the filter: False while the barrier is switched off."""
+
     def __init__(
         self,
         name: str,

@@ -81,6 +81,8 @@ class BarrierRows:
         sensed = [barrier for barrier in self.barriers if isinstance(barrier, DataBarrier)]
         self.data = ca.vertcat(ca.SX(0, 1), *(barrier.data for barrier in sensed))
         self.example_data = np.concatenate([np.zeros(0), *(barrier.example() for barrier in sensed)])
+        self.switched_off: list[int] = []
+        """The barriers for which `lowest` gives +inf."""
         self._lowest: dict[int, Bound] = {}
         self._owners = np.repeat(np.arange(len(self.h)), [rows.numel() for rows in self.h])
         self.groups = self._differentiate(ca.vertcat(*self.h))
@@ -96,6 +98,8 @@ class BarrierRows:
         for first in range(0, len(flat), size):
             block = slice(min(first, len(flat) - size), first + size)
             result[block] = self._lowest[size](flat[block].ravel(), times[block], data)[0].reshape(size, -1)
+        if self.switched_off:
+            result[:, self.switched_off] = np.inf
         return result.reshape(*states.shape[:-1], -1)
 
     def _compile_lowest(self, size: int) -> Bound:

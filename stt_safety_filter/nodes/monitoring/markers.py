@@ -1,4 +1,4 @@
-"""Markers for RViz: where each barrier's boundary lies, both commands, and the state in words."""
+"""Markers for RViz: each barrier's boundary, the footprint, what binds, both commands, and the state."""
 
 import math
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from stt_safety_filter.runtime import Phase, Runtime, Tick
 from stt_safety_filter.runtime.monitoring.outline import Outliner
 
 _RED, _GREY, _GREEN, _WHITE = (0.9, 0.2, 0.2), (0.6, 0.6, 0.6), (0.1, 0.8, 0.3), (1.0, 1.0, 1.0)
+_BLUE, _YELLOW = (0.2, 0.5, 1.0), (1.0, 0.8, 0.0)
 _POINTS_A_SLICE = 40
 _LIFETIME = 2.0  # In marker periods: a piece that is not drawn again disappears.
 
@@ -40,9 +41,27 @@ class Markers:
             yield
         self._publisher.publish(MarkerArray(markers=markers))
         yield
+        yield from self._body(outliner, state, tick.time, here[2])
         for piece in outliner.trace(state, tick.time):
             if piece is not None:
                 yield from self._boundary(*piece, here[2])
+            yield
+
+    def _body(self, outliner: Outliner, state: Any, t: float, height: float) -> Iterator[None]:
+        """A mobile base's footprint, and the points that slow it."""
+        lines = outliner.footprints(state)
+        for number, line in enumerate(lines):
+            marker = self._marker("footprint", Marker.LINE_STRIP, _BLUE)
+            marker.id, marker.scale.x = number, 0.02
+            marker.points = [Point(x=x, y=y, z=height) for x, y in line]
+            self._publisher.publish(MarkerArray(markers=[marker]))
+            yield
+        if lines:
+            marker = self._marker("binding", Marker.SPHERE_LIST, _YELLOW)
+            marker.scale.x = marker.scale.y = marker.scale.z = 0.08
+            marker.points = [Point(x=x, y=y, z=height) for x, y in outliner.binding_points(t)]
+            marker.action = Marker.ADD if marker.points else Marker.DELETE
+            self._publisher.publish(MarkerArray(markers=[marker]))
             yield
 
     def _boundary(self, name: str, ends: list[list[float]], height: float) -> Iterator[None]:

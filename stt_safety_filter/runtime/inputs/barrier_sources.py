@@ -102,6 +102,8 @@ def barrier_sources(
     airborne = {barrier.name for barrier in barriers if isinstance(barrier, AirspaceBarrier)}
     sources: list[Source] = []
     if settings.robot.footprint_topic:
+        if not any(getattr(barrier, "reshapes", False) for barrier in barriers):
+            raise ConfigError("robot.footprint_topic: serves a mobile base, and no drone; leave it out")
         sources.append(FootprintSource(settings.robot, frames))
     for name, kind in settings.barriers.items():
         source = next((SOURCES[base] for base in type(kind).__mro__ if base in SOURCES), None)

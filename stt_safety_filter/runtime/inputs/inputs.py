@@ -69,6 +69,7 @@ class Inputs(Stateful):
                 self._readers.setdefault(topic, []).append(source)
         self.longest_stall = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._filter = safety_filter
+        self.switched_off: frozenset[str] = frozenset()
         self.memory = InputsMemory(epoch)
 
     def receive(self, topic: str, message: Any, now: float) -> None:
@@ -83,6 +84,12 @@ class Inputs(Stateful):
                 advice = f"Check use_sim_time, the clocks and the number of publishers; {source.stamp_advice}"
                 self._warn_once(source.name + remark[0], f"Stamps on {source.topic} {fault}. {advice}.")
 
+    def switch(self, off: frozenset[str]) -> None:
+        """Take the barriers and masks that are off. Such a barrier is still fed, but stops nothing."""
+        self.switched_off = off
+        for source in self.barriers:
+            source.switch(off)
+
     def prepare(self, now: float) -> tuple[Cause, Array | None]:
         """Bring the barriers' data up to date. Return the first cause to stop for, and any fresh command."""
         cause, lost = self._check_state(now), self.memory.state_lost
@@ -96,12 +103,14 @@ class Inputs(Stateful):
             tooling.feed(self._filter, now)
             cause = cause or tooling.problem(now)
         for source in self.barriers:
+            problem = NO_CAUSE
             if not lost:
                 try:
                     source.feed(self._filter, now)
                 except InputError as error:
-                    cause = cause or source.cause(Reason.UNUSABLE, f"unusable: {error}")
-            cause = cause or source.problem(now)
+                    problem = source.cause(Reason.UNUSABLE, f"unusable: {error}")
+            if source.name not in self.switched_off:
+                cause = cause or problem or source.problem(now)
         if self.barriers:
             cause = cause or lost
         self.command.follow(now)

@@ -75,6 +75,7 @@ class RangeSource(MountedSource):
     def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource, frames: Frames) -> None:
         super().__init__(name, settings, state, frames)
         self._fixed = {part: mask.build() for part, mask in settings.masks.items() if not mask.frame}
+        self._off: frozenset[str] = frozenset()
         if len(self._fixed) < len(settings.masks):
             topic = "/tf" if settings.tf_topic == "/tf_static" else settings.tf_topic
             frames.listen(topic, f"for the frames of barriers.{name}.masks", with_base=True)
@@ -93,6 +94,9 @@ class RangeSource(MountedSource):
             return read_cloud(message, mount, self._settings, masks)
         return read_scan(message, mount, barrier.footprint, self._settings, masks, self.duration(message))
 
+    def switch(self, off: frozenset[str]) -> None:
+        self._off = off
+
     def data_time(self) -> float:
         """The time of the first beam. The barrier places each of the others at its own."""
         return self.stamp_time()
@@ -101,6 +105,8 @@ class RangeSource(MountedSource):
         """Each mask in the base frame. One that cannot be placed hides nothing, which is the safe side."""
         masks, self.memory.warnings = [], []
         for part, mask in self._settings.masks.items():
+            if f"{self.name}.{part}" in self._off:
+                continue
             if not mask.frame:
                 masks.append(self._fixed[part])
                 continue

@@ -91,6 +91,9 @@ class Source(Stateful):
     def restart(self, now: float, cause: Cause) -> None:
         """Hear that the state is back after `cause`, perhaps somewhere else."""
 
+    def switch(self, off: frozenset[str]) -> None:
+        """Hear which barriers and masks are off from now on."""
+
     def warnings(self) -> list[str]:
         """What the operator should know for as long as it lasts."""
         return []

@@ -6,6 +6,8 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.barriers.range.pose import as_pairs
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
@@ -13,6 +15,8 @@ from stt_safety_filter.core.symbolic.dynamics import Dynamics
 _CELLS = 40
 _MOST_OUTLINES = 32
 _FAR = 1e6
+_ROUND = np.exp(1j * np.linspace(0.0, 2 * np.pi, 33) + 1e-6j)
+_LATELY = 0.5  # s for which a point that slowed the robot is shown.
 
 
 class Outliner:
@@ -22,6 +26,7 @@ class Outliner:
         self.filter = safety_filter
         states = safety_filter.model.states
         self._places = [states.index(axis) if axis in states else None for axis in "xyz"]
+        self._bodies = [barrier for barrier in safety_filter.barriers if isinstance(barrier, PointsBarrier)]
         self._cell = 2 * reach / _CELLS
         dynamics = Dynamics(safety_filter.model)
         push = dynamics.input_matrix @ dynamics.u.vector
@@ -43,6 +48,21 @@ class Outliner:
     def direction(self, state: Array, command: Array, t: float) -> list[float]:
         """The world-frame velocity, acceleration or jerk that a command asks for."""
         return [float(entry) for entry in self._push(state, command, t)[0]]
+
+    def footprints(self, state: Array) -> list[list[list[float]]]:
+        """Each different footprint in use, as a closed line of (x, y) round the robot."""
+        lines = []
+        for barrier in {body.footprint.shape: body for body in self._bodies if body.enabled}.values():
+            corners, radius = barrier.footprint.vertices, barrier.footprint.radius
+            if radius:  # The furthest corner in each direction, and the padding beyond it.
+                corners = corners[(corners[:, None] * _ROUND.conj()).real.argmax(axis=0)] + radius * _ROUND
+            lines.append(as_pairs(barrier.pose_of(state).to_world(np.append(corners, corners[0]))).tolist())
+        return lines
+
+    def binding_points(self, t: float) -> list[list[float]]:
+        """The (x, y) for which each sensor or grid has lately slowed the robot."""
+        lately = [body.memory.binding for body in self._bodies if abs(t - body.memory.bound) <= _LATELY]
+        return [[point.real, point.imag] for point in lately if point is not None]
 
     def trace(self, state: Array, t: float) -> Iterator[tuple[str, list[list[float]]] | None]:
         """Each nearby barrier's name with the ends of the segments of h = 0. None marks a place to pause."""

@@ -31,6 +31,7 @@ class BarrierSettings(ABC):
         None, "In place of `poles`: the least time in which h may fall to 1 %.", unit="s", above=0
     )
     soft: bool = key(False, "A preference: it gives way to every barrier that is not soft, and to a stop.")
+    enabled: bool = key(True, "False switches it off, with a standing warning.")
 
     @abstractmethod
     def build(self, name: str, model: Model) -> Barrier: ...

@@ -40,6 +40,7 @@ class MaskSettings:
     max_range: float | None = key(None, "With `bearings`, hide only nearer returns.", unit="m", above=0)
     frame: str | None = key(None, "That the mask moves with, such as a dock's; by default the base frame.")
     tf_timeout: float = key(1.0, "Age of its transform at which it stops hiding anything.", unit="s", above=0)
+    enabled: bool = key(True, "False leaves it to a mode.")
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.polygon, self.centre, self.bearings))) != 1:

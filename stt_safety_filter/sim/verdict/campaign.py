@@ -59,7 +59,7 @@ class Campaign:
     """Drives the robot of `safety` at its barriers, from starts around `guess`.
 
     Attributes:
-        records: By index, each barrier on the state that is not soft.
+        records: By index, each barrier on the state that is on, and not soft.
         has_start: Whether any state was found inside all of them.
     """
 
@@ -75,7 +75,10 @@ class Campaign:
             bandwidth=spec.actuator.bandwidth,
         )
         self._hard = np.array(
-            [not (barrier.soft or isinstance(barrier, InputLimit)) for barrier in safety.barriers]
+            [
+                barrier.enabled and not (barrier.soft or isinstance(barrier, InputLimit))
+                for barrier in safety.barriers
+            ]
         )
         self._margins = np.array([barrier.kept_margin for barrier in safety.barriers])
         self.records = {

@@ -19,7 +19,9 @@ from stt_safety_filter.sim.verdict.campaign import Campaign, Record
 from stt_safety_filter.sim.verdict.world import needs_obstacle
 
 Grade = Literal["good", "cautious", "unproven", "unsafe"]
-Outcome = Literal["held", "crossed", "distant", "shielded", "out of reach", "untested", "limit", "soft"]
+Outcome = Literal[
+    "held", "crossed", "distant", "shielded", "out of reach", "untested", "limit", "soft", "off"
+]
 
 _MEANINGS: dict[Outcome, tuple[Grade, str]] = {
     "distant": ("cautious", "the filter keeps the robot far from the boundary"),
@@ -28,6 +30,7 @@ _MEANINGS: dict[Outcome, tuple[Grade, str]] = {
     "out of reach": ("good", "never came near, even with the filter not acting for it"),
     "limit": ("good", "a limit on the command, which the filter meets directly; not driven at"),
     "soft": ("good", "soft, so it may be crossed; not driven at"),
+    "off": ("good", "switched off; not driven at"),
 }
 _GRADES: tuple[Grade, ...] = ("good", "cautious", "unproven", "unsafe")
 _SATURATED = 0.01  # With more of the ticks infeasible than this, the loop is not the linear one of the risk.
@@ -117,7 +120,7 @@ def judge(safety: SafetyFilter, start: Values | None = None, *, effort: float = 
 
 def _finding(barrier: Barrier, record: Record | None) -> Finding:
     if record is None:
-        return Finding("soft" if barrier.soft else "limit")
+        return Finding("off" if not barrier.enabled else "soft" if barrier.soft else "limit")
     tests: dict[Outcome, object] = {
         "crossed": record.crossing,
         "held": record.reached,

@@ -56,6 +56,7 @@ class RolledRows:
         self._spec, self._previous, self._push, self._gain = spec, tick.previous, known.push, gain
         groups = [group for group in design.groups if group.poles]
         self._h = ca.vertcat(*(group.group.derivatives.lower[0] for group in groups))
+        self._barriers = len(design.barriers)
         self._owners = np.concatenate([group.group.owners for group in groups])
         sizes = [group.margins.size for group in groups]
         soft = np.repeat([group.group.soft for group in groups], sizes)
@@ -102,7 +103,9 @@ class RolledRows:
         # A second stop is the first in another frame or direction, so it ends when that does.
         matrix, bound = self._with_conditions(best, predictions[0])
         owners = np.tile(self._owners, count + 1)
-        owners = np.append(owners, np.full(bound.numel() - owners.size, owners[self._foremost[0]]))
+        # The stop must end for every barrier. Counted from the back, its owner's switch does not reach it.
+        ending = owners[self._foremost[0]] - self._barriers
+        owners = np.append(owners, np.full(bound.numel() - owners.size, ending))
         # A row that no input can move, as the present h mostly is, says nothing.
         kept = sorted(set(matrix.row()))
         template = ca.cse([matrix[kept, :], ca.densify(bound)[kept], best.command, predictions[0].next_step])

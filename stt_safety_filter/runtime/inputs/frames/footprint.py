@@ -48,7 +48,7 @@ class FootprintSource(Source):
     def __init__(self, settings: RobotSettings, frames: Frames) -> None:
         kind, topic = "geometry_msgs/msg/PolygonStamped", settings.footprint_topic or ""
         subscription = Subscription(topic, kind, qos=settings.footprint_qos)
-        super().__init__("footprint", [subscription], None, ignore_stamps=True)
+        super().__init__("robot.footprint", [subscription], None, ignore_stamps=True)
         self._frames, self._padding = frames, (settings.radius or 0.0) if settings.footprint else 0.0
         frames.listen(settings.tf_topic, "for robot.footprint_topic", with_base=True)
         self.memory = FootprintMemory()

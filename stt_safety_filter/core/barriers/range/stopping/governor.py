@@ -76,7 +76,7 @@ class Governor:
         `stopping_time` is the seconds in which the brakes take the command to zero.
         """
         stop = Stop(self.twist(command), stopping_time / BRAKING_SHARE, self._response + self._spec.period)
-        paths, slowed = self.paths, [1.0]
+        paths, slowed = [path for path in self.paths if path.barrier.enabled], [1.0]
         if sensors := [path for path in paths if path.barrier.has_range]:
             furthest = max(sensors, key=lambda path: path.barrier.memory.obstacles.max_range)
             slowed += [
@@ -95,7 +95,7 @@ class Governor:
         """Say whether a stop from `command` meets nothing that is known, and no zone too fast."""
         stop = Stop(self.twist(command), stopping_time / _LAST_RESORT_SHARE, 2 * self._spec.period)
         return not any(stop.twist) or (
-            all(path.is_clear(outlook, stop) for path in self.paths)
+            all(path.is_clear(outlook, stop) for path in self.paths if path.barrier.enabled)
             and all(zone_share(zone, outlook, stop) >= 1 - _ROUNDING for zone in self.zones)
         )
 

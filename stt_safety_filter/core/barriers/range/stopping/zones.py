@@ -31,7 +31,7 @@ _AMPLE_LAG = 0.5  # s, more than a tick and the time constant with which a base 
 def zone_share(zone: SlowZone, outlook: Outlook, stop: Stop) -> float:
     """Return the share of a command from which the base is slow enough wherever its arc leads."""
     speed = abs(stop.twist.velocity)
-    if not speed:
+    if not (speed and zone.enabled):
         return 1.0
     step = max(STEP / speed, stop.travel / _MOST_STEPS)
     times = step * np.arange(math.ceil(stop.travel / step) + 2, dtype=np.float64)
