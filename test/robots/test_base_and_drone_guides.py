@@ -22,7 +22,13 @@ def examples(page, language):
 
 @pytest.mark.parametrize(
     ("page", "config"),
-    [("base", "base"), ("robots/sensors", "base"), ("barriers", "base"), ("drone", "drone")],
+    [
+        ("base", "base"),
+        ("robots/sensors", "base"),
+        ("robots/maps", "base"),
+        ("barriers", "base"),
+        ("drone", "drone"),
+    ],
 )
 def test_each_yaml_example_fits_the_shipped_configuration(config_dir, page, config):
     settings = load_settings(config_dir / f"{config}.yaml")
