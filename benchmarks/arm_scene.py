@@ -97,7 +97,7 @@ def cost(args, run):
         for k in range(100)
     }
     for name, keys in {"a Panda": {}, "with 100 far boxes": boxes, "two Pandas": _two_pandas()}.items():
-        settings, random = studies.PANDA.settings(**keys), np.random.default_rng(0)
+        settings, random = studies.PANDA.settings(**keys, **studies.IDEAL), np.random.default_rng(0)
         build_filter(settings)
         began = time.process_time()
         safety, times = build_filter(settings), []

@@ -14,6 +14,7 @@ from stt_safety_filter.sim.messages import Message, header
 
 PANDA = ROBOTS["panda"]
 BARE = {"barriers.table": None, "barriers.lamp": None, "barriers.itself": None}
+IDEAL = {"actuator.delay": 0.0, "actuator.bandwidth": None}
 HAND_SPEED, HAND_RADIUS = 1.6, 0.08  # m/s and m
 AT_REST = 0.02  # rad/s
 

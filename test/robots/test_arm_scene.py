@@ -8,7 +8,7 @@ import pytest
 
 mujoco = pytest.importorskip("mujoco")
 
-from arm_studies import AT_REST, BARE, PANDA, meet_hand, reach, tool_speeds  # noqa: E402
+from arm_studies import AT_REST, BARE, IDEAL, PANDA, meet_hand, reach, tool_speeds  # noqa: E402
 from mujoco_scene import World, cloud_message, motion_bench_maker  # noqa: E402
 
 from stt_safety_filter import ConfigError, InputError  # noqa: E402
@@ -20,7 +20,6 @@ JOINTS = ["pan", "shoulder", "elbow", "wrist", "roll"]
 BENT = np.array([0.0, 0.5, 1.2, 1.0, 0.0])  # The tool hangs at x = 0.59, with its tip at z = 0.39.
 CAMERA = {"type": "link_point_cloud", "topic": "points", "mount": [0.6, 0, 2, np.pi, 0, 0]}  # looking down
 CUP = {"link": "tool", "radius": 0.04, "length": 0.1, "centre": [0, 0, 0.13]}
-IDEAL = {"actuator.delay": 0.0, "actuator.bandwidth": None}
 ACCELERATED = IDEAL | {"model.order": 2, "actuator.min": -8, "actuator.max": 8, "actuator.max_rate": None}
 FLOOR = {"type": "link_half_space", "point": [0, 0, 0], "normal": [0, 0, 1]}
 
@@ -91,6 +90,17 @@ def test_accelerating_joints_stop_above_the_table(method):
         state += np.append(state[5:] + result.command / 400, result.command) / 200
         least = min(least, result.h[0])
     assert -1e-4 < least < 0.02
+
+
+def test_a_far_obstacle_has_its_exact_gap_and_no_row():
+    far = {"type": "link_sphere", "centre": [3, 0, 0.39], "radius": 0.1}
+    safety = build_filter(demo_arm(IDEAL, far=far, table=FLOOR))
+    result = safety.step(BENT, [0.01, 0, 0, 0, 0])
+    spheres = safety.model.spheres(BENT)
+    assert result.h[1] == pytest.approx(
+        (np.linalg.norm(spheres[:, :3] - far["centre"], axis=1) - spheres[:, 3]).min() - 0.1
+    )
+    assert result.status == "passed" and np.all(np.isinf(safety._engine.sensed.memory.data["far"][::6]))
 
 
 def test_the_rows_do_not_grow_with_the_spheres():

@@ -10,6 +10,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 
 if TYPE_CHECKING:
+    from stt_safety_filter.core.audit.allowances import Allowances
     from stt_safety_filter.core.design.result import Design
 
 
@@ -20,7 +21,9 @@ class Selector(ABC):
     """The names, other than barriers', under which `SafetyFilter.update` takes data for it."""
 
     @abstractmethod
-    def rounds(self, estimate: Array, seen: Array, command: Array, t: float) -> Iterator[None]:
+    def rounds(
+        self, estimate: Array, seen: Array, command: Array, t: float, allowances: Allowances
+    ) -> Iterator[None]:
         """Yield whenever the rows have changed, so that the tick is solved again, until none is missing.
 
         `command` is a view of the latest solution, and `seen` the state at which h is reported.

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.audit.allowances import Allowances
 from stt_safety_filter.core.barriers.near import NearBarrier
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.result import Status
@@ -23,6 +24,7 @@ class Selection:
 
     def __init__(self, barriers: Sequence[NearBarrier], design: Design, engine: Engine) -> None:
         self._engine, self._can_brake = engine, design.spec.model.velocity_commanded
+        self._declared = Allowances.declared(design)
         self.selector = barriers[0].selector(barriers, engine.sensed.memory.data, design)
 
     def settle(self, solve: Callable[[], Outcome], observation: Observation) -> Outcome:
@@ -32,7 +34,7 @@ class Selection:
         if outcome[0] is Status.FAULT:
             return outcome
         seen = np.where(work.fresh, work.measurement, tick.estimate)
-        for done, _ in enumerate(self.selector.rounds(tick.estimate, seen, tick.command, observation.t)):
+        for done, _ in enumerate(self._rounds(tick.estimate, seen, tick.command, observation.t)):
             if done == _MOST_ROUNDS:
                 outcome = self._give_up(solve)
                 break
@@ -43,17 +45,12 @@ class Selection:
     def stop(self, brake: Callable[[], None], observation: Observation) -> None:
         """Choose the rows for the last command, from which a stop ramps down, and take its tick."""
         engine, state = self._engine, observation.state
-        if engine.tracking:
-            last = engine.buffer.estimate
-            state = (
-                last
-                if state is None
-                else state
-                if observation.fresh is None
-                else np.where(observation.fresh, state, last)
-            )
+        if engine.tracking and state is None:
+            state = engine.buffer.estimate
+        elif engine.tracking and state is not None and observation.fresh is not None:
+            state = np.where(observation.fresh, state, engine.buffer.estimate)
         if state is not None:
-            next(self.selector.rounds(state, state, engine.buffer.command, observation.t), None)
+            next(self._rounds(state, state, engine.buffer.command, observation.t), None)
         brake()
         if state is not None and engine.tracking:
             self.selector.report(engine.buffer.h)
@@ -63,6 +60,10 @@ class Selection:
         for row, state in zip(h.reshape(-1, h.shape[-1]), states.reshape(-1, states.shape[-1]), strict=True):
             self.selector.report(row, state)
         return h
+
+    def _rounds(self, estimate: Array, seen: Array, command: Array, t: float) -> Iterator[None]:
+        audit = self._engine.audit
+        return self.selector.rounds(estimate, seen, command, t, audit.allowances if audit else self._declared)
 
     def _give_up(self, solve: Callable[[], Outcome]) -> Outcome:
         """Each new command meets further obstacles. Standing still meets none."""

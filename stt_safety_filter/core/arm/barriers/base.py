@@ -41,6 +41,19 @@ class Motion(NamedTuple):
     """No method's row looks further ahead than this, in seconds."""
 
 
+class CommandTick(NamedTuple):
+    """What a row on the command is made from."""
+
+    t: float
+    posture: Array
+    command: Array
+    spec: Specification
+    braking: Array | None
+    """The rate that a stop can count on for each joint; None with no rate limit."""
+    afresh: bool
+    """Whether this is the tick's first round, in which the last tick's rows are dropped."""
+
+
 class LinkBarrier(NearBarrier):
     """A barrier on `links`, by default all. Its data is `slots` rows, each an offset and a slope."""
 
@@ -75,9 +88,7 @@ class LinkBarrier(NearBarrier):
     def can_continue(self, previous: Any) -> bool:
         return True  # Its memory does not depend on its rows.
 
-    def limit_command(
-        self, rows: Array, t: float, posture: Array, command: Array, spec: Specification, afresh: bool
-    ) -> bool:
+    def limit_command(self, rows: Array, tick: CommandTick) -> bool:
         """Write any `rows` on the command itself, and return whether they changed. Optional."""
         return False
 

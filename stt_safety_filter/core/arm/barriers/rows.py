@@ -19,6 +19,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.symbolic.lie import Indices
 
 _NEAR = 0.002  # m beyond the margin. Such a pair may get a row even while it does not close in.
+_IN_SIGHT = 0.05  # m. A barrier whose nearest pair stays further beyond the margin gets no row.
 _LEAST_ROOM = 3e-4  # m. Within the margin, urgency is in proportion to the closing speed.
 _SOME_ROOM = 0.005  # m. A pair that creeps within the margin must not hide one that comes from afar.
 _SHORTLIST = 32
@@ -36,44 +37,54 @@ class GapRows:
         self.gaps = np.full(len(rows), np.inf)
         """Each barrier's least gap at the last `fill`."""
 
-    def fill(self, motion: Motion, afresh: bool) -> bool:
-        """Choose all rows `afresh`, or else add any that are missing. Return whether any changed."""
-        wanted = Wanted(self._margins + _NEAR, motion.horizon, passing=self._margins[0])
-        pairs = self.finder.pairs(motion.placed, wanted)
+    def fill(self, motion: Motion, widened: Array, afresh: bool) -> bool:
+        """Choose all rows `afresh`, or else add any that are missing. Return whether any changed.
+
+        The barriers' margins are `widened` by this much at present.
+        """
+        margins = self._margins + widened
+        pairs = self.finder.pairs(motion.placed, Wanted(margins + _NEAR, motion.horizon, passing=margins[0]))
         self.gaps = least_of_each(pairs.gap, pairs.owner, len(self._rows))
-        if not afresh:
-            pairs = self._missing(pairs, motion)
-            if not pairs.gap.size:
-                return False
-        room = np.maximum(pairs.gap - self._margins[pairs.owner], 0.0)
+        if afresh:
+            emptied = [rows for rows in self._rows if rows[0, 0] < np.inf]
+            for rows in emptied:
+                rows[:, 0], rows[:, 1:] = np.inf, 0.0
+            left = pairs.gap - margins[pairs.owner] - motion.horizon * np.maximum(pairs.closing, 0)
+            pairs = pairs.only(left < _IN_SIGHT)
+        else:
+            pairs, emptied = self._missing(pairs, motion, margins), []
+        if pairs.gap.size:
+            self._write(pairs, np.maximum(pairs.gap - margins[pairs.owner], 0.0), motion, afresh)
+        return bool(pairs.gap.size or emptied)
+
+    def _write(self, pairs: Pairs, room: Array, motion: Motion, afresh: bool) -> None:
         left = room - motion.horizon * pairs.closing
         # The first of each of these orders always gets a row.
         orders = [-pairs.closing / (room + _LEAST_ROOM), -pairs.closing / (room + _SOME_ROOM), pairs.gap]
-        ends = pairs.owner.searchsorted(np.arange(len(self._rows) + 1)).tolist()
-        lists = [_shortlist(orders, left, start, end) for start, end in pairwise(ends)]
+        starts = np.flatnonzero(np.diff(pairs.owner, prepend=-1)).tolist()
+        lists = [_shortlist(orders, left, start, end) for start, end in pairwise([*starts, len(room)])]
         listed = np.concatenate([shortlist for shortlist, _ in lists])
         candidates, end = self._linearised(pairs.only(listed), motion), 0
-        for rows, (shortlist, firsts) in zip(self._rows, lists, strict=True):
+        for start, (shortlist, firsts) in zip(starts, lists, strict=True):
+            rows = self._rows[pairs.owner[start]]
             count, end = len(rows) if afresh else len(rows) // 2, end + len(shortlist)
             chosen = candidates[end - len(shortlist) : end]
             if len(chosen) > count:
                 chosen = chosen[_diverse(chosen[:, 1:], firsts, left[shortlist], count)]
             if afresh:
-                rows[:, 0], rows[:, 1:] = np.inf, 0.0
                 rows[: len(chosen)] = chosen
-            elif len(chosen):
+            else:
                 ahead = rows[:, 0] + rows[:, 1:] @ (motion.posture + motion.horizon * motion.velocity)
-                rows[np.argsort(-ahead)[: len(chosen)]] = chosen
-        return True
+                rows[np.argsort(-ahead, kind="stable")[: len(chosen)]] = chosen
 
-    def _missing(self, pairs: Pairs, motion: Motion) -> Pairs:
+    def _missing(self, pairs: Pairs, motion: Motion, margins: Array) -> Pairs:
         """Return the pairs that close in faster, for their room, than any row does or any method minds."""
-        room = np.maximum(pairs.gap - self._margins[pairs.owner], _LEAST_ROOM)
+        room = np.maximum(pairs.gap - margins[pairs.owner], _LEAST_ROOM)
         missing = pairs.closing * motion.horizon > room
         for owner in set(pairs.owner[missing].tolist()):
             held = self._rows[owner][self._rows[owner][:, 0] < np.inf]
             closing = -held[:, 1:] @ motion.velocity
-            ahead = np.maximum(held[:, 0] + held[:, 1:] @ motion.posture - self._margins[owner], 0.0)
+            ahead = np.maximum(held[:, 0] + held[:, 1:] @ motion.posture - margins[owner], 0.0)
             urgency = (closing / (ahead + _SOME_ROOM)).max(initial=0.0)
             creep = (closing - urgency * ahead).max(initial=0.0)
             missing &= (pairs.owner != owner) | (pairs.closing > _MORE_URGENT * (urgency * room + creep))
@@ -93,8 +104,8 @@ class GapRows:
 
 def _shortlist(orders: list[Array], cost: Array, start: int, end: int) -> tuple[Indices, int]:
     """Return the pairs from `start` to `end` that are worth a slope, and how many at its head need a row."""
-    if end - start <= 1:
-        return np.arange(start, end), end - start
+    if end - start == 1:
+        return np.array([start]), 1
     firsts = list({int(order[start:end].argmin()): None for order in orders})
     others = np.ones(end - start, dtype=bool)
     if end - start > 2 * _SHORTLIST:  # The cheapest, and an even sample of the rest.

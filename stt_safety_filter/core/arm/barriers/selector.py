@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from stt_safety_filter.core.arm.barriers.base import GapBarrier, LinkBarrier, Motion
+from stt_safety_filter.core.arm.barriers.base import CommandTick, GapBarrier, LinkBarrier, Motion
 from stt_safety_filter.core.arm.barriers.rows import GapRows
 from stt_safety_filter.core.arm.geometry.body import Tooling
 from stt_safety_filter.core.arm.geometry.search import least_of_each
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.audit.allowances import Allowances
 from stt_safety_filter.core.barriers.near import Selector
 from stt_safety_filter.core.design.result import Design
 
@@ -23,6 +24,7 @@ _SAME_POSTURE = 0.02  # rad or m. Within this, rows written at the measured stat
 _SAME_SHARE, _SAME_SPEED = 0.02, 0.01  # Velocities this alike, the latter in rad/s, meet the same pairs.
 _ARC = 0.4  # rad. A stop is checked at least this often along its way, up to `_MOST_ARCS` times.
 _MOST_ARCS = 8
+_TINY = 1e-9
 
 
 class ArmSelector(Selector):
@@ -53,7 +55,11 @@ class ArmSelector(Selector):
         self._lag = 1 / min(poles, default=math.inf)
         self._elsewhere: Array | None = None
 
-    def rounds(self, estimate: Array, seen: Array, command: Array, t: float) -> Iterator[None]:
+    def rounds(
+        self, estimate: Array, seen: Array, command: Array, t: float, allowances: Allowances
+    ) -> Iterator[None]:
+        spec = self._spec
+        rates = None if spec.max_braking is None else spec.braking_share * allowances.max_braking
         agree = np.abs(seen - estimate)[: self._count].max() <= _SAME_POSTURE
         self._elsewhere = None if agree else seen.copy()
         posture, tooling = (seen if agree else estimate)[: self._count].copy(), self._tooling()
@@ -61,12 +67,12 @@ class ArmSelector(Selector):
         while True:
             velocity, changed = self._velocity(estimate, command), False
             if self._body and (searched is None or _differs(velocity, searched.velocity)):
-                searched = self._motion(posture, velocity, tooling)
-                for rows, _ in self._searches:
-                    changed |= rows.fill(searched, afresh)
+                searched = self._motion(posture, velocity, tooling, rates)
+                for rows, places in self._searches:
+                    changed |= rows.fill(searched, allowances.margins[places], afresh)
             for barrier in self._limits:
-                rows_of = self._rows[barrier.name]
-                changed |= barrier.limit_command(rows_of, t, posture, velocity, self._spec, afresh)
+                tick = CommandTick(t, posture, velocity, spec, rates, afresh)
+                changed |= barrier.limit_command(self._rows[barrier.name], tick)
             if not changed:
                 return
             afresh = False
@@ -111,14 +117,12 @@ class ArmSelector(Selector):
         weights = np.array([math.comb(order, k) * self._lag ** (k - 1) / order for k in range(1, order + 1)])
         return np.asarray(weights @ np.concatenate([state[self._count :], command]).reshape(order, -1))
 
-    def _motion(self, posture: Array, velocity: Array, tooling: Tooling) -> Motion:
+    def _motion(self, posture: Array, velocity: Array, tooling: Tooling, rates: Array | None) -> Motion:
         """A stop at a steady rate takes `braking` seconds, and goes as far as the velocity does in half."""
         assert self._body is not None
         spec, order, speeds = self._spec, self._arm.order, np.abs(velocity)
-        rates = spec.stopping_rate if order == 1 else spec.amplitude * self._lag ** (order - 2)
-        braking = (
-            0.0 if rates is None else float((speeds / np.maximum(rates, 1e-9)).max()) / spec.braking_share
-        )
+        rates = rates if order == 1 else spec.braking_share * spec.amplitude * self._lag ** (order - 2)
+        braking = 0.0 if rates is None else float((speeds / np.maximum(rates, _TINY)).max())
         braking += spec.sweep_time(speeds) if order > 1 else 0.0
         to_rest = spec.lead + spec.period + braking / 2
         arcs = min(int(speeds.max() * to_rest / _ARC) + 1, _MOST_ARCS)

@@ -8,12 +8,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.arm.barriers.base import LinkBarrier
+from stt_safety_filter.core.arm.barriers.base import CommandTick, LinkBarrier
 from stt_safety_filter.core.arm.geometry.shapes import UNIT_BOX
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.base import Barrier, InputLimit
-from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
@@ -21,6 +20,7 @@ _SLOTS = 8
 _FASTEST = 2  # points get a row in each round.
 _AIM, _ROW, _MOST = 0.975, 0.98, 0.99
 """Shares of the limit: for the nominal command, for a row, and for what is sent. The rest is for tracking."""
+_UNMET = 1e-3
 _TINY = 1e-12
 
 
@@ -71,9 +71,8 @@ class LinkSpeedLimit(LinkBarrier, InputLimit):
         allowed = _AIM * (self.limit - self.kept_margin)
         return nominal if fastest <= allowed else nominal * (allowed / fastest)
 
-    def limit_command(
-        self, rows: Array, t: float, posture: Array, command: Array, spec: Specification, afresh: bool
-    ) -> bool:
+    def limit_command(self, rows: Array, tick: CommandTick) -> bool:
+        _, posture, command, spec, _, afresh = tick
         # The command acts when it has arrived, and the posture has moved on by then.
         jacobians = self._jacobians(posture + spec.lead * command) * (1 + spec.actuator.gain_tolerance)
         velocities = jacobians @ command
@@ -82,6 +81,8 @@ class LinkSpeedLimit(LinkBarrier, InputLimit):
             rows[:] = self.initial().reshape(rows.shape)
         elif speeds.max() <= _MOST * self.limit - self.kept_margin:
             return False
+        elif (rows[:, 0] + rows[:, 1:] @ command).min() < self.kept_margin - _UNMET * self.limit:
+            return False  # The rows that it has cannot be met, or have given way.
         fastest = np.argsort(-speeds)[:_FASTEST]
         slackest = np.argsort(-(rows[:, 0] + rows[:, 1:] @ command))[: len(fastest)]
         directions = velocities[fastest] / speeds[fastest, None]

@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from stt_safety_filter.core.arm.barriers.base import CommandTick
 from stt_safety_filter.core.arm.barriers.sensed import Mount, SensedBarrier, SensedMemory
 from stt_safety_filter.core.arm.geometry.search import Spheres
 from stt_safety_filter.core.arm.geometry.tree import Tree
@@ -16,7 +17,6 @@ from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.base import InputLimit
 from stt_safety_filter.core.barriers.geometry import position
-from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
@@ -88,9 +88,9 @@ class LinksClearOfApproaching(LinksClearOfTracked, InputLimit):
             )
         super().__init__(name, arm, radius, *others, further_slots=2 * len(arm.axes), **options)
         self.approach_speed = approach_speed
-        if self.poles:
+        if self.poles or self.horizon:
             raise ConfigError(
-                f"barriers.{name}.poles: are derived when approach_speed is set; leave them out"
+                f"barriers.{name}: with approach_speed, poles and horizon are derived; leave them out"
             )
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
@@ -105,24 +105,17 @@ class LinksClearOfApproaching(LinksClearOfTracked, InputLimit):
         share = float((self.memory.speeds / (np.abs(nominal) + _TINY))[nominal != 0].min(initial=1.0))
         return nominal if share == 1 else share * nominal
 
-    def limit_command(
-        self, rows: Array, t: float, posture: Array, command: Array, spec: Specification, afresh: bool
-    ) -> bool:
-        if not afresh:
+    def limit_command(self, rows: Array, tick: CommandTick) -> bool:
+        if not tick.afresh:
             return False
-        rates = (
-            np.full(command.size, _AT_ONCE)
-            if spec.stopping_rate is None
-            else spec.braking_share * spec.stopping_rate
-        )
-        time = self._time_to_stop(t, posture, command, rates, spec)
+        rates = np.full(tick.command.size, _AT_ONCE) if tick.braking is None else tick.braking
+        time = self._time_to_stop(tick, rates)
         rows[self.gap_slots :, 0] = np.tile(rates * time, 2) + (self.margin or 0.0)
-        self.memory.speeds = rates * max(time - spec.period, 0.0) if time < np.inf else None
+        self.memory.speeds = rates * max(time - tick.spec.period, 0.0) if time < np.inf else None
         return True
 
-    def _time_to_stop(
-        self, t: float, posture: Array, command: Array, rates: Array, spec: Specification
-    ) -> float:
+    def _time_to_stop(self, tick: CommandTick, rates: Array) -> float:
+        t, posture, command, spec, *_ = tick
         points, tree, speed = self.memory.tree, self.body.tree, self.approach_speed
         if points is None:
             return np.inf

@@ -6,7 +6,7 @@ import io
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -97,20 +97,21 @@ def _vertices(mesh: Shape) -> Array:
     """As in RViz and MoveIt, a COLLADA file's unit counts and its up axis does not."""
     import trimesh  # Slow to load, and a cached fit needs none of it.
 
+    content = mesh.content
     try:
-        scene = trimesh.load(io.BytesIO(mesh.content), _format(mesh.file), force="scene", skip_materials=True)
-        placed = (scene.graph[node] for node in scene.graph.nodes_geometry)  # type: ignore[attr-defined]
-        parts = ((pose, scene.geometry[name]) for pose, name in placed)  # type: ignore[attr-defined]
+        # An OBJ that is cut short among its faces still has all its vertices, if they are kept.
+        options = {"force": "scene", "skip_materials": True, "process": False, "maintain_order": True}
+        scene: Any = trimesh.load(io.BytesIO(content), _format(mesh.file), **options)  # type: ignore[arg-type]
+        placed = [
+            (scene.geometry[name], pose) for pose, name in map(scene.graph.get, scene.graph.nodes_geometry)
+        ]
+        surfaces = [(part, pose) for part, pose in placed if len(getattr(part, "faces", ()))]
         points = np.concatenate(
-            [_unit(part.units) * trimesh.transform_points(part.vertices, pose) for pose, part in parts]
+            [_unit(part.units) * trimesh.transform_points(part.vertices, pose) for part, pose in surfaces]
         )
     except Exception:  # Each format's reader has errors of its own.
         points = np.empty((0, 3))
-    cut_short = (
-        mesh.content.lstrip().startswith(b"solid")
-        and mesh.content.isascii()
-        and b"endsolid" not in mesh.content
-    )
+    cut_short = content.lstrip().startswith(b"solid") and content.isascii() and b"endsolid" not in content
     if cut_short or not points.size or not np.all(np.isfinite(points)):
         raise ConfigError(f"the mesh {quote(mesh.file)} is empty or damaged")
     return np.asarray(points)
