@@ -24,6 +24,7 @@ from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.history import History
 
 _PERIOD = 0.6  # s between audits.
+_SETTLING_LAGS = 4.0  # After this many, under 2 % of an unknown command is left.
 _LONGEST_WAIT = 2.0  # s for which a calm robot's ticks may get only a glance.
 _UNUSUAL = 3.0  # Standard errors at which a glance calls for the full audit.
 _ROUNDING = 1e-18
@@ -114,8 +115,11 @@ class Audit:
         self._values[:] = memory.values
 
     def interrupt(self, t: float) -> None:
-        """Use nothing up to time `t`: the state was lost, or something else drove the robot."""
-        memory = self.memory
+        """Use nothing up to time `t`: the state was lost, or something else drove the robot.
+
+        Nor use what follows while the actuator still delivers a command that the filter does not know.
+        """
+        memory, t = self.memory, t + _SETTLING_LAGS * self._spec.lead
         if t < memory.read_until:  # The clock has gone back.
             memory.push.found_at[np.isfinite(memory.push.found_at)] = -math.inf
             memory.push.fitted_at[:] = -math.inf
