@@ -17,6 +17,7 @@ from stt_safety_filter.runtime.messages.transforms import TF_TYPE
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
 from stt_safety_filter.runtime.monitoring.statistics import Statistics
 from stt_safety_filter.runtime.monitoring.status import STATUS_TYPE, status_names, status_values
+from stt_safety_filter.runtime.px4.messages import HEARTBEAT_TYPE
 
 _STATUS_QUEUE = 100
 
@@ -41,6 +42,10 @@ class ControlLoop:
         self._status_wanted = False
         output_qos = qos_profile(runtime.settings.command.output_qos)
         self.publisher = node.create_publisher(self._output_class, runtime.output_topic, output_qos)
+        self._heartbeat = None
+        if (offboard := runtime.inputs.offboard) is not None:
+            kind = message_class(HEARTBEAT_TYPE)
+            self._heartbeat = kind(), node.create_publisher(kind, offboard.heartbeat_topic, output_qos)
         status_qos = qos_profile("reliable", _STATUS_QUEUE)
         self._status_publisher = node.create_publisher(type(self._status), "~/status", status_qos)
         # Outside a namespace /tf and tf are one topic, and a busy one: read it once.
@@ -95,6 +100,10 @@ class ControlLoop:
         tick = runtime.tick(now, hold=self.hold)
         if tick.publish:
             self._publish(tick)
+        if tick.heartbeat and self._heartbeat and runtime.inputs.offboard:
+            message, publisher = self._heartbeat
+            runtime.inputs.offboard.fill(message, self._clock.stamp())
+            publisher.publish(message)
         self.statistics.record(tick, time.monotonic() - started)
         if self._status_wanted:
             self._publish_status(tick)
@@ -143,6 +152,8 @@ class ControlLoop:
             self._node.destroy_subscription(self.subscriptions[wanted])
         self._node.destroy_publisher(self.publisher)
         self._node.destroy_publisher(self._status_publisher)
+        if self._heartbeat:
+            self._node.destroy_publisher(self._heartbeat[1])
 
     def _subscribe(self, wanted: Subscription) -> Any:
         topic, now = wanted.topic, self._clock.now

@@ -8,6 +8,8 @@ nothing is published while WAITING at rest, or after `command.hold` seconds of S
 
 An emergency stop, or a lapse of its heartbeat, is always published. A `hold` from the node's lifecycle stops
 the robot and then falls silent. A monitor sends the nominal command in every phase, unless those forbid it.
+
+PX4 gets nothing outside offboard mode. If its mode is no longer known, that acts as a `hold`.
 """
 
 import math
@@ -22,6 +24,7 @@ from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.runtime.cause import STALL, Cause, Reason
 from stt_safety_filter.runtime.inputs.inputs import Inputs
+from stt_safety_filter.runtime.px4.offboard import NOT_OFFBOARD
 from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
 
@@ -97,17 +100,20 @@ class Supervisor(Stateful):
             elif self._stops_by_ramp:
                 command = self._ramp(now)  # The filter's own ramp starts from a command that was never sent.
 
-        publish = True
+        publish, offboard = True, inputs.offboard
         if result.status is not Status.FAULT:
             memory.phase, memory.at_rest_since = Phase.ACTIVE, None
         else:
             at_rest = bool((abs(command - self.rest) <= self._band).all())
             self._advance_stop(now, at_rest)
-            publish = follows or not self._is_silent(now, at_rest, bool(hold))
+            unheard = offboard is not None and offboard.age(now) > offboard.timeout
+            publish = (follows and not unheard) or not self._is_silent(now, at_rest, bool(hold) or unheard)
             last = memory.last
             if not publish and last and last.publish and (last.command != self.rest).any():
                 command, publish = self.rest.copy(), True  # A controller may hold the last one for ever.
-        memory.last = Tick(now, memory.phase, result, nominal, command, publish, follows)
+        publish = publish and (offboard is None or offboard.memory.is_offboard)
+        heartbeat = offboard is not None and (publish or result.cause is NOT_OFFBOARD)
+        memory.last = Tick(now, memory.phase, result, nominal, command, publish, follows, None, heartbeat)
         return memory.last
 
     def rewind(self, now: float) -> None:

@@ -26,6 +26,8 @@ class Tick(NamedTuple):
 
     Under `command.interface: position`, `command` is a position, NaN before the first state, and `velocity`
     is the model's input that led to it. `nominal` and `result` are velocities still.
+
+    `heartbeat` says whether PX4 is to get its OffboardControlMode in this tick.
     """
 
     time: float
@@ -36,6 +38,7 @@ class Tick(NamedTuple):
     publish: bool
     follows_nominal: bool
     velocity: Array | None = None
+    heartbeat: bool = False
 
     @property
     def cause(self) -> Cause:

@@ -72,5 +72,11 @@ class CommandSettings:
     fallback: Floats | None = key(None, "The command during a fault, instead of the model's stop.")
     when_stopped: Literal["publish", "silent"] = key("publish", "What to do once a stop is complete.")
     hold: float = key(1.0, "How long a complete stop is published before silence.", unit="s", at_least=0)
+    mode_topic: str | None = key(
+        None, "PX4's VehicleControlMode; by default in fmu/out/ beside the output.", form=topic_name
+    )
+    heartbeat_topic: str | None = key(
+        None, "For PX4's OffboardControlMode; by default beside the output.", form=topic_name
+    )
     input_qos: Qos = key("best_effort", "The default connects to any publisher.")
     output_qos: Qos = key("reliable", "The default connects to reliable and best-effort subscribers.")

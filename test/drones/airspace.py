@@ -24,7 +24,7 @@ RADIUS, LEGS = 0.35, 0.15
 ACCELERATION = {
     "model.order": 2,
     "actuator": {"min": [-4.0, -4.0, -3.0], "max": [4.0, 4.0, 3.0], "max_rate": None, "bandwidth": 10.0},
-    "noise": {"state_std": [0.03] * 3 + [0.05] * 3},
+    "noise": {"state_std": [0.03] * 3 + [0.05] * 3, "state_bias": None},
     "barriers.speed": {"type": "speed_limit", "max": 3.0},
 }
 
@@ -166,7 +166,7 @@ class Flight:
             self.velocities.append(self.velocity)
             self.turns.append(rotation(*angles))
             if count % 5 in (0, 2, 3) and self.odometry_on:
-                self._post(now, self.settings.state.topic, self._odometry(angles, now))
+                self._post(now, self.settings.state.topic, self.odometry_message(angles, now))
             for lidar in self.lidars if count % 5 == 0 and count else ():
                 sensor = self.settings.barriers[lidar.name]
                 self._post(now + lidar.late, sensor.topic, self._sweep(lidar, sensor, now))
@@ -189,6 +189,10 @@ class Flight:
         """What the autopilot's inner loop gets."""
         return tick.command
 
+    def inner_bandwidth(self):
+        """Of that loop, before `slowness`."""
+        return self.settings.actuator.bandwidth
+
     def _post(self, arrival, topic, message):
         heapq.heappush(self._mail, (arrival, next(self._order), topic, message))
 
@@ -201,7 +205,7 @@ class Flight:
             [-math.atan2(left, math.hypot(ahead, GRAVITY + z)), math.atan2(ahead, GRAVITY + z), self.yaw]
         )
 
-    def _odometry(self, angles, now):
+    def odometry_message(self, angles, now):
         velocity = self.turns[-1].T @ self.velocity + self.random.normal(0.0, 0.05, 3)
         message = messages.odometry(
             self.place + self.drift + self.random.normal(0.0, 0.03, 3), 0.0, velocity, now
@@ -236,7 +240,7 @@ class Flight:
         return cloud(lidar.directions[:, read] * ranges[read], 0.1 * lidar.shares[read], now - 0.1)
 
     def _advance(self, setpoint):
-        random, lag = self.random, self.slowness / self.settings.actuator.bandwidth
+        random, lag = self.random, self.slowness / self.inner_bandwidth()
         self.wind = 0.99 * self.wind + 0.14 * self.gusts * random.standard_normal(3)
         self.drift = self.drift + 0.001 * random.standard_normal(3)
         if self.settings.model.order == 1:

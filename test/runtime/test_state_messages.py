@@ -147,7 +147,7 @@ def test_each_joint_has_its_own_age():
     ("sections", "words"),
     [
         ({"state": {"type": "geometry_msgs/msg/PoseStamped"}}, "No topic gives the state x_dot"),
-        ({"state": {"type": "px4_msgs/msg/VehicleOdometry"}}, "needs state.fields"),
+        ({"state": {"type": "px4_msgs/msg/VehicleLocalPosition"}}, "needs state.fields"),
         ({"state": {"states": ["x", "v"]}}, "no state 'v'; it has x, x_dot"),
         ({"state": {"fields": ["data[0]"]}}, "1 paths for the states x, x_dot"),
         ({"state": {"fields": ["data[0]", "__class__"]}}, "not a field path"),

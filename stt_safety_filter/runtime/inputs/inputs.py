@@ -20,6 +20,7 @@ from stt_safety_filter.runtime.inputs.frames.buffer import Frames
 from stt_safety_filter.runtime.inputs.source import Source, Subscription
 from stt_safety_filter.runtime.inputs.state_input import Sample, StateInput
 from stt_safety_filter.runtime.messages.heading import Heading
+from stt_safety_filter.runtime.px4.offboard import UNGATED, Offboard, is_px4
 from stt_safety_filter.settings import Settings
 
 _MOST_WARNINGS = 100
@@ -61,6 +62,11 @@ class Inputs(Stateful):
             *self.barriers,
             self.command,
         ]
+        self.offboard = (
+            Offboard(settings, model) if is_px4(settings) and not settings.command.fields else None
+        )
+        if self.offboard is not None:
+            self.sources.append(self.offboard)
         readers = [*self.sources, self.frames]
         self.subscriptions = _distinct([wanted for source in readers for wanted in source.subscriptions])
         self._readers: dict[str, list[Source]] = {}
@@ -71,6 +77,8 @@ class Inputs(Stateful):
         self._filter = safety_filter
         self.switched_off: frozenset[str] = frozenset()
         self.memory = InputsMemory(epoch)
+        if is_px4(settings) and self.offboard is None:
+            self._warn(UNGATED)
 
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Give a message to each source that reads its topic."""
@@ -121,6 +129,8 @@ class Inputs(Stateful):
             problem = self.heading.update()
             cause = cause or problem
             nominal = None if nominal is None else np.array(self.heading.to_world(nominal.tolist()))
+        if self.offboard is not None:
+            cause = cause or self.offboard.problem(now)
         return cause, nominal
 
     def take_state(self, now: float) -> Sample:

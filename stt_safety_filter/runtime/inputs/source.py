@@ -12,6 +12,7 @@ from stt_safety_filter.core.text import quote
 from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
 from stt_safety_filter.runtime.inputs.stamps import Timing
 from stt_safety_filter.runtime.messages.headers import frame_of, stamp_of
+from stt_safety_filter.runtime.px4.messages import STAMP_FIELDS
 
 _ROUNDING = 1e-9  # An age of exactly the timeout, as on a coarse simulated clock, is still fresh.
 
@@ -79,6 +80,7 @@ class Source(Stateful):
         self.rate = rate
         self.stamp_advice = f"if the stamps are wrong, set {section or name}.ignore_stamps"
         self._ignore_stamps = ignore_stamps
+        self._stamp_field = STAMP_FIELDS.get(self.subscriptions[0].type) if self.subscriptions else None
         self.memory = SourceMemory()
 
     def read(self, topic: str, message: Any, now: float) -> bool:
@@ -117,6 +119,8 @@ class Source(Stateful):
                     if self.has_one_frame and not self._is_in_frame(message, now):
                         return
                     stamp = stamp if self._ignore_stamps else stamp_of(message)
+                elif self._stamp_field and not self._ignore_stamps:
+                    stamp = 1e-6 * getattr(message, self._stamp_field, math.nan)
                 memory.timing = timing
                 in_order = timing.observe(stamp, now, epoch, self.duration(message), self.timeout)
                 if not in_order or now - timing.time > self.timeout:

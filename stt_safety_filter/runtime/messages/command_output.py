@@ -93,6 +93,8 @@ class CommandOutput:
         if hasattr(message, "header"):
             set_stamp(message.header.stamp, stamp_ns)
             message.header.frame_id = source.memory.frame
+        elif self.codec.stamp_field:
+            setattr(message, self.codec.stamp_field, stamp_ns // 1000)
         self.codec.write(message, values, source.state, tick.time)  # Last, so that nothing unfiltered wins.
         if velocity is not None:
             self.codec.write_velocity(message, velocity)

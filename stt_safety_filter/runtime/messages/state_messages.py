@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from stt_safety_filter.runtime.messages import imu
 from stt_safety_filter.runtime.messages.geometry import roll_pitch_yaw, rotate, unit_quaternion
+from stt_safety_filter.runtime.px4 import messages as px4
 from stt_safety_filter.settings.topics import StateSettings
 
 POSITION = ("x", "y", "z")
@@ -56,6 +57,11 @@ MESSAGE_PARTS: dict[str, tuple[Part, ...]] = {
     ),
     "geometry_msgs/msg/PoseStamped": _pose_parts(lambda message: message.pose),
     "geometry_msgs/msg/PoseWithCovarianceStamped": _pose_parts(lambda message: message.pose.pose),
+    px4.ODOMETRY_TYPE: (
+        Part(POSITION, lambda message, _: px4.position(message)),
+        Part(ANGLES, lambda message, _: px4.angles(message)),
+        Part(VELOCITY, lambda message, _: px4.velocity(message)),
+    ),
     imu.IMU_TYPE: (
         Part(ACCELERATION, lambda message, settings: imu.acceleration(message, settings.gravity)),
         Part(ANGLES, lambda message, _: roll_pitch_yaw(imu.orientation(message))),

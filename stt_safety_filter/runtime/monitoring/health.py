@@ -15,6 +15,7 @@ from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.runtime.cause import Cause, Reason
 from stt_safety_filter.runtime.inputs.source import Source
+from stt_safety_filter.runtime.px4.offboard import NOT_OFFBOARD
 from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
 
@@ -170,5 +171,6 @@ class Health(Stateful):
 
 
 def _is_idle(cause: Cause) -> bool:
-    """A planner that has nothing to say is routine."""
-    return cause.source == "command" and cause.reason in (Reason.MISSING, Reason.STALE)
+    """A planner that has nothing to say is routine, and so is an autopilot in a mode of its own."""
+    quiet = cause.source == "command" and cause.reason in (Reason.MISSING, Reason.STALE)
+    return quiet or cause == NOT_OFFBOARD

@@ -5,12 +5,14 @@ from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, type_key
 from stt_safety_filter.runtime.messages.codecs.cars import DRIVE_TYPES, CarTwistCodec, DriveCodec
+from stt_safety_filter.runtime.messages.codecs.drones import POSE_TYPE, PoseCodec, SetpointCodec
 from stt_safety_filter.runtime.messages.codecs.joints import JointCodec
 from stt_safety_filter.runtime.messages.codecs.plain import ArrayCodec, FieldCodec
 from stt_safety_filter.runtime.messages.codecs.trajectories import TrajectoryCodec
 from stt_safety_filter.runtime.messages.codecs.twists import TWIST_TYPES, ToolTwistCodec
 from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR3_TYPE, VECTOR_TYPES, VectorCodec
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE, TRAJECTORY_TYPE
+from stt_safety_filter.runtime.px4.messages import SETPOINT_TYPE
 from stt_safety_filter.settings.registry import Registry
 from stt_safety_filter.settings.schema.sections import prefixed
 from stt_safety_filter.settings.topics import CommandSettings
@@ -26,6 +28,8 @@ CODECS: Registry[CommandCodec] = Registry(
         TRAJECTORY_TYPE: TrajectoryCodec,
         **dict.fromkeys([*VECTOR_TYPES, VECTOR3_TYPE], VectorCodec),
         **dict.fromkeys(DRIVE_TYPES, DriveCodec),
+        POSE_TYPE: PoseCodec,
+        SETPOINT_TYPE: SetpointCodec,
     },
 )
 
@@ -41,6 +45,8 @@ def command_codec(message_type: str, model: Model, settings: CommandSettings) ->
                 f"command.tool: needs one of {', '.join(TWIST_TYPES)} as command.type, and no fields"
             )
         return ToolTwistCodec(message_type, model, settings)
+    if settings.fields and message_type == SETPOINT_TYPE:
+        return FieldCodec(message_type, model, settings)
     with prefixed(f"{key}: "):
         codec = (
             CODECS.built_in.get(message_type, FieldCodec) if settings.fields else CODECS.find(message_type)

@@ -37,6 +37,9 @@ class CommandCodec(Stateful, ABC):
     can_hold_positions = True
     """False for a type that is a velocity under either `command.interface`."""
 
+    stamp_field = ""
+    """A field that takes the time in microseconds, in a type with no header."""
+
     def __init__(self, message_type: str, model: Model, settings: CommandSettings) -> None:
         self.type, self.model, self.settings = message_type, model, settings
 
