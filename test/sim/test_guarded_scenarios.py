@@ -186,7 +186,11 @@ def test_other_models_stay_safe_and_get_close(name):
     safety = SafetyFilter(model, barriers, actuator, noise=noise)
     truth = {"delay": actuator.delay, "gain": 1 - actuator.gain_tolerance}
     full = tuple(actuator.limits(model.inputs)[1])
-    assert 0 <= Trial(safety, Scenario(start, 15, full, **truth)).run(0).h.min() < 0.15
+    lowest = Trial(safety, Scenario(start, 15, full, **truth)).run(0).h.min()
+    assert lowest >= 0
+    if name == "car in a yard":  # At full command it circles, and meets a wall only by chance.
+        lowest = Trial(safety, Scenario(start, 15, (full[0], 0), **truth)).run(0).h.min()
+    assert 0 <= lowest < 0.15
     for seed, hold in enumerate((0.5, 2.5)):
         assert Trial(safety, Scenario(start, 15, hold=hold, **truth)).run(seed).h.min() >= 0
 

@@ -78,18 +78,20 @@ def fit_horizon(
     dies = (residual[small[good], -count // 4 :].max(axis=(0, 1)) < _CALM * peak) & (peak > 1e-6 * peak.max())
     weights = np.where(dies, 1 / peak, 0.0)
     size = np.linalg.norm(residual * weights, axis=2)
+    away = ends[:, 1] * (ends[:, 1] <= count // 2)
     lively = size > _CALM * size.max(axis=1, keepdims=True)
-    calm = np.maximum((count - lively[:, ::-1].argmax(axis=1)) * lively.any(axis=1), ends[good, 1])
+    calm = np.maximum((count - lively[:, ::-1].argmax(axis=1)) * lively.any(axis=1), away[good])
     # The fall must be seen to its end. The rest is waited for as long as the usual steps allow.
     falling = _RESERVE * step * (ends[:, 0] + 1)
     times = np.maximum(falling[good], np.minimum(_RESERVE * step * calm, USUAL_STEPS * longest))
     shortest = float(times[small[good]].max())
     slopes = ((times - shortest) / size[:, 0])[size[:, 0] > 2]
     per_size = max(float(np.quantile(slopes, 0.9)), 0.0) if slopes.size else 0.0
-    last = np.minimum((shortest + per_size * size[:, 0]) / step, count - 1).astype(int)
-    settled = max(1.0, 2 * float(np.quantile(size[np.arange(len(size)), last], 0.75)))
 
     wanted = min(falling[good].max() / longest, _DEARER * affordable, USUAL_STEPS)
     steps = min(math.ceil(max(affordable, wanted, shortest / longest)), _MOST_STEPS)
-    horizon = Horizon(steps, shortest, per_size, longest, steady, weights, settled)
-    return horizon, good & (falling <= (steps + 1) * longest)
+    covered = good & (falling <= (steps + 1) * longest)
+    # A swing that dies away slowly, but reaches no further than it has, is as good as rest.
+    swings = covered & (_RESERVE * ends[:, 1] <= min(steps * longest / step, count / 2))
+    left = size[swings[good], min(int(steps * longest / step), count - 1)]
+    return Horizon(steps, shortest, per_size, longest, steady, weights, float(left.max(initial=1.0))), covered

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from stt_safety_filter.core.backup.result import Stop
 from stt_safety_filter.core.backup.rollout import Effort
@@ -17,6 +18,7 @@ _ROUGHEST = 0.1  # The squared second difference of a velocity that turns by 0.7
 _STILL = 1e-4  # On a log scale, the share of a limit below which less says nothing more.
 _ADAPTATION = 0.002
 """The step's growth in a tick, for each factor e by which ρ² is too large. More would make it hunt."""
+_CATCHING_UP = 0.1  # And its growth in a tick while the stop does not end at all.
 
 
 class Setting(NamedTuple):
@@ -78,7 +80,9 @@ class Prediction:
         positions = ca.which_depends(h, x, 1, False)
         positions = [i for i, read in enumerate(positions) if read and i not in dynamics.input_matrix.row()]
         velocities = [motion[positions, 0] for motion in (start, *motions[len(bounds) : len(bounds) + 3])]
-        conditions = [_spare(late / _TERMINAL**2), *_resolved(velocities, setting.slow)]
+        # While the horizon can still grow it does, and the robot need not be held back.
+        longest = length >= horizon.longest_step
+        conditions = [ca.if_else(longest, _spare(late / _TERMINAL**2), -np.log(_STILL)), *_resolved(velocities, setting.slow)]
         if setting.holding is not None:
             needed = ca.substitute([setting.holding], [x, t], [points[-1].state, points[-1].t])[0]
             span = effort.high - effort.low + 1e-12
@@ -99,8 +103,8 @@ class Prediction:
             ca.fmax(seconds / (count - len(bounds) / 2), setting.remembered), horizon.longest_step
         )
         # fmin and fmax also pass over the NaN of a stop that has overflowed.
-        growth = 1 + _ADAPTATION * ca.fmax(ca.fmin(-_spare(early), 25), -2)
-        lost = ca.logic_and(length >= horizon.longest_step, ca.logic_not(conditions[0] > -1))
+        growth = 1 + _ADAPTATION * ca.fmax(ca.fmin(-_spare(early), 25), -2) + _CATCHING_UP * (late > _TERMINAL**2)
+        lost = ca.logic_not(conditions[0] > -1)
         spans = ca.horzcat(*(step.length for step in steps))
         outputs = [command, path, spans, dynamics.along(h, start), ca.vertcat(*conditions), effects, lost]
         placed = ca.substitute(

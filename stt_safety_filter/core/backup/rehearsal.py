@@ -78,13 +78,14 @@ class Rehearsal:
         self._states, self._inputs = np.vstack(trials), np.tile(commands, (len(trials), 1))
 
     def _cruises(self) -> list[Array]:
-        """Return for each direction the velocities that cross the room in 1 s; nothing if there are none."""
+        """Return for each direction the velocities, if any, that cross the room in 1 s or in a swing."""
         reference, velocities = self._rests.reference, self._rests.velocities
         if reference is None:
             return []
         rates = self._slopes @ reference.a * np.isin(np.arange(len(reference.a)), velocities)
         moving = rates.any(axis=1)
-        changes = (rates * (self._room / (rates**2).sum(axis=1))[:, None])[moving]
+        swing = max(float(np.linalg.eigvals(reference.a).imag.max()), 1.0)
+        changes = (rates * (swing * self._room / (rates**2).sum(axis=1))[:, None])[moving]
         return (
             [np.resize(np.vstack([-changes, changes]), (_DIRECTIONS, len(reference.a)))]
             if moving.any()
@@ -116,7 +117,7 @@ class Rehearsal:
     def _falls(self, flight: Flight) -> tuple[Array, Array]:
         """Return how far each trial goes towards each barrier, and the steps until it goes no further.
 
-        The steps have two columns: towards the barriers, and away from them, if that ends too.
+        The steps have two columns: towards the barriers, and away from them.
         """
         h = self._slopes @ (flight.states - flight.states[:, :1]).swapaxes(1, 2)
         lowest, travel = h.min(axis=2), np.ptp(h, axis=2)
@@ -129,7 +130,7 @@ class Rehearsal:
         allowed = flight.limit.min(axis=1) >= np.minimum(flight.limit[:, 0], 0) - 1e-9
         good = bounded & allowed & (steps <= STEPS // 2) & np.isfinite(travel).all(axis=1)
         return np.where(good[:, None], -lowest, np.inf), np.column_stack(
-            [steps, (away * (away <= STEPS // 2)).max(axis=1)]
+            [steps, away.max(axis=1)]
         )
 
     def responses(self, outcome: Outcome) -> Array:
