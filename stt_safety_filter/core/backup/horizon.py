@@ -13,10 +13,10 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.backup.rollout import Rollout
 
 USUAL_STEPS = 64
-"""A rollout takes more steps than this only if a stop from near rest needs them."""
+"""A rollout takes more steps than this only if its stop needs them."""
 _FEWEST_STEPS, _MOST_STEPS = 24, 256
 _OPERATIONS = 7000  # What a rollout may cost; about 25 µs in CasADi's interpreter.
-_DEARER = 1.5  # It may cost this many times more, if the robot could otherwise not go as fast.
+_DEARER = 2.5  # It may cost this many times more, if the robot could otherwise not go as fast.
 _CALM = 0.2  # Motion has died down once it is this share of its peak.
 _RESERVE = 1.3  # The horizon over the time that the trials took.
 
@@ -88,7 +88,7 @@ def fit_horizon(
     slopes = ((times - shortest) / size[:, 0])[size[:, 0] > 2]
     per_size = max(float(np.quantile(slopes, 0.9)), 0.0) if slopes.size else 0.0
 
-    wanted = min(falling[good].max() / longest, _DEARER * affordable, USUAL_STEPS)
+    wanted = min(falling[good].max() / longest, _DEARER * affordable)
     steps = min(math.ceil(max(affordable, wanted, shortest / longest)), _MOST_STEPS)
     covered = good & (falling <= (steps + 1) * longest)
     # A swing that dies away slowly, but reaches no further than it has, is as good as rest.
