@@ -9,7 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from stt_safety_filter.core.backup.horizon import USUAL_STEPS
+from stt_safety_filter.core.backup.horizon import affordable_steps
 from stt_safety_filter.core.backup.regulator import regulator, turns
 from stt_safety_filter.core.backup.rehearsal import Outcome, Rehearsal
 from stt_safety_filter.core.backup.rest import Rests
@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
     rollout: Rollout
     outcome: Outcome
     penalty: float = 1.0
-    """For more noise in the command than is allowed, and more steps than are usual; at least 1."""
+    """For more noise in the command than is allowed, and more steps than are affordable; at least 1."""
     speed: float = 0.0
     """A regulator's bandwidth."""
 
@@ -126,7 +126,8 @@ class Candidates:
         if law is None:
             return []
         found = self.rehearse(law)
-        steps = max(found.outcome.horizon.steps / USUAL_STEPS, 1.0)
+        # Twice the steps must buy about two more passes in ten.
+        steps = (found.outcome.horizon.steps / affordable_steps(found.rollout, self._rehearsal.rows)) ** 0.25
         return [found._replace(penalty=steps * self._roughness(found.outcome, speed), speed=speed)]
 
     def _roughness(self, outcome: Outcome, speed: float) -> float:

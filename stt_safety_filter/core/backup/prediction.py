@@ -82,7 +82,10 @@ class Prediction:
         velocities = [motion[positions, 0] for motion in (start, *motions[len(bounds) : len(bounds) + 3])]
         # While the horizon can still grow it does, and the robot need not be held back.
         longest = length >= horizon.longest_step
-        conditions = [ca.if_else(longest, _spare(late / _TERMINAL**2), -np.log(_STILL)), *_resolved(velocities, setting.slow)]
+        conditions = [
+            ca.if_else(longest, _spare(late / _TERMINAL**2), -np.log(_STILL)),
+            *_resolved(velocities, setting.slow),
+        ]
         if setting.holding is not None:
             needed = ca.substitute([setting.holding], [x, t], [points[-1].state, points[-1].t])[0]
             span = effort.high - effort.low + 1e-12
@@ -103,7 +106,9 @@ class Prediction:
             ca.fmax(seconds / (count - len(bounds) / 2), setting.remembered), horizon.longest_step
         )
         # fmin and fmax also pass over the NaN of a stop that has overflowed.
-        growth = 1 + _ADAPTATION * ca.fmax(ca.fmin(-_spare(early), 25), -2) + _CATCHING_UP * (late > _TERMINAL**2)
+        growth = (
+            1 + _ADAPTATION * ca.fmax(ca.fmin(-_spare(early), 25), -2) + _CATCHING_UP * (late > _TERMINAL**2)
+        )
         lost = ca.logic_not(conditions[0] > -1)
         spans = ca.horzcat(*(step.length for step in steps))
         outputs = [command, path, spans, dynamics.along(h, start), ca.vertcat(*conditions), effects, lost]

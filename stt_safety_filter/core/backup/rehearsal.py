@@ -60,7 +60,7 @@ class Rehearsal:
         rate = None if spec.stopping_rate is None else ca.SX(spec.stopping_rate)
         low, high = ca.SX(spec.low + spec.disturbance), ca.SX(spec.high - spec.disturbance)
         self.effort = Effort.within(spec, rests.commands.mean(axis=0), low, high, rate, 0.1)
-        self._slopes, self._rows = _directions(probes), sum(group.owners.size for group in probes)
+        self._slopes, self.rows = _directions(probes), sum(group.owners.size for group in probes)
         points = np.vstack([group.points[0] for group in probes.values()])
         reach = np.abs(np.nan_to_num(points) @ self._slopes.T).max(axis=0)
         self._room = _ROOM * np.where(reach > 1e-6, reach, _ROOM)
@@ -106,7 +106,7 @@ class Rehearsal:
                 break
             step *= 8  # A ship's turning circle, say, takes minutes.
         small, roomy = good & (np.arange(good.size) < _DIRECTIONS), (falls <= self._room).all(axis=1)
-        affordable = affordable_steps(rollout, self._rows)
+        affordable = affordable_steps(rollout, self.rows)
         horizon, covered = fit_horizon(
             flight.motion, step, steps, small, good & (roomy | small), longest, affordable
         )
@@ -129,9 +129,7 @@ class Rehearsal:
         bounded = np.all(later <= 1.1 * earlier + 1e-9 * earlier.max(axis=1, keepdims=True), axis=1)
         allowed = flight.limit.min(axis=1) >= np.minimum(flight.limit[:, 0], 0) - 1e-9
         good = bounded & allowed & (steps <= STEPS // 2) & np.isfinite(travel).all(axis=1)
-        return np.where(good[:, None], -lowest, np.inf), np.column_stack(
-            [steps, away.max(axis=1)]
-        )
+        return np.where(good[:, None], -lowest, np.inf), np.column_stack([steps, away.max(axis=1)])
 
     def responses(self, outcome: Outcome) -> Array:
         """Return ∂x(τ)/∂x(0) along the stop from each probe's rest: over probes, then τ, then a matrix."""

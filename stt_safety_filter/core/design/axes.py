@@ -14,12 +14,11 @@ import numpy as np
 
 from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.methods.guarded.braking import WEIGHTS
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives, RowGroup
 
-HIGHEST_CLOSED_ORDER = 4
-"""Of a row, counting one more under a rate limit."""
 MOST_WAVY_ROWS = 32
 """Rolling more rows than this, as an arm's spheres give, would take most of a tick."""
 
@@ -53,9 +52,7 @@ def has_closed_form(dynamics: Dynamics, spec: Specification, probes: Mapping[Row
     # A chord can pass over a whole dip of h, and a limit on acceleration lengthens a stop.
     wavy = sum(group.owners.size for group in probes if probes[group].wavy and group.derivatives.degree > 1)
     order = max(degrees) + (spec.max_rate is not None)
-    return (
-        one_level and not 0 < wavy <= MOST_WAVY_ROWS and np.ptp(degrees) < 2 and order <= HIGHEST_CLOSED_ORDER
-    )
+    return one_level and not 0 < wavy <= MOST_WAVY_ROWS and np.ptp(degrees) < 2 and order <= max(WEIGHTS)
 
 
 def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[RowGroup, Axes]:

@@ -12,26 +12,25 @@ from itertools import pairwise
 
 import casadi as ca
 
-# For a chain of each order, the weight of its first, second, … derivative in the braking horizon. Order 2 has
-# 1 − 1/√2, which makes a long stop use exactly the given authority. The others give the fastest approach
-# that overshoots neither of two walls and asks for no more than that authority, found by a search.
-_WEIGHTS = {
-    2: (1 - math.sqrt(0.5),),
-    3: (0.582, 0.684),
-    4: (0.586, 1.092, 1.194),
-    5: (0.54, 0.965, 1.813, 1.852),
-}
+WEIGHTS = {2: (1 - math.sqrt(0.5),), 3: (0.582, 0.684), 4: (0.586, 1.092, 1.194)}
+"""For a chain of each order, the weight of its first, second, … derivative in the braking horizon.
+
+Order 2 is proved in docs/method.md. benchmarks/braking/weights.py has the search for the others.
+"""
+_STEP_WEIGHT = (
+    0.14  # A longer chain has no such rows, only a fault's stop. This times order and level is ample.
+)
 _MOST_HURRY = 2.5
 _GRID_STEPS = 8
 
 
-def horizon_squared(efforts: Sequence[ca.SX]) -> ca.SX:
+def horizon_squared(efforts: Sequence[ca.SX], weights: Sequence[ca.SX | float] = ()) -> ca.SX:
     """Return the square of the braking horizon, in s², of a chain of order n.
 
     `efforts` are the sizes of its derivatives 1…n − 1, each divided by the authority over the n-th.
     """
     order = len(efforts) + 1
-    weights = _WEIGHTS.get(order) or [0.14 * order * level for level in range(1, order)]
+    weights = weights or WEIGHTS.get(order) or [_STEP_WEIGHT * order * level for level in range(1, order)]
     total = ca.SX(0.0)
     for level, (weight, effort) in enumerate(zip(weights, efforts, strict=True), start=1):
         total += weight**2 * effort ** (2 / (order - level))

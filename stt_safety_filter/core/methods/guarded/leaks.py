@@ -51,7 +51,9 @@ class Leaks:
         shift = float(np.prod(1 / np.array(self._poles) + self._kernel.lag))
         return self.cut + push * shift * (1 if self._spec.max_rate is None else 2)
 
-    def without_unasked_motion(self, gain: ca.SX, bound: ca.SX, scale: ca.SX) -> tuple[ca.SX, ca.SX]:
+    def without_unasked_motion(
+        self, gain: ca.SX, bound: ca.SX, scale: ca.SX, push: ca.SX
+    ) -> tuple[ca.SX, ca.SX]:
         """Lower a velocity row's demand until standing still meets it. The row is `scale` times ḣ.
 
         What it wanted beyond that is charged to the command instead, up to the size of the leaks.
@@ -59,6 +61,7 @@ class Leaks:
         holding = -self._rows.drift * scale
         if self._sensed:
             holding = ca.fmin(holding, 0)
+        holding -= ca.mtimes(self._rows.decoupling, push) * scale  # Standing still takes cancelling a push.
         charge = self._charge()
         if charge.nnz():
             affordable = ca.fabs(ca.mtimes(charge, self._tick.previous)) + _TINY

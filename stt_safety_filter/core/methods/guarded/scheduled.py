@@ -54,7 +54,7 @@ class ScheduledRows:
             gain, bound = view.decoupling, self._schedule.least_effort(view.lower, margin) - view.drift
             if self._rows.degree == 1 and self._spec.moves_only_if_asked:
                 gain, bound = leaks.without_unasked_motion(
-                    gain, bound, 1 / self._step if self._ramped else 1.0
+                    gain, bound, 1 / self._step if self._ramped else 1.0, self._push
                 )
             built.append(Rows(gain, bound, self._design.group.owners))
         return built
