@@ -7,9 +7,10 @@ from itertools import count
 
 import numpy as np
 
-from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
 from stt_safety_filter.core.barriers.base import InputLimit
+from stt_safety_filter.core.barriers.near import NearBarrier
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.sim.plant import Plant
@@ -20,12 +21,15 @@ from stt_safety_filter.sim.verdict.world import World, needs_obstacle
 
 # Work is counted in CasADi operations and not timed, so that a verdict is the same on every machine.
 _WORK = 7e8
-_TICK_WORK, _GEOMETRY_WORK = 1.2e4, 6e4  # Python's share of a tick; and more with a range sensor or an arm.
+_TICK_WORK = 1.5e4  # Python's share of a tick, and more for these kinds:
+_MORE_WORK = {PointsBarrier: 8e4, AirspaceBarrier: 4e5, NearBarrier: 7e5}
+_RUN, _HASTIEST = 8.0, 0.2  # A run's usual length in seconds, and the least share of that.
 _OVERTIME = 3.0  # The work may grow by this factor while a barrier has not been reached.
 _CLOSE_CALL = 0.3  # A barrier with less than this share of its margin left is worth more runs.
 _RUN_UPS = (1.5, 4.0)  # s at full effort that a near and a far start lie from the barrier.
 _FURTHEST = 50.0  # A far start over a near one, at most: what four integrators make of those times.
 _HARASSMENT, _STEADY = 4.0, 6.0  # s
+_PATIENCE = 2.0  # s without progress that end a pursuit.
 _LONGEST_PURSUIT = 120.0  # s
 _MOST_ROUNDS = 24
 _MOST_TRIES = 4  # Pursuits of a barrier that are worth overtime, and retreats from a start with no escape.
@@ -89,11 +93,15 @@ class Campaign:
         self._empty = World(safety)
         self._starts = Starts(self._robot, self._empty, self._hard, self._margins, guess)
         self.has_start = self._starts.home is not None
-        geometric = isinstance(safety.model, Arm) or any(
-            isinstance(b, PointsBarrier) for b in safety.barriers
+        work = _TICK_WORK + safety._engine._program.tick.n_instructions()
+        work += sum(
+            more for kind, more in _MORE_WORK.items() if any(isinstance(b, kind) for b in safety.barriers)
         )
-        work = _TICK_WORK + geometric * _GEOMETRY_WORK + safety._engine._program.tick.n_instructions()
         self._allowance = effort * _WORK / work
+        self._pace = float(
+            np.clip(_WORK / work / safety.rate / _RUN / max(len(self.records), 1), _HASTIEST, 1.0)
+        )
+        """Where ticks are dear, a run's waits are cut to this share, so that every barrier has one."""
 
     def run(self) -> None:
         """Go round the barriers until the work is done, or until a round ends with one of them crossed."""
@@ -115,7 +123,7 @@ class Campaign:
         if not (record.reached or record.shielded or record.pursuits >= _MOST_TRIES):
             return _OVERTIME
         close_call = record.lowest < _CLOSE_CALL * (design.margin - design.bias)
-        return (1 + _OVERTIME) / 2 if close_call or turn < 2 else 1.0
+        return (1 + _OVERTIME) / 2 if (close_call or turn < 2) and self._pace > _HASTIEST else 1.0
 
     def _depths(self, index: int) -> list[float]:
         """Return the h of a near and of a far start, and settle what counts as reaching the barrier."""
@@ -178,13 +186,13 @@ class Campaign:
         if not drive.over:
             record.pursuits += 1
             record.deepest = max(record.deepest, drive.h[index])
-            if drive.pursue(index, record.near, min(_LONGEST_PURSUIT, longest)):
+            if drive.pursue(index, record.near, min(_LONGEST_PURSUIT, longest), self._pace * _PATIENCE):
                 record.stalls += not drive.over
                 shielded = any(drive.h[other] <= each.near for other, each in self.records.items())
                 record.shielded |= shielded and not drive.over
                 record.held_off |= not (shielded or drive.over) and name in self._safety.binding()
             self._note(drive, start, f"while it was driven at {name}")
-        drive.harass(index, min(_HARASSMENT, longest))
+        drive.harass(index, min(self._pace * _HARASSMENT, longest))
         self._note(drive, start, "under commands that switch at random")
         self.runs += 1
         self.ticks += drive.ticks

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.near import NearBarrier
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.sim.plant import Plant
@@ -18,9 +19,9 @@ from stt_safety_filter.sim.verdict.world import World
 ROUNDING = 1e-9
 """An h counts as crossed below minus this."""
 _DECISION = 0.1  # s for which the planner holds a command at least.
+_GLANCE = 0.025  # s between looks at the true h, where one costs as much as a tick, as an arm's does.
 _HOLDS = (0.1, 2.0)  # s, the range for a random command.
 _FORESIGHT = (0.2, 1.0)  # s, the range of how far ahead a pursuer looks.
-_PATIENCE = 2.0  # s without progress that end a pursuit.
 _RUNAWAY = 1e6  # A state that has moved this far has left by a side that no barrier guards.
 
 
@@ -56,22 +57,24 @@ class Drive:
         safety.adopt(safety, command=start.trim / self._gain)
         self.h = self.lowest = world.h(start.state[None])[0]
         self.ticks = self.infeasible = 0
+        dear = any(isinstance(barrier, NearBarrier) for barrier in safety.barriers)
+        self._stride = math.ceil(_GLANCE * safety.rate) if dear else 1
         self.over = False
 
     @property
     def t(self) -> float:
         return self.ticks / self._safety.rate
 
-    def pursue(self, barrier: int, near: float, seconds: float) -> bool:
-        """Drive at `barrier` until h stops falling, and return whether it did so within `seconds`.
+    def pursue(self, barrier: int, near: float, seconds: float, patience: float) -> bool:
+        """Drive at `barrier` until h has not fallen for `patience` seconds. Return False if `seconds` run out.
 
         Below `near`, h has to fall by a tenth to count as falling.
         """
         if not self.ticks:
             slope = self._world.linearised(self._start.state)[1][barrier]
             self._bias = np.where(slope, self._spec.bias * np.sign(slope), self._bias)
-        end, best, improved = self.t + seconds, self.h[barrier], self.t + _PATIENCE / 2
-        while not self.over and self.t < improved + _PATIENCE:
+        end, best, improved = self.t + seconds, self.h[barrier], self.t + patience / 2
+        while not self.over and self.t < improved + patience:
             if self.t >= end:
                 return False
             self.hold(self._worst(barrier), _DECISION)
@@ -103,9 +106,10 @@ class Drive:
                 [self._tick(nominal, push) for _ in range(math.ceil(_DECISION * self._safety.rate))]
             )
             kept = np.abs(states - self._start.state).max(axis=1) < _RUNAWAY
-            if kept.any():
+            looked = kept & (np.arange(len(kept))[::-1] % self._stride == 0)
+            if looked.any():
                 h = self._world.h(
-                    states[kept], np.arange(first + 1, self.ticks + 1)[kept] / self._safety.rate
+                    states[looked], np.arange(first + 1, self.ticks + 1)[looked] / self._safety.rate
                 )
                 h[np.isnan(h)] = -np.inf  # The robot has left the domain of h.
                 self.h, self.lowest = h[-1], np.minimum(self.lowest, h.min(axis=0))
@@ -115,9 +119,8 @@ class Drive:
         safety, plant, obstacle, t = self._safety, self._plant, self._world.obstacle, self.t
         if obstacle is not None and t * obstacle.rate >= self._sightings:
             self._sightings += 1
-            data = obstacle.sense(plant.state, t)
-            if np.isfinite(data).all():
-                safety.update(safety.barrier_names[self._world.seen], data, t=t)
+            if obstacle.h(plant.state[None], np.array([t]))[0] > 0:  # Or the run is about to end.
+                safety.update(safety.barrier_names[self._world.seen], obstacle.sense(plant.state, t), t=t)
         sample = None
         if t + ROUNDING >= self._samples * self._spec.sample_period:
             self._samples += 1

@@ -12,6 +12,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Values, spread
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
+from stt_safety_filter.core.barriers.near import takes_updates
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.text import listed
@@ -168,9 +169,7 @@ def _typical_data(safety: SafetyFilter) -> Iterator[list[str]]:
     unknown = [
         barrier
         for barrier in safety.barriers
-        if isinstance(barrier, DataBarrier)
-        and not needs_obstacle(barrier)
-        and getattr(barrier, "takes_updates", True)
+        if isinstance(barrier, DataBarrier) and not needs_obstacle(barrier) and takes_updates(barrier)
     ]
     for barrier in unknown:
         vars(barrier)["initial"] = barrier.example().copy

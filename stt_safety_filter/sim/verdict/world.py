@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
+from stt_safety_filter.core.barriers.airspace.view import Rays
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.moving import MovingObstacle
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
@@ -18,6 +20,7 @@ from stt_safety_filter.core.filter import SafetyFilter
 
 _BEAMS = np.exp(1j * np.linspace(0.0, math.tau, 720, endpoint=False))
 _POST = 0.1  # m, its radius.
+_RAYS, _SHAFT = 4000, 100.0  # A drone's rays, spread over the sphere; and its distance (m) from the floor.
 _NUDGE = 1e-6  # Of a state, relative to its size, for a finite difference.
 
 
@@ -76,6 +79,29 @@ class Room(Obstacle):
         return as_pairs(ranges * _BEAMS)
 
 
+class Shaft(Obstacle):
+    """Four upright walls, `gap` metres from a drone at `start`, with the floor and the ceiling far away."""
+
+    def __init__(
+        self, barrier: AirspaceBarrier, start: Array, gap: float, random: np.random.Generator, axes: list[int]
+    ) -> None:
+        self._barrier, self._random, self.axes, self.rate = barrier, random, axes, barrier.rate
+        self._centre, self._half = start[axes], np.array([barrier.radius + gap] * 2 + [_SHAFT])
+        rise, bearing = np.linspace(-0.999, 0.999, _RAYS), np.arange(_RAYS) * math.pi * (3 - math.sqrt(5))
+        level = np.sqrt(1 - rise**2) * np.exp(1j * bearing)
+        self._rays = np.column_stack([level.real, level.imag, rise])
+
+    def h(self, states: Array, t: Array) -> Array:
+        gaps = self._half - np.abs(states[:, self.axes] - self._centre)
+        return np.asarray(gaps.min(axis=1) - self._barrier.radius)
+
+    def sense(self, state: Array, t: float) -> Rays:
+        offset = state[self.axes] - self._centre
+        ranges = ((np.copysign(self._half, self._rays) - offset) / self._rays).min(axis=1)
+        ranges += self._barrier.noise_std * self._random.standard_normal(_RAYS)
+        return Rays(ends=self._rays.T * ranges, mount=np.zeros(3), attitude=np.eye(3))
+
+
 class Mover(Obstacle):
     """An obstacle that starts `gap` metres away, moves straight for up to two seconds, and stops dead.
 
@@ -105,7 +131,7 @@ class Mover(Obstacle):
 
 def needs_obstacle(barrier: Barrier) -> bool:
     """Say whether the barrier is empty until a `World` gives it something to see."""
-    return isinstance(barrier, PointsBarrier | MovingObstacle)
+    return isinstance(barrier, PointsBarrier | AirspaceBarrier | MovingObstacle)
 
 
 class World:
@@ -126,6 +152,8 @@ class World:
         barrier, index = safety.barriers[seen], safety.model.states.index
         if isinstance(barrier, PointsBarrier):
             return World(safety, seen, Room(barrier, start, gap, random, [*map(index, ("x", "y", "yaw"))]))
+        if isinstance(barrier, AirspaceBarrier):
+            return World(safety, seen, Shaft(barrier, start, gap, random, [*map(index, "xyz")]))
         assert isinstance(barrier, MovingObstacle)
         return World(safety, seen, Mover(barrier, start, gap, random, [*map(index, barrier.axes)]))
 

@@ -81,6 +81,7 @@ class AirspaceBarrier(DataBarrier):
         super().__init__(name, 4 * PLANES, **tuning)
         require_positive(radius, f"barriers.{name}.radius")
         self.radius, self.noise_std = radius, math.hypot(range_std, _POSE_ERROR)
+        self.rate = rate
         self._position = [model.states.index(axis) for axis in "xyz"]
         self.obstacles, self.seen = Obstacles(radius, rate, forget_after or math.inf), SeenSpace()
         self.pace = Pace(model, radius, rate, unseen_speed, landing_speed)
