@@ -54,6 +54,13 @@ def test_the_example_of_a_simulation(config_dir):
     run_commands("docs/method.md")
 
 
+def test_the_examples_of_a_verdict_and_of_priorities(config_dir):
+    shutil.copytree(config_dir, "config")
+    run_commands("docs/design/verdict.md")
+    Path("lane.yaml").write_text(*examples("docs/design/priorities.md", "yaml"))
+    assert main(["design", "lane.yaml", "--check"]) == 0
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     targets = re.findall(r"(?:\]\(|src=\")(?!https?:)([^)\"#]+)", page.read_text(encoding="utf-8"))

@@ -66,7 +66,7 @@ class Drive:
         return self.ticks / self._safety.rate
 
     def pursue(self, barrier: int, near: float, seconds: float, patience: float) -> bool:
-        """Drive at `barrier` until h has not fallen for `patience` seconds. Return False if `seconds` run out.
+        """Drive at `barrier` until h has not fallen for `patience` seconds; False if `seconds` run out.
 
         Below `near`, h has to fall by a tenth to count as falling.
         """
