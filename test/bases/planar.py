@@ -54,6 +54,8 @@ class World:
             to_walls = np.where((share >= 0) & (share <= 1), a.real + share * (b - a).real, np.nan)
         ranges = np.hstack([to_discs, to_walls, np.full((len(origins), 1), np.inf)])
         ranges = np.where(ranges > 0, ranges, np.inf)
+        # Someone who walks through the robot covers its sensor.
+        ranges[:, : len(discs)][(to_discs <= 0) & (2 * centres.real > to_discs)] = -np.inf
         nearest = ranges.min(axis=1)
         return nearest, np.where(nearest < np.inf, ranges.argmin(axis=1), NOTHING)
 

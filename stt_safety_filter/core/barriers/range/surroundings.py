@@ -57,7 +57,7 @@ _HIDDEN_FOR = 1.0  # s; a walker who is out of sight for longer is somewhere els
 _FAST = 15.0  # Hz
 
 
-TOUCH, TOUCH_FOR = 0.05, 2.0
+TOUCH, TOUCH_FOR = 0.1, 3.0
 """What moves to within this distance (m) may be where no sensor sees it, and counts for this long (s)."""
 
 MOVING_FOR, STAND_OFF_FOR = 2.0, 30.0
