@@ -184,5 +184,5 @@ class ControlLoop:
     def _publish_status(self, tick: Tick) -> None:
         stamp = self._status.header.stamp
         stamp.sec, stamp.nanosec = divmod(self._clock.stamp(), 1_000_000_000)
-        self._status.position = array("d", status_values(tick))
+        self._status.position = array("d", status_values(self.runtime.filter, tick))
         self._status_publisher.publish(self._status)

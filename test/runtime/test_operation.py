@@ -56,10 +56,13 @@ def test_a_monitor_passes_the_command_and_reports_what_it_would_have_done():
     drive = Drive({"mode": "monitor"}, x=9.0)
     ticks = drive.run(3.0)
     assert set(speeds(ticks)) == {0.5}
-    status = dict(zip(status_names(drive.runtime.filter), status_values(ticks[-1]), strict=True))
+    status = dict(
+        zip(status_names(drive.runtime.filter), status_values(drive.runtime.filter, ticks[-1]), strict=True)
+    )
     assert (status["phase"], status["status"], status["nominal_v"]) == (1, 1, 0.5)
     assert status["command_v"] == pytest.approx(0.0, abs=1e-6)
     assert status["h_fence"] == pytest.approx(10 - drive.x, abs=0.005)
+    assert list(status)[-2:] == ["h_fence", "horizon_fence"] and status["horizon_fence"] == 0
 
 
 def test_a_monitor_keeps_to_the_limits_and_does_not_repeat_a_dead_planner():

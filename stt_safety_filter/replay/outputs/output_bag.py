@@ -45,6 +45,7 @@ class OutputBag:
             self._inputs[applied] = writer.add(APPLIED_TOPIC, recording.message_type(applied))
         status_type = recording.types.named(STATUS_TYPE)
         self._write_status = writer.add(STATUS_TOPIC, status_type)
+        self._filter = runtime.filter
         self._status = _StatusEncoder(status_type, status_names(runtime.filter))
         self._message = self._command_type.blank()
         self._followed = True
@@ -64,7 +65,7 @@ class OutputBag:
                 self._message = self._command_type.blank()
             self._followed = tick.follows_nominal
             self._write_command(time, self._encode_command(tick, stamp))
-        self._write_status(time, self._status.encode(stamp, status_values(tick)))
+        self._write_status(time, self._status.encode(stamp, status_values(self._filter, tick)))
 
     def _encode_command(self, tick: Tick, stamp: int) -> bytes:
         try:

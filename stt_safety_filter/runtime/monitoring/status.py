@@ -21,12 +21,15 @@ def status_names(safety_filter: SafetyFilter) -> list[str]:
         *(f"nominal_{name}" for name in inputs),
         *(f"command_{name}" for name in inputs),
         *(f"h_{name}" for name in safety_filter.barrier_names),
+        *(f"horizon_{name}" for name in safety_filter.barrier_names),
     ]
 
 
-def status_values(tick: Tick) -> list[float]:
+def status_values(safety_filter: SafetyFilter, tick: Tick) -> list[float]:
     """The message's `position` field. In monitor mode the command is the one that the filter would give."""
     result = tick.result
     nominal = np.full(len(result.command), np.nan) if tick.nominal is None else tick.nominal
     codes = [_PHASE_CODES[tick.phase], _STATUS_CODES[result.status]]
-    return [*codes, *nominal.tolist(), *result.command.tolist(), *result.h.tolist()]
+    h, designs = result.h.tolist(), safety_filter.design.barriers.values()
+    horizons = [design.survival_horizon(value) for design, value in zip(designs, h, strict=True)]
+    return [*codes, *nominal.tolist(), *result.command.tolist(), *h, *horizons]
