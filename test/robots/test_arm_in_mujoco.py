@@ -101,6 +101,14 @@ def test_measured_fingers_leave_room_for_what_they_grasp():
     assert 0.011 < safety.h_at(PANDA.home)[0] <= 0.015
 
 
+def test_a_second_arm_that_is_not_measured_holds_the_first_and_says_so():
+    own = {"model.urdf": str(example_file("baxter.urdf")), "model.axes": OTHERS["baxter.urdf"]}
+    safety = build_filter(PANDA.settings(**own, **{"barriers.itself.links": ["right_wrist", "left_wrist"]}))
+    assert safety.h_at(np.zeros(7))[2] < 0 and "left_e0" in safety.warnings()[0]
+    safety.update("model.joints", {axis.replace("right", "left"): 0.0 for axis in own["model.axes"]})
+    assert safety.h_at(np.zeros(7))[2] > 1 and not safety.warnings()
+
+
 OTHERS = {
     "kinova.urdf": [f"j2s6s200_joint_{number}" for number in range(1, 7)],
     "baxter.urdf": [f"right_{joint}" for joint in ("s0", "s1", "e0", "e1", "w0", "w1", "w2")],

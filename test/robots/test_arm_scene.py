@@ -267,6 +267,52 @@ def test_fingers_that_are_no_longer_heard_may_be_anywhere():
     assert gaps[15] > 0.01 and gaps[-1] < 0
 
 
+@pytest.mark.parametrize("key", ["enabled", "soft"])
+def test_a_barrier_that_is_off_or_soft_leaves_the_others_whole(key):
+    slow = {"type": "link_speed_limit", "max": 2.0, key: key == "soft"}
+    shelf = FLOOR | {"point": [0, 0, 0.5], "links": ["tool"], key: key == "soft"}
+    safety = build_filter(
+        demo_arm(IDEAL, table=FLOOR | {"point": [0, 0, 0.3], "links": ["tool"]}, shelf=shelf, slow=slow)
+    )
+    assert 0 < pushed(safety, BENT, [0, 1, 0, 0, 0])[1] < (0.01 if key == "enabled" else 0.1)
+    assert (safety.h_at(BENT)[1] == np.inf) == (key == "enabled")
+
+
+def test_the_node_reads_hands_clouds_and_payloads(config_dir):
+    pytest.importorskip("rclpy")
+    from geometry_msgs.msg import Pose, PoseArray
+    from ros_helpers import Graph
+    from sensor_msgs.msg import JointState, PointCloud2, PointField
+    from std_msgs.msg import Float64MultiArray, String
+
+    hands = {"type": "link_tracked", "topic": "hands", "radius": 0.1, "approach_speed": 1.6, "timeout": 5.0}
+    sections = {
+        "barriers.hands": hands,
+        "barriers.camera": CAMERA | {"timeout": 5.0},
+        "model.payloads.cup": CUP,
+    }
+    keys = {f"{section}.{key}": value for section, some in sections.items() for key, value in some.items()}
+    keys |= {"barriers.camera.mount": [float(value) for value in CAMERA["mount"]]}
+    keys |= {"model.payloads.cup.centre": [0.0, 0.0, 0.13], "model.payload_topic": "held"}
+    fields = [PointField(name=name, offset=4 * k, datatype=7, count=1) for k, name in enumerate("xyz")]
+    floor = patch(0.6, 0.0, size=0.04).astype("<f4")
+    cloud = PointCloud2(height=1, width=len(floor), fields=fields, point_step=12, data=floor.tobytes())
+    with Graph() as ros:
+        sent = ros.listen("velocity_controller/commands", Float64MultiArray)
+        ros.start(config_dir / "arm_urdf.yaml", keys | {"state.timeout": 5.0, "command.timeout": 5.0})
+        ros.stream("joint_states", JointState, JointState(name=JOINTS, position=BENT.tolist()))
+        ros.stream("commands_nominal", Float64MultiArray, Float64MultiArray(data=[0.0, 0.0, 0.0, 0.0, 0.05]))
+        ros.stream("points", PointCloud2, cloud, rate=10.0)
+        tracker = ros.stream("hands", PoseArray, PoseArray())
+        ros.next(sent, lambda command: command.data[4] == 0.05)
+        near = Pose()
+        near.position.x, near.position.y, near.position.z = 0.6, 0.3, 0.4
+        tracker.message = PoseArray(poses=[near])
+        ros.next(sent, lambda command: command.data[4] == 0.0)
+        ros.stream("held", String, String(data="mug"), rate=5.0)
+        ros.diagnosed("no 'mug'")
+
+
 REFUSED = {
     "degrees": ({}, {"type": "link_box", "centre": [1, 0, 0], "size": [1, 1, 1], "rpy": [0, 0, 90]}, "rpy"),
     "flat box": ({}, {"type": "link_box", "centre": [1, 0, 0], "size": [1, 0, 1]}, "size"),

@@ -158,7 +158,12 @@ class Finder(ABC):
 
     def pairs(self, placed: Placed, wanted: Wanted) -> Pairs:
         start = self.start(placed)
-        return Pairs.none() if start is None else search(placed.moving, *start, wanted)
+        enabled = np.array([barrier.enabled for barrier in self.barriers])
+        if start is None or not enabled.any():
+            return Pairs.none()
+        obstacles, (owner, own, other) = start
+        on = enabled[owner]
+        return search(placed.moving, obstacles, (owner[on], own[on], other[on]), wanted)
 
     def nearest(self, placed: Placed) -> Pairs:
         return self.pairs(placed, Wanted(np.full(len(self.barriers), -np.inf)))

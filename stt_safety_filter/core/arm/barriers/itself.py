@@ -23,6 +23,7 @@ from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.symbolic.lie import Indices
+from stt_safety_filter.core.text import listed
 
 MAX_PAIRS = 10_000
 
@@ -60,6 +61,8 @@ class SelfCollision(GapBarrier):
         apart = self._not_adjoining()
         self._ignored = list(dict.fromkeys(_names(pair) for pair in apart if set(_names(pair)) in left_out))
         self.pairs = [pair for pair in apart if set(_names(pair)) not in left_out]
+        self._unplaced: set[str] = set()
+        """The passive joints over whose whole range some links mostly overlap, as a second arm's do."""
         self._seated = self._settle_overlaps(ignore) if self.pairs else []
         self.pairs = [pair for pair in self.pairs if _names(pair) not in self._seated]
         if not self.pairs:
@@ -76,6 +79,12 @@ class SelfCollision(GapBarrier):
             *(f"{_in_words(pairs)}: {reason}." for reason, pairs in kinds.items() if pairs),
             "Links on the two sides of one joint: only its limits keep them apart.",
         ]
+
+    def warnings(self) -> list[str]:
+        _, known = self.arm.kinematics.passive(self.memory.tooling.measured)
+        unknown = sorted(self._unplaced - known)
+        advice = "so their links may be anywhere, which holds the arm; publish them on the state's topic"
+        return [f"{listed(unknown)} are not measured, {advice}"] if unknown else []
 
     def _not_adjoining(self) -> list[tuple[Part, Part]]:
         arm, pairs = self.arm, []
@@ -103,7 +112,10 @@ class SelfCollision(GapBarrier):
         seated: dict[Names, None] = {}
         lasting: dict[Names, None] = {}
         for pair, gap in zip(self.pairs, gaps.T, strict=True):
-            if gap.max() < 0 and np.ptp(gap) < (pair[0].tolerance + pair[1].tolerance) / 2 + 1e-9:
+            if pair[0].swept or pair[1].swept:
+                if np.mean(gap < 0) > 0.5:
+                    self._unplaced |= {joint for part in pair if part.swept for joint in part.passive}
+            elif gap.max() < 0 and np.ptp(gap) < (pair[0].tolerance + pair[1].tolerance) / 2 + 1e-9:
                 seated[_names(pair)] = None
             elif np.mean(gap < 0) > 0.5:
                 lasting[_names(pair)] = None

@@ -70,7 +70,7 @@ class ArmSelector(Selector):
                 searched = self._motion(posture, velocity, tooling, rates)
                 for rows, places in self._searches:
                     changed |= rows.fill(searched, allowances.margins[places], afresh)
-            for barrier in self._limits:
+            for barrier in (each for each in self._limits if each.enabled):
                 tick = CommandTick(t, posture, velocity, spec, rates, afresh)
                 changed |= barrier.limit_command(self._rows[barrier.name], tick)
             if not changed:

@@ -23,6 +23,7 @@ _ONE_TREE, _TWO_TREES = ((1, 0), (1, 0), (0, 0)), ((1, 1), (1, 0), (0, 1), (0, 0
 """After each test, whether the arm's spheres are opened, and whether the obstacle's are."""
 _PROBES = 4
 _FEW = 50  # It is quicker to open this many pairs than to ask whether they pass.
+_MOST_OPENED = 1000  # pairs a level, which bounds the time of a deep overlap. The others stand as they are.
 _FAR = 0.05  # m. A group's sphere stands out by about as much, which from here on only brakes a little early.
 _FADE = 0.001  # m, over which a pair goes from closing in to passing.
 _TINY = 1e-12
@@ -117,7 +118,7 @@ class Wanted(NamedTuple):
 def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> Pairs:
     """Return the `wanted` pairs below `roots`."""
     (owner, own, other), tree, bound = roots, obstacles.tree, np.inf
-    found: list[Pairs] = []
+    unopened: list[Pairs] = []
     for level, (split_own, split_other) in enumerate(_TWO_TREES if tree else _ONE_TREE):
         pairs = _measure(arm, obstacles, owner, own, other)
         gap, reach, last = pairs.gap, wanted.reach[owner], not (split_own or split_other)
@@ -133,11 +134,13 @@ def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> P
             if last or len(some) > _FEW:
                 _fade_passing(arm, obstacles, pairs, some, wanted.passing)
                 closes = gap - wanted.horizon * pairs.closing < reach
-        if tree and level and wanted.for_rows and not last:
-            far = closes & ~opened & (gap > _FAR)
-            found += [pairs.only(far)] if far.any() else []
-            closes &= ~far
         kept = (opened | closes).nonzero()[0]
+        if tree and level and wanted.for_rows and not last:
+            shut = ~opened[kept] & (gap[kept] > _FAR)
+            if len(kept) > _MOST_OPENED:
+                shut[gap[kept].argpartition(_MOST_OPENED)[_MOST_OPENED:]] = True
+            unopened += [pairs.only(kept[shut])] if shut.any() else []
+            kept = kept[~shut]
         owner, own, other = owner[kept], own[kept], other[kept]
         if split_own:
             own, parents = arm.tree.children(own)
@@ -146,11 +149,10 @@ def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> P
             other, parents = tree.children(other)
             owner, own = owner[parents], own[parents]
     leaves = pairs.only(kept)
-    return (
-        Pairs(*(np.concatenate(columns, axis=-1) for columns in zip(leaves, *found, strict=True)))
-        if found
-        else leaves
-    )
+    if not unopened:
+        return leaves
+    found = Pairs._make(np.concatenate(columns, axis=-1) for columns in zip(leaves, *unopened, strict=True))
+    return found._replace(gap=np.maximum(found.gap, leaves.gap.min() if kept.size else -np.inf))
 
 
 def _measure(arm: Moving, obstacles: Obstacles, owner: Indices, own: Indices, other: Indices) -> Pairs:
