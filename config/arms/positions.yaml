@@ -24,6 +24,9 @@
       input_topic: "targets"
       output_topic: "forward_position_controller/commands"
       timeout: 0.25
+    filter:
+      correction: task_space      # the tool slides along the table, and does not tilt
+      tool: "tool"
     barriers:
       table: {type: link_half_space, point: [0.0, 0.0, 0.0], normal: [0.0, 0.0, 1.0]}
       itself: {type: self_collision}

@@ -25,6 +25,7 @@ from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
+from stt_safety_filter.core.tick.arm_correction import ArmCorrector, is_corrected_as_arm
 from stt_safety_filter.core.tick.correction import Corrector
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation, observe
@@ -89,12 +90,13 @@ class SafetyFilter(Rebuilt):
             barrier.kept_margin = self.design.barriers[barrier.name].margin
         self._engine = Engine(self._rows, self.design)
         corrects = tuning.correction != "nearest" or self.design.is_mobile_base
-        self._corrector = Corrector(self._rows, self.design, self._engine) if corrects else None
+        kind = ArmCorrector if is_corrected_as_arm(self.design) else Corrector if corrects else None
+        self._corrector = kind(self._rows, self.design, self._engine) if kind else None
         self._stopper = Stopper(self._rows.dynamics, self.design, self._engine, self._corrector)
         near = [barrier for barrier in self.barriers if isinstance(barrier, NearBarrier)]
         self._selection = Selection(near, self.design, self._engine) if near else None
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
-        self._plain = not (self._guides or self._engine.sensed.barriers or corrects)
+        self._plain = not (self._guides or self._engine.sensed.barriers or kind)
         self._states, self._inputs = len(model.states), len(model.inputs)
         self._remember, fields = self._engine.history.records.append, self._engine.history.fields
         self._command, self._h = fields.command, fields.h

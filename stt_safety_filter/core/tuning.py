@@ -12,7 +12,7 @@ from stt_safety_filter.core.errors import ConfigError
 METHODS = ("stt_guarded", "stt", "hocbf")
 KERNELS = ("real", "bessel")
 SOLVERS = ("daqp", "osqp")
-CORRECTIONS = ("nearest", "keep_direction")
+CORRECTIONS = ("nearest", "keep_direction", "task_space")
 MAX_KERNEL_ORDER = 12
 _WIDEST_WEIGHTS = 1e6  # A wider ratio costs the solver its precision.
 
@@ -31,7 +31,9 @@ class Tuning:
         solver: The QP's back end, `daqp` or `osqp`.
         recover: Let a velocity-commanded robot back out of a violated barrier unasked.
         allow_unstable: Run a design whose loop is unstable, instead of refusing it.
-        correction: `nearest` changes the command least; `keep_direction` only slows a velocity command.
+        correction: `nearest` changes the command least; `keep_direction` only slows a velocity command;
+            `task_space` changes the twist of an arm's tool least.
+        tool: The link that `task_space` is about.
         weights: The wᵢ of the cost Σ wᵢ·(uᵢ − nominalᵢ)², one for each input.
         zeros: For `stt`, the zⱼ in rad/s of factors (1 + s/zⱼ) in F(s). They are outside the proof.
     """
@@ -46,6 +48,7 @@ class Tuning:
     recover: bool = False
     allow_unstable: bool = False
     correction: str = "nearest"
+    tool: str | None = None
     weights: Values | None = None
     zeros: tuple[float, ...] = ()
 

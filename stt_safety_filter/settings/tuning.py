@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from stt_safety_filter.core.tuning import MAX_KERNEL_ORDER, Tuning
+from stt_safety_filter.settings.schema.forms import variable_name
 from stt_safety_filter.settings.schema.keys import Floats, key
 
 
@@ -14,9 +15,11 @@ class FilterSettings:
     method: Literal["stt_guarded", "stt", "hocbf"] = key(
         "stt_guarded", "The method for robots, the paper's as published, or a memoryless barrier."
     )
-    correction: Literal["nearest", "keep_direction"] = key(
-        "nearest", "Send the nearest safe command, or only slow a velocity command along its own path."
+    correction: Literal["nearest", "keep_direction", "task_space"] = key(
+        "nearest",
+        "Send the nearest safe command, only slow it along its own path, or let an arm's tool slide.",
     )
+    tool: str | None = key(None, "The link whose twist `task_space` changes least.", form=variable_name)
     risk: float = key(1e-4, "Chance per hour at a boundary that noise carries h below 0.", above=0, below=1)
     recover: bool = key(False, "Let a velocity-commanded robot move out of a violated barrier unasked.")
     weights: Floats = key(

@@ -10,6 +10,7 @@ from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.guarded.braking import horizon_squared, lag_polynomial
 from stt_safety_filter.core.models.chain import IntegratorChain
+from stt_safety_filter.core.qp.direction import Direction
 from stt_safety_filter.core.symbolic.compiled import Bound, bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.symbols import weighted_sum
@@ -28,6 +29,7 @@ class Stopper:
         self._engine, self._spec, self._corrector = engine, design.spec, corrector
         model = dynamics.model
         self._ramps = model.velocity_commanded and design.backup is None
+        self._direction = None if design.spec.tuning.correction == "nearest" else Direction(design.spec)
         self._held = np.isin(model.inputs, model.held_inputs)
         self._law = _stopping_law(dynamics, design) if design.backup is None else None
 
@@ -66,7 +68,10 @@ class Stopper:
             slowest = quickest if self._spec.max_rate is None else last
             np.minimum(work.problem.bounds, 0.0, out=work.problem.bounds)
             low, high = np.minimum(quickest, slowest), np.maximum(quickest, slowest)
-            status, _ = engine.solve_with_care(work.problem._replace(low=low, high=high))
+            problem = work.problem._replace(low=low, high=high)
+            if self._direction is not None:
+                problem = problem._replace(nominal=self._direction.step(work.problem, last, last, 0.0)[0])
+            status, _ = engine.solve_with_care(problem)
         else:
             status, _ = engine.decide(work.verdict[0])
         return engine.finish(observation, status)
