@@ -254,6 +254,15 @@ class SafetyFilter(Rebuilt):
         h = self._rows.lowest(states, t, self._engine.sensed.values)
         return self._selection.correct(h, states) if self._selection else h
 
+    def survival_horizons(self, h: Sequence[float] | None = None) -> list[float]:
+        """Return the seconds left to each barrier's margin, at the last tick or for the given `h` of each.
+
+        It is the paper's τ = ln(h/margin)/λ: the time that h takes if it falls as fast as the barrier's
+        slowest pole λ allows. It is 0 at the margin and below, and infinite where there is no boundary.
+        """
+        designs, values = self.design.barriers.values(), self._engine.buffer.h.tolist() if h is None else h
+        return [design.survival_horizon(value) for design, value in zip(designs, values, strict=True)]
+
     def binding(self) -> list[str]:
         """Return the names of the barriers that shaped the last command."""
         slowing = self._corrector.binding() if self._corrector else []

@@ -30,6 +30,5 @@ def status_values(safety_filter: SafetyFilter, tick: Tick) -> list[float]:
     result = tick.result
     nominal = np.full(len(result.command), np.nan) if tick.nominal is None else tick.nominal
     codes = [_PHASE_CODES[tick.phase], _STATUS_CODES[result.status]]
-    h, designs = result.h.tolist(), safety_filter.design.barriers.values()
-    horizons = [design.survival_horizon(value) for design, value in zip(designs, h, strict=True)]
-    return [*codes, *nominal.tolist(), *result.command.tolist(), *h, *horizons]
+    h = result.h.tolist()
+    return [*codes, *nominal.tolist(), *result.command.tolist(), *h, *safety_filter.survival_horizons(h)]
