@@ -10,6 +10,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from tqdm import tqdm
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "robots"))
 
@@ -32,8 +33,8 @@ def postures(args, run):
     return met
 
 
-def _reach(problem, camera):
-    return studies.reach(*problem[1:], camera=camera)
+def _reach(problem, **options):
+    return studies.reach(*problem[1:], **options)
 
 
 def _problems(args):
@@ -44,7 +45,7 @@ def _problems(args):
 
 def scenes(args, run):
     problems = _problems(args)[:: args.every]
-    runs = list(run(partial(_reach, camera=False), problems))
+    runs = list(tqdm(run(partial(_reach, correction=args.correction), problems), total=len(problems)))
     touched = [problem[0] for problem, each in zip(problems, runs, strict=True) if each.least_gap <= 0]
     roomy = [each.goal_allowed for each in runs if each.goal_gap >= 0.015]
     clear = [each.arrived for each in runs if not each.unfiltered_touches]
@@ -57,7 +58,7 @@ def scenes(args, run):
 
 def camera(args, run):
     problems = _problems(args)[:: 14 * args.every]
-    runs = list(run(partial(_reach, camera=True), problems))
+    runs = list(run(partial(_reach, camera=True, correction=args.correction), problems))
     through = [problem[0] for problem, each in zip(problems, runs, strict=True) if each.through_seen]
     print(f"{len(runs)} scenes by camera: touched a seen surface in {len(through)} {through}")
     print(f"  any surface in {sum(each.least_gap <= 0 for each in runs)}")
@@ -128,6 +129,7 @@ def main():
         "--worlds", default=os.environ.get("STT_TEST_WORLDS"), help="the folder of public worlds"
     )
     parser.add_argument("--every", type=int, default=1, help="take only every so many scenes or seeds")
+    parser.add_argument("--correction", default="nearest", choices=["nearest", "keep_direction"])
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     if unknown := set(args.studies) - set(STUDIES):

@@ -69,7 +69,7 @@ class Reach:
     through_seen: bool = False
 
 
-def reach(obstacles, start, goal, camera=False, seconds=2.5):
+def reach(obstacles, start, goal, camera=False, correction="nearest", seconds=2.5):
     """Drive the Panda straight at `goal` at its joints' top speeds, until it rests or the time is up.
 
     The filter is given the obstacles, or with `camera` only a cloud at 10 Hz from over the arm's shoulder.
@@ -81,7 +81,8 @@ def reach(obstacles, start, goal, camera=False, seconds=2.5):
         ahead = target[:2] / np.linalg.norm(target[:2])
         lens = Camera([*(0.5 * np.array([-ahead[1], ahead[0]]) - 0.4 * ahead), 1.2], target, field=1.4)
         barriers = {"camera": {"type": "link_point_cloud", "topic": "points", "mount": lens.mount}}
-    settings = PANDA.settings(**BARE, **{f"barriers.{name}": keys for name, keys in barriers.items()})
+    keys = {f"barriers.{name}": barrier for name, barrier in barriers.items()}
+    settings = PANDA.settings(**BARE, **keys, **{"filter.correction": correction})
     runtime, world = Runtime(settings), World(PANDA, settings, obstacles, start)
     safety, least, seen, through_seen = runtime.filter, world.gap(), [], False
     unfiltered = min(world.gap(joints) for joints in np.linspace(start, goal, 60))
