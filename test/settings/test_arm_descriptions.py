@@ -214,6 +214,16 @@ def test_an_uncommanded_joint_is_covered_wherever_it_stands(kind, lower, upper):
     assert max(reaches) + 0.1 == pytest.approx(radius[0])
 
 
+def test_an_uncommanded_mimic_is_covered_as_far_as_its_leader_takes_it():
+    grip = '<link name="thumb"/><joint name="grip" type="revolute"><parent link="boom"/><child link="thumb"/>'
+    grip += '<limit lower="0" upper="0.8"/></joint></robot>'
+    urdf = URDF.replace(
+        '"-1.5" upper="1.5" velocity="3"/>', '"0" upper="0.8"/><mimic joint="grip" multiplier="-1"/>'
+    )
+    centre, radius = hook(crane(urdf.replace("</robot>", grip), {"model.axes": "shoulder"}), [0.3])
+    assert np.linalg.norm(hook(crane(), [0.3, -0.8])[0] - centre) + 0.1 <= radius[0] + 1e-9
+
+
 MESHES = {
     "part.obj": b"v 0 0 0\nv 900 0 0\n\nv 900 50 0\nv 0 50 0\nf 1/1 2/2 3/3 -1/4\n",
     "part.STL": b"solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 9e2 0 0\nvertex 900 50 0\n"

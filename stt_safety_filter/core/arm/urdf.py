@@ -172,7 +172,15 @@ def _led(joint: Joint, joints: dict[str, Joint]) -> Joint:
     mimic = joint.mimic
     for _ in joints:
         if mimic is None or mimic.joint not in joints or not (further := joints[mimic.joint].mimic):
-            return replace(joint, mimic=mimic)
+            return replace(joint, mimic=mimic, hard=_as_far_as_led(joint.hard, mimic, joints))
         offset = mimic.multiplier * further.offset + mimic.offset
         mimic = Mimic(further.joint, mimic.multiplier * further.multiplier, offset)
     raise ConfigError(f"joint {quote(joint.name)} mimics a ring of joints that mimic each other")
+
+
+def _as_far_as_led(hard: Limits, mimic: Mimic | None, joints: dict[str, Joint]) -> Limits:
+    """A follower goes where its leader takes it, even if its own limits have the wrong sign."""
+    if mimic is None or mimic.joint not in joints or math.isinf(joints[mimic.joint].hard.lower):
+        return hard
+    ends = [mimic.multiplier * end + mimic.offset for end in joints[mimic.joint].hard[:2]]
+    return hard._replace(lower=min(hard.lower, *ends), upper=max(hard.upper, *ends))

@@ -85,6 +85,7 @@ class FingerSource(Source):
         return None if first is None else self.memory.publishers.setdefault(first, Timing())
 
     def read(self, topic: str, message: Any, now: float) -> bool:
+        self.memory.timing.remark = None  # The state's source has said what is odd about this topic's stamps.
         if len(message.position) != len(message.name):
             return False
         for joint, position in zip(message.name, message.position, strict=True):
