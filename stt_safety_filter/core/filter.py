@@ -21,11 +21,13 @@ from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.memory import carry_over
 from stt_safety_filter.core.methods.base import Method
 from stt_safety_filter.core.methods.table import METHOD_BY_NAME
+from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.arm_correction import ArmCorrector, is_corrected_as_arm
+from stt_safety_filter.core.tick.car.corrector import CarCorrector
 from stt_safety_filter.core.tick.correction import Corrector
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation, observe
@@ -91,6 +93,7 @@ class SafetyFilter(Rebuilt):
         self._engine = Engine(self._rows, self.design)
         corrects = tuning.correction != "nearest" or self.design.is_mobile_base
         kind = ArmCorrector if is_corrected_as_arm(self.design) else Corrector if corrects else None
+        kind = CarCorrector if isinstance(model, Ackermann) else kind
         self._corrector = kind(self._rows, self.design, self._engine) if kind else None
         self._stopper = Stopper(self._rows.dynamics, self.design, self._engine, self._corrector)
         near = [barrier for barrier in self.barriers if isinstance(barrier, NearBarrier)]

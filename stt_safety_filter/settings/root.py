@@ -6,7 +6,17 @@ from typing import Literal
 
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
-from stt_safety_filter.settings.kinds import arm, chain, maps, models, omnidirectional, scene, sensors, shapes
+from stt_safety_filter.settings.kinds import (
+    ackermann,
+    arm,
+    chain,
+    maps,
+    models,
+    omnidirectional,
+    scene,
+    sensors,
+    shapes,
+)
 from stt_safety_filter.settings.kinds.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
 from stt_safety_filter.settings.kinds.body import NO_SIZE, BodySettings, RobotSettings
 from stt_safety_filter.settings.kinds.range import (
@@ -27,6 +37,7 @@ MODEL_KINDS: dict[str, type[models.ModelSettings]] = {
     "integrator_chain": chain.ChainSettings,
     "unicycle": models.UnicycleSettings,
     "omnidirectional": omnidirectional.OmnidirectionalSettings,
+    "ackermann": ackermann.AckermannSettings,
     "expression": models.ExpressionModelSettings,
 }
 

@@ -118,7 +118,7 @@ class Residuals:
     def __init__(self, dynamics: Dynamics, spec: Specification) -> None:
         self._spec = spec
         x, u = dynamics.x.vector, dynamics.u.vector
-        matrices = [dynamics.input_matrix.T, ca.jacobian(dynamics.rate_of_change, x).T]
+        matrices = [ca.jacobian(dynamics.rate_of_change, each).T for each in (u, x)]
         self._points = 1 if all(matrix.is_constant() for matrix in matrices) else _POINTS
         linearise = ca.Function("linearise", [x, u, dynamics.t], [ca.densify(matrix) for matrix in matrices])
         self._linearise = Bound(linearise.map(self._points))

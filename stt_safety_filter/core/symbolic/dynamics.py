@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.errors import ConfigError
+from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.symbols import Symbols, column
@@ -19,8 +20,8 @@ _MOST_STEPS = 100
 class Dynamics:
     """ẋ = drift(x, t) + input_matrix(x, t)·u, checked to be affine in u.
 
-    An input that a stop holds, such as a steering angle, may enter in any way. `drift` and `input_matrix`
-    take it to be zero, while `rate_of_change` and `flow` have its true effect.
+    A car's steering is the exception, since its corrector follows arcs. `drift` and `input_matrix` take it to
+    be zero, while `rate_of_change` and `flow` have its true effect.
     """
 
     def __init__(self, model: Model) -> None:
@@ -34,7 +35,11 @@ class Dynamics:
                 f"{x.numel()} states {', '.join(model.states)}"
             )
         free = ca.vertcat(*(0.0 if name in model.held_inputs else self.u[name] for name in model.inputs))
-        affine = ca.substitute(self.rate_of_change, u, free) if model.held_inputs else self.rate_of_change
+        affine = (
+            ca.substitute(self.rate_of_change, u, free)
+            if isinstance(model, Ackermann)
+            else self.rate_of_change
+        )
         self.input_matrix = ca.jacobian(affine, u)
         for index, state in enumerate(model.states):
             row = self.input_matrix[index, :]

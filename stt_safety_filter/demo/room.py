@@ -1,0 +1,122 @@
+"""A room with posts, in which the demos' wheeled robots drive, and their pictures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.patches import Circle, Polygon, Rectangle
+from PIL import Image
+
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.report.style import COLOURS, new_figure, save
+
+_WIDTH = 7.0  # inches
+
+
+@dataclass(frozen=True)
+class Room:
+    """`corners` are the lower left and the upper right one. Each of `posts` is x, y and radius."""
+
+    corners: Array
+    posts: Array
+
+    def cast(self, origin: Array, beams: Array) -> Array:
+        """The distance along each unit vector to the first post or wall."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            walls = np.abs(np.where(beams > 0, self.corners[1] - origin, self.corners[0] - origin) / beams)
+            centres = self.posts[:, :2] - origin
+            along = beams @ centres.T
+            posts = along - np.sqrt(along**2 - np.sum(centres**2, axis=1) + self.posts[:, 2] ** 2)
+        ranges: Array = np.hstack([walls, np.where(posts > 0, posts, np.inf)]).min(axis=1)
+        return ranges
+
+    def gaps(self, places: Array) -> Array:
+        """From each of `places` to the nearest post or wall (m)."""
+        posts = np.linalg.norm(places[:, None] - self.posts[:, :2], axis=2) - self.posts[:, 2]
+        gaps: Array = np.hstack([posts, places - self.corners[0], self.corners[1] - places]).min(axis=1)
+        return gaps
+
+    def draw(self, axes: Any) -> None:
+        width, depth = self.corners[1] - self.corners[0]
+        axes.add_patch(Rectangle(self.corners[0], width, depth, fill=False, edgecolor=COLOURS["boundary"]))
+        for x, y, radius in self.posts:
+            axes.add_patch(Circle((x, y), radius, color="0.7"))
+        (left, bottom), (right, top) = self.corners[0] - 0.2, self.corners[1] + 0.2
+        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        axes.grid(False)
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A row a tick, and the laser's returns in the room's frame for each picture of the animation.
+
+    `outline` has points all round the robot, as complex numbers in its own frame.
+    """
+
+    room: Room
+    outline: Any
+    times: Array
+    poses: Array
+    commands: Array
+    scans: list[Array]
+
+    @property
+    def clearance(self) -> Array:
+        """From the robot's edge to the nearest post or wall (m)."""
+        return np.array([self.room.gaps(self.outline_at(tick)).min() for tick in range(len(self.times))])
+
+    def outline_at(self, tick: int) -> Array:
+        x, y, yaw = self.poses[tick]
+        points = complex(x, y) + np.exp(1j * yaw) * self.outline
+        return np.column_stack([points.real, points.imag])
+
+
+def plot(drives: Mapping[str, Drive], colours: Mapping[str, str], asked: float, path: Path) -> None:
+    """Draw each drive's path, its speed beside the one that was `asked`, and its clearance."""
+    figure, axes = new_figure(3, 1, (7.5, 9.0))
+    room, speed, clearance = np.ravel(axes)
+    next(iter(drives.values())).room.draw(room)
+    speed.axhline(asked, color=COLOURS["nominal"], linestyle="--", label="planner")
+    for name, run in drives.items():
+        room.plot(*run.poses[:, :2].T, color=colours[name])
+        room.add_patch(Polygon(run.outline_at(-1), fill=False, color=colours[name]))
+        speed.plot(run.times, run.commands[:, 0], color=colours[name], label=name)
+        clearance.plot(run.times, run.clearance, color=colours[name])
+    speed.set(ylabel="forward command (m/s)")
+    speed.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=3, frameon=False)
+    clearance.set(xlabel="time (s)", ylabel="true clearance (m)", ylim=(0, None))
+    save(figure, path)
+
+
+def animate(run: Drive, asked: float, path: Path) -> None:
+    """Draw the room once, and then only what moves, which `FuncAnimation` cannot do when saving."""
+    width, depth = np.ptp(run.room.corners, axis=0)
+    figure, room = new_figure(1, 1, (_WIDTH, _WIDTH * depth / width + 1.0))
+    run.room.draw(room)
+    room.set_title(f"The planner always asks for {asked:g} m/s")
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+    colour = COLOURS["stt_guarded"]
+    (returns,) = room.plot([], [], ".", color=COLOURS["hocbf"], markersize=2)
+    (trail,) = room.plot([], [], color=colour)
+    body = room.add_patch(Polygon(run.outline_at(0), color=colour, alpha=0.4))
+    caption = room.text(*(run.room.corners[0] + 0.15), "")
+    frames = []
+    for number, scan in enumerate(run.scans):
+        tick = number * len(run.times) // len(run.scans)
+        returns.set_data(*scan.T)
+        trail.set_data(*run.poses[: tick + 1, :2].T)
+        body.set_xy(run.outline_at(tick))
+        caption.set_text(f"{run.times[tick]:.1f} s, {abs(run.commands[tick, 0]):.2f} m/s")
+        canvas.restore_region(background)
+        for artist in (returns, trail, body, caption):
+            room.draw_artist(artist)
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        frames.append(picture.quantize(64, method=2))  # The fast octree.
+    frames[0].save(path, save_all=True, append_images=frames[1:], duration=120, loop=0)
