@@ -1,4 +1,4 @@
-"""`stt-filter init`: write a starting configuration from a recording."""
+"""`stt-filter init`: write a starting configuration from a recording, Nav2's parameters or both."""
 
 from __future__ import annotations
 
@@ -10,16 +10,19 @@ from pathlib import Path
 import yaml
 
 from stt_safety_filter.cli.replay import add_recording_arguments
-from stt_safety_filter.core.errors import SttError
+from stt_safety_filter.core.errors import InputError, SttError
 from stt_safety_filter.replay.bags.recording import Recording
-from stt_safety_filter.replay.starter.survey import Survey, survey
+from stt_safety_filter.replay.starter.nav2.stack import Stack, is_parameter_file
+from stt_safety_filter.replay.starter.survey import Survey, survey, survey_nav2
 from stt_safety_filter.runtime.runtime import Runtime
 from stt_safety_filter.settings import settings_from_mapping
 from stt_safety_filter.staging import staged_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_arguments(parser)
+    add_recording_arguments(
+        parser, "SOURCE", "a bag's folder or file, a Nav2 parameter file, or several of them"
+    )
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="where to write it; by default standard output"
     )
@@ -42,15 +45,27 @@ def run(args: argparse.Namespace) -> int:
 
 def _replay(args: argparse.Namespace) -> list[object]:
     """The arguments that replay the recording as it was read here."""
-    words = ["replay", *args.bags, "--config", args.out, "--out", "results"]
+    words = ["replay", *_bags(args), "--config", args.out, "--out", "results"]
     for path in args.msg_path:
         words += ["--msg-path", path]
     return [*words, "--sim-time"] if args.sim_time else words
 
 
+def _bags(args: argparse.Namespace) -> list[Path]:
+    return [path for path in args.bags if not is_parameter_file(path)]
+
+
 def _survey(args: argparse.Namespace) -> Survey:
-    with Recording(args.bags, args.msg_path) as recording:
-        found = survey(recording, args.state, args.command, sim_time=args.sim_time, progress=True)
+    bags, files = _bags(args), list(filter(is_parameter_file, args.bags))
+    stack = Stack(files) if files else None
+    if stack and not bags:
+        if args.state or args.command:
+            raise InputError("--state and --command choose among a recording's topics; give one as well.")
+        found = survey_nav2(stack)
+    else:
+        with Recording(bags, args.msg_path) as recording:
+            options = {"sim_time": args.sim_time, "progress": True}
+            found = survey(recording, args.state, args.command, stack=stack, **options)
     try:
         Runtime(settings_from_mapping(yaml.safe_load(found.text)["/**"]["ros__parameters"]))
     except SttError as error:

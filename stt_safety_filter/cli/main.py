@@ -14,7 +14,7 @@ SUBCOMMANDS = {
     "design": "check a configuration, derive what it leaves out, and say what is guaranteed",
     "simulate": "run a Monte Carlo study of a configuration, with the methods side by side",
     "replay": "filter a recording offline and write a report",
-    "init": "write a starting configuration from a recording",
+    "init": "write a starting configuration from a recording or Nav2's parameters",
     "record": "write a simulated recording of a base with a laser",
     "paper": "reproduce the paper's table and figure",
 }

@@ -19,10 +19,8 @@ from stt_safety_filter.settings import load_settings
 CHECK_FAILED = 1
 
 
-def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "bags", nargs="+", type=Path, metavar="BAG", help="a bag's folder or file; several are merged by time"
-    )
+def add_recording_arguments(parser: argparse.ArgumentParser, name: str, meaning: str) -> None:
+    parser.add_argument("bags", nargs="+", type=Path, metavar=name, help=meaning)
     parser.add_argument(
         "--msg-path",
         action="append",
@@ -37,7 +35,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_arguments(parser)
+    add_recording_arguments(parser, "BAG", "a bag's folder or file; several are merged by time")
     parser.add_argument(
         "--config", required=True, type=Path, metavar="FILE", help="the filter's configuration"
     )

@@ -12,18 +12,19 @@ from stt_safety_filter.replay.applied import live_output
 from stt_safety_filter.replay.bags.recording import Recording, Topic
 from stt_safety_filter.replay.outputs.output_bag import STATUS_TOPIC
 from stt_safety_filter.replay.topics import undecodable
+from stt_safety_filter.runtime.messages.codecs.cars import DRIVE_TYPES
 from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR_TYPES
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 
 ODOMETRY, TWIST = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist"
 POSE_TYPES = (ODOMETRY, "geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")
-MOTION_TYPES = tuple(name for name in VECTOR_TYPES if "Twist" in name or "Accel" in name)
+MOTION_TYPES = (*DRIVE_TYPES, *VECTOR_TYPES)
 STATE_TYPES = (*POSE_TYPES, JOINT_TYPE, ARRAY_TYPE)
 COMMAND_TYPES = (*MOTION_TYPES, ARRAY_TYPE)
 
 # Each pattern that a name matches counts for more than all the later ones together.
 _COMMAND_NAMES = (
-    r"cmd|command|setpoint|nominal|reference|control",
+    r"cmd|command|setpoint|nominal|reference|control|drive$",
     r"^(?!.*(safe|_out$))",
     r"nominal",
     r"/cmd_vel$",
@@ -47,7 +48,11 @@ def choose(recording: Recording, state: str | None = None, command: str | None =
     """Pick by type and then by name, unless the user has named a topic."""
     commands = _candidates(recording, COMMAND_TYPES, _COMMAND_NAMES, command, "--command")
     if command is None:  # Twists and arrays carry measurements too.
-        named = [topic for topic in commands if re.search(_COMMAND_NAMES[0], topic.name)]
+        named = [
+            topic
+            for topic in commands
+            if re.search(_COMMAND_NAMES[0], topic.name) or topic.type in DRIVE_TYPES
+        ]
         commands = named or [topic for topic in commands if topic.type == TWIST]
     states = _candidates(recording, STATE_TYPES, _STATE_NAMES, state, "--state")
     if not states:
@@ -63,8 +68,9 @@ def choose(recording: Recording, state: str | None = None, command: str | None =
     chosen, order = min(pairs, key=lambda pair: _apart(*pair)) if pairs else (states[0], None)
     if command is not None and order is None:
         raise InputError(
-            f"init cannot pair {commands[0].type} with a state here. It pairs Twist and Accel with a pose, "
-            f"and Float64MultiArray with JointState or another array.\n{recording.contents()}"
+            f"init cannot pair {commands[0].type} with a state here. It pairs Twist, Accel and "
+            "AckermannDrive with a pose, and Float64MultiArray with JointState or another array.\n"
+            f"{recording.contents()}"
         )
     scans = _candidates(recording, ["sensor_msgs/msg/LaserScan"], [r"filtered", r"/scan$"])
     scans.sort(key=lambda scan: _apart(scan, chosen))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from stt_safety_filter.replay.starter.choice import POSE_TYPES, output_name
@@ -18,6 +20,7 @@ from stt_safety_filter.replay.starter.lines import (
     section,
     timing_keys,
 )
+from stt_safety_filter.replay.starter.nav2.stack import Stack
 from stt_safety_filter.replay.starter.robot import Robot
 from stt_safety_filter.replay.starter.samples import Signal
 from stt_safety_filter.settings.io.files import yaml_value
@@ -27,27 +30,75 @@ UNLIMITED_RATE = 20.0  # times the largest command, per second
 NEGLIGIBLE_NOISE = 1e-6
 
 
-def draft(
-    source: str, robot: Robot, hardware: Hardware, state: Signal, command: Signal | None, laser: Laser | None
-) -> str:
-    lines = [
-        key("rate", 200.0, "Hz, of the filter"),
-        *section("model", _model(robot)),
-        *section("actuator", _limits(robot, hardware, command), _response(hardware, state)),
-        *section("noise", _noise(hardware)),
-        *section("state", _state(state)),
-        *section("command", _command(state, command)),
-        *section(
-            "barriers",
-            laser_section(laser),
-            iter([]) if laser and laser.mount else _fence(robot, hardware, state),
-        ),
-    ]
+Sections = dict[str, list[str]]
+_KEEP_DIRECTION = key("correction", "keep_direction", "only slow, along the path that was asked for")
+
+
+def measured_sections(
+    robot: Robot, hardware: Hardware, state: Signal, command: Signal | None, laser: Laser | None
+) -> Sections:
+    return {
+        "model": [*_model(robot)],
+        "robot": [],
+        "actuator": [*_limits(robot, hardware, command), *_response(hardware, state)],
+        "noise": [*_noise(hardware)],
+        "filter": [_KEEP_DIRECTION] if "yaw" in robot.states else [],
+        "state": [*_state(state)],
+        "command": [*_command(state, command)],
+        "barriers": [
+            *laser_section(laser),
+            *(() if laser and laser.mount else _fence(robot, hardware, state)),
+        ],
+    }
+
+
+def nav2_sections(stack: Stack) -> Sections:
+    motion = stack.motion
+    return {
+        "model": [*motion.model()],
+        "robot": stack.size,
+        "actuator": [
+            *motion.actuator(motion.inputs, {}),
+            key("delay", 0.1, "TODO: a guess; s. Give init a recording as well, and it is measured"),
+        ],
+        "noise": [key("state_std", [0.005] * 3, "TODO: a guess, which a recording replaces too")],
+        "filter": [_KEEP_DIRECTION],
+        "state": [*stack.state()],
+        "command": [*stack.command()],
+        "barriers": [*stack.barriers()],
+    }
+
+
+def joint_sections(
+    stack: Stack, robot: Robot, hardware: Hardware, state: Signal, command: Signal | None, laser: Laser | None
+) -> Sections:
+    """Nav2 gives the size, the limits and the sensors; a recording the noise, the delay and the timing."""
+    sections, motion = nav2_sections(stack), stack.motion
+    sections |= {
+        "actuator": [*motion.actuator(motion.inputs, hardware.responses), *_response(hardware, state)],
+        "noise": [*_noise(hardware)],
+        "state": [*_state(state)],
+        "barriers": [*stack.barriers(laser)],
+    }
+    if "steer" in robot.inputs:  # The recorded commands are not Nav2's own, so its wheelbase is not needed.
+        limits = motion.actuator(("v", "steer"), hardware.responses, robot)
+        sections |= {"model": [*_model(robot)], "actuator": [*limits, *_response(hardware, state)]}
+    if command:
+        is_nav2s = command.topic.name[1:] == stack.input_topic.lstrip("/")
+        sections["command"] = [*_command(state, command, stack.output() if is_nav2s else ""), *stack.fields()]
+    return sections
+
+
+def draft(source: str, sections: Sections, notes: Iterable[str] = ()) -> str:
+    lines = [key("rate", 200.0, "Hz, of the filter")]
+    lines += [line for name, keys in sections.items() if keys for line in section(name, iter(keys))]
     head = [
-        f"# Measured by stt-filter init from {printable(source)}.",
+        f"# Written by stt-filter init from {printable(source)}.",
         "# Decide every line marked TODO before this drives a robot, then run stt-filter design on it.",
     ]
-    return "\n".join([*head, *map(aligned, section("/**", section("ros__parameters", iter(lines)))), ""])
+    return "\n".join(
+        [*head, *map(aligned, section("/**", section("ros__parameters", iter(lines)))), *notes, ""]
+    )
 
 
 def _model(robot: Robot) -> Lines:
@@ -74,10 +125,14 @@ def _limits(robot: Robot, hardware: Hardware, command: Signal | None) -> Lines:
     yield key("max", [round_up(value) for value in np.where(both_ways, high, reach)])
     ramps = {name: fit.max_rate for name, fit in hardware.responses.items() if fit.max_rate}
     rates = rounded(
-        [ramps.get(name, UNLIMITED_RATE * size) for name, size in zip(robot.inputs, reach, strict=True)]
+        [
+            (robot.rates | ramps).get(name, UNLIMITED_RATE * size)
+            for name, size in zip(robot.inputs, reach, strict=True)
+        ]
     )
-    if ramps:
-        yield key("max_rate", rates, f"TODO: per second; measured for {', '.join(ramps)}")
+    if ramps or robot.rates:
+        known = f"measured for {', '.join(ramps)}" if ramps else "a guess for v"
+        yield key("max_rate", rates, f"TODO: per second; {known}")
         if brakes := {name: fit.max_braking for name, fit in hardware.responses.items() if fit.max_braking}:
             braking = rounded(
                 [brakes.get(name, rate) for name, rate in zip(robot.inputs, rates, strict=True)]
@@ -127,7 +182,7 @@ def _state(state: Signal) -> Lines:
     yield from timing_keys(state.timing, 0.2)
 
 
-def _command(state: Signal, command: Signal | None) -> Lines:
+def _command(state: Signal, command: Signal | None, output: str = "") -> Lines:
     if command is None:
         is_mobile = state.topic.type in POSE_TYPES
         yield key(
@@ -140,7 +195,7 @@ def _command(state: Signal, command: Signal | None) -> Lines:
         return
     topic = command.topic.name[1:]
     yield key("input_topic", topic)
-    yield key("output_topic", output_name(topic), "TODO: have the robot's driver listen to this")
+    yield output or key("output_topic", output_name(topic), "TODO: have the robot's driver listen to this")
     yield key("type", command.topic.type)
     yield from list(timing_keys(command.timing, 0.25, may_pause=True))[1:]
 

@@ -30,7 +30,9 @@ def measure_hardware(robot: Robot, state: Signal, command: Signal | None) -> Har
         measured[2] = np.unwrap(measured[2])
     signals = _chain_signals(robot, measured) if is_chain else _base_signals(robot, state, measured)
     fits = [
-        fit_response(times, observed, *_history(command, name, times[0])) if command else None
+        fit_response(times, observed, *_history(command, name, times[0]))
+        if command and name != "steer"
+        else None
         for name, observed in zip(robot.inputs.values(), signals, strict=True)
     ]
     known = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.text import listed
@@ -21,7 +22,10 @@ from stt_safety_filter.replay.starter.lines import (
 GUESSED_RADIUS = 0.2
 
 
-def laser_section(laser: Laser | None) -> Lines:
+def laser_section(
+    laser: Laser | None, *, sized: bool = True, more: Sequence[str] = (), masks: Sequence[str] = ()
+) -> Lines:
+    """Unless it is `sized`, the size stands elsewhere. `more` lines yield to measured ones."""
     if laser is None:
         return
     mount, body = laser.mount, laser.body
@@ -29,12 +33,15 @@ def laser_section(laser: Laser | None) -> Lines:
     keys = [
         key("type", "laser_scan"),
         key("topic", laser.topic[1:]),
-        key("radius", radius, "TODO: a guess; m, the robot's own size"),
+        *([key("radius", radius, "TODO: a guess; m, the robot's own size")] if sized else ()),
         key("range_std", rounded(laser.range_std), "m, measured"),
         *timing_keys(laser.timing, 0.25),
         *_dropouts(laser),
-        *(section("masks", _masks(body)) if body.masks else ()),
     ]
+    measured = {line.partition(":")[0] for line in keys}
+    keys += [line for line in more if line.partition(":")[0] not in measured]
+    if body.masks or masks:
+        keys += section("masks", _masks(body) if body.masks else iter(()), iter(masks))
     if laser.others:
         yield f"# TODO: add a barrier for any other laser among {printable(listed(laser.others))}."
     if mount is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,18 @@ from scipy.optimize import linear_sum_assignment
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.models.chain import MAX_ORDER, IntegratorChain
 from stt_safety_filter.replay.starter.choice import POSE_TYPES
+from stt_safety_filter.replay.starter.lines import rounded
 from stt_safety_filter.replay.starter.samples import Signal
+from stt_safety_filter.replay.starter.steering import measure_steering
 from stt_safety_filter.runtime.messages.wiring import JOINT_TYPE
 
 TRACKING = 0.05  # of its range: how far a joint lies from the position that it is told to take
 MOTION_STEP = 0.25  # s; motion over this long stands out from noise
 STEEPEST_RAMP = 0.5  # rise over run
 FLIGHT = 0.5  # m, of height or of motion that no wheels make
+GUESSED_STEER, STEERING_RATE = 0.5, 1.0  # rad and rad/s, of a car that nothing tells more about
+GUESSED_WHEELBASE = 0.33  # m, of a car at a scale of one tenth
+CAR_ACCELERATION = 1.0  # m/s². No car stops at once, so its speed always has a limit on rate.
 
 
 @dataclass
@@ -29,11 +34,15 @@ class Robot:
     states: dict[str, str]
     inputs: dict[str, str]
     positions: list[str]
+    rates: dict[str, float] = field(default_factory=dict)
+    """The `max_rate` of those inputs that must have one, unless their response shows another."""
 
 
 def identify(state: Signal, command: Signal | None) -> Robot:
     if state.topic.type not in POSE_TYPES:
         return _arm(state, command) if state.topic.type == JOINT_TYPE else _array(state, command)
+    if command and "steer" in command.names:
+        return _car(state, command)
     if command is None and _flies(state):
         return _chain(1, ["x", "y", "z"], None, ["vx", "vy", "vz"], "taken for a drone from how it moves")
     if command and ("Accel" in command.topic.type or _is_used(command, "vz")):
@@ -67,6 +76,20 @@ def _base(command: Signal | None) -> Robot:
         )
     todo = "" if command else "assumed, as no command was recorded"
     return Robot({"type": "unicycle"}, todo, states, {"v": "vx", "w": "w"}, ["x", "y"])
+
+
+def _car(state: Signal, command: Signal) -> Robot:
+    steering = measure_steering(state, command)
+    wheelbase, rate = steering or (GUESSED_WHEELBASE, STEERING_RATE)
+    origin = "measured from how it turns" if steering else "guesses, as no turn followed the steering"
+    return Robot(
+        {"type": "ackermann", "wheelbase": rounded(wheelbase)},
+        f"wheelbase and steering rate are {origin}. The pose must be the rear axle's.",
+        {name: name for name in ("x", "y", "yaw")},
+        {name: name for name in ("v", "steer")},
+        ["x", "y"],
+        {"v": CAR_ACCELERATION, "steer": rate},
+    )
 
 
 def _drone(state: Signal, command: Signal) -> Robot:

@@ -13,12 +13,14 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.replay.bags.recording import Message, Recording, Topic
 from stt_safety_filter.replay.clock import SECOND, stamp_of
 from stt_safety_filter.replay.lateness import Lateness
 from stt_safety_filter.replay.starter.choice import MOTION_TYPES, ODOMETRY
 from stt_safety_filter.runtime.messages.codecs import command_codec
+from stt_safety_filter.runtime.messages.codecs.cars import DRIVE_TYPES
 from stt_safety_filter.runtime.messages.state_messages import state_reader
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE
 from stt_safety_filter.settings.topics import CommandSettings, StateSettings
@@ -152,6 +154,8 @@ def _never_known(topic: Topic, names: list[str], messages: list[Any]) -> bool:
 
 def _layout(recording: Recording, topic: Topic) -> tuple[list[str], Reader]:
     recording.message_type(topic.name)
+    if topic.type in DRIVE_TYPES:
+        return ["v", "steer"], command_codec(topic.type, Ackermann(1.0), CommandSettings()).read
     if topic.type in MOTION_TYPES:
         free_body = IntegratorChain(1, ["x", "y", "z", "yaw"])
         return ["vx", "vy", "vz", "w"], command_codec(topic.type, free_body, CommandSettings()).read
