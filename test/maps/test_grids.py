@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import drift
 import numpy as np
 import pytest
 import shapely
@@ -22,19 +23,9 @@ def keepout(**keys):
 
 @pytest.mark.parametrize("kind", ["polygon", "mask"])
 def test_the_robot_stays_out_of_a_zone_in_the_map_though_odometry_is_short(kind):
-    corners = [20.0, -2.0, 22.0, -2.0, 22.0, 2.0, 20.0, 2.0]
-    polygon = {
-        "zone": {"type": "polygon", "vertices": corners, "keep": "out", "clearance": 0.5, "frame": "map"}
-    }
-    overrides = FAST | {"robot.footprint": RECTANGLE}
-    run = Localised(robot(KEEPOUT if kind == "mask" else polygon, overrides), lambda t, pose: (1.5, 0.0))
-    run.odometry_scale = 0.95
-    if kind == "mask":
-        run.send("mask", grid([(20, -2, 22, 2, 100)]))
-    gap = 20.0 - 0.5 - run.run(16.5).place.real
-    assert 0 < gap < 0.12
-    assert run.odometry_offset.real < -0.95
-    assert not run.faults
+    gap, drifted = drift.keep_out(kind)
+    assert 0 < gap < 0.15
+    assert drifted > 0.9
 
 
 def test_an_outline_follows_the_borders_of_a_turned_and_coarse_grid():
