@@ -31,14 +31,16 @@ def main():
         print(f"unfiltered: {entered} of {args.runs} entered the zone")
         for kind in ("polygon", "mask"):
             gaps, drifts = each(drift.keep_out, kind).T
-            print(f"{kind}: least gaps of {gaps.min():.3f} to {gaps.max():.3f} m, after {drifts.min():.2f} m of drift")
+            print(f"{kind}: gaps of {gaps.min():.3f} to {gaps.max():.3f} m; drift {drifts.min():.2f} m")
             inside, unreported, reversed_by = each(drift.jump, kind).T
             print(
-                f"{kind}, after a jump: {np.sum(inside > 0)} on the zone, with h ≥ 0 for {unreported.max():.3f} s "
-                f"at most; reversed at {reversed_by.max():.3f} m/s"
+                f"{kind}, after a jump: {np.sum(inside > 0)} on the zone, with h ≥ 0 for "
+                f"{unreported.max():.3f} s at most; reversed at {reversed_by.max():.3f} m/s"
             )
             met &= gaps.min() > 0 and unreported.max() <= NOISE and not reversed_by.any()
-        print(f"unfiltered: {each(drift.slow_down, 'slow_zone', filtered=False).max():.3f} m/s in the slow zone")
+        print(
+            f"unfiltered: {each(drift.slow_down, 'slow_zone', filtered=False).max():.3f} m/s in the slow zone"
+        )
         for kind in ("slow_zone", "speed_mask"):
             fastest = each(drift.slow_down, kind).max()
             print(f"{kind}: at most {fastest:.3f} m/s inside (limit {drift.SLOW})")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import secrets
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ class Grid:
     cells: NDArray[np.int8]
     resolution: float
     origin: Pose
+    identity: int = field(default_factory=lambda: secrets.randbits(64), init=False)
+    """Tells one grid from another, in a copy of the filter too."""
 
     def values_at(self, places: Points) -> Any:
         """Return the value under each of `places`, which are in the grid's frame."""
@@ -60,14 +63,16 @@ class Grid:
         # Where the window ends before the grid does, the border that this adds is out of reach.
         window = np.pad(occupied[self.cells[bottom:top, left:right]], 1, constant_values=occupied[UNKNOWN])
         parts = math.ceil(self.resolution / SPACING - 1e-6)
-        steps, borders = np.arange(parts + 1), []
+        steps, stride, borders = np.arange(parts + 1), parts * window.shape[1], []
         for direction, changes in (
             (1, window[1:, 1:-1] != window[:-1, 1:-1]),
-            (1j, window[1:-1, 1:] != window[1:-1, :-1]),
+            (stride, window[1:-1, 1:] != window[1:-1, :-1]),
         ):
             rows, columns = np.nonzero(changes)
-            borders.append((parts * (columns + 1j * rows)[:, None] + direction * steps).ravel())
-        corners = np.unique(np.concatenate(borders)) / parts + complex(left, bottom)
+            borders.append((parts * (columns + stride * rows)[:, None] + direction * steps).ravel())
+        numbers = np.sort(np.concatenate(borders))
+        y, x = np.divmod(numbers[np.diff(numbers, prepend=-1) > 0], stride)
+        corners = (x + 1j * y) / parts + complex(left, bottom)
         places = self.origin.to_world(self.resolution * corners)
         return np.asarray(places[np.abs(places - centre) <= reach])
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.maps.grid import UNKNOWN, Grid, PlacedGrid, planar
+from stt_safety_filter.core.barriers.maps.grid import UNKNOWN, PlacedGrid, planar
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.known import KnownPoints
 from stt_safety_filter.core.barriers.range.points import PointsMemory
@@ -24,11 +24,10 @@ _ASKEW = 0.05  # rad. A side that points deeper by less is along the border.
 
 @dataclass
 class GridMemory(PointsMemory):
-    grid: Grid | None = None
     outline: Points = field(default_factory=lambda: np.zeros(0, complex))
     traced: tuple[Any, ...] = ()
     centre: complex = 0j
-    """The outline is in the grid's frame, and was traced round `centre` with the settings in `traced`."""
+    """The outline, in the grid's frame, was traced round `centre` from the grid and keys in `traced`."""
 
     filled: tuple[Pose, Pose] | None = None
     """The transform and the robot's pose for which the rows were chosen."""
@@ -67,10 +66,10 @@ class GridBarrier(KnownPoints):
     def locate(self, data: PlacedGrid, state_at: Callable[[float], Array], t: float) -> Array:
         memory, pose, frame = self.memory, self.pose_of(state_at(t)), planar(data.transform)
         here, reach = frame.to_world(pose.position), data.reach + self.footprint.reach + self.kept_margin
-        traced = *self._rule, reach, self.footprint.shape
-        if data.grid is not memory.grid or traced != memory.traced or abs(here - memory.centre) > _SLACK:
+        traced = data.grid.identity, *self._rule, reach, self.footprint.shape
+        if traced != memory.traced or abs(here - memory.centre) > _SLACK:
             memory.outline = data.grid.outline(self._occupied, here, reach + _SLACK)
-            memory.grid, memory.traced, memory.centre, memory.filled = data.grid, traced, here, None
+            memory.traced, memory.centre, memory.filled = traced, here, None
         if memory.filled is None or memory.filled[0] != frame or max(pose.offset(memory.filled[1])) > _REFILL:
             points = frame.to_base(memory.outline)
             if self._occupied[data.grid.values_at(np.array([here]))[0]]:

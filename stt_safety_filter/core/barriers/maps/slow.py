@@ -136,7 +136,7 @@ class SpeedMask(SlowZone):
 
     def encode(self, data: Any, state: Array, t: float) -> Array:
         memory = self.memory
-        if memory.mask is None or memory.mask.grid is not data.grid:
+        if memory.mask is None or memory.mask.grid.identity != data.grid.identity:
             memory.has_unknown_cells = bool(data.grid.cells.min() == UNKNOWN)
         memory.mask = data
         return super().encode(data.transform, state, t)
