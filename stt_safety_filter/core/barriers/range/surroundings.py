@@ -230,11 +230,8 @@ class Surroundings(Stateful):
         partner = old.take(partners[known])
         new["believed"][known] |= partner["believed"]
         new["moved"][known] = partner["moved"]
-        # The edge of the blind zone cuts a surface's middle off first, and its ends then leave the view.
-        cut = (ranges[known] < sweep.blind + self.depth) & (
-            abs(partner["height"]) < abs(new["height"][known])
-        )
-        new["height"][known[cut]] = partner["height"][cut]
+        if sweep.blind and new["height"].any():
+            self._keep_heights(new, np.flatnonzero(ranges < sweep.blind + self.depth), old)
         if self._motion is not None:
             now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy())
             arrived, self.memory.vacated = self._motion.compare(now, self.depth)
@@ -248,6 +245,17 @@ class Surroundings(Stateful):
             local[known] += (local[known] - sweep.origin) * stretch
             new["at"] = poses.to_world(local)
         return new, self._confirm_lone(sweep, new, old)
+
+    def _keep_heights(self, new: Any, cut: Any, old: Any) -> None:
+        """Give each `cut` return the height nearest the sensor's at which its place has been seen.
+
+        The blind zone cuts a surface's middle off first. Its ends then leave the view, and would never clear.
+        """
+        if len(cut) and len(old):
+            near = np.abs(new["at"][cut, None] - old["at"]) <= self.depth
+            offsets = np.where(near, np.abs(old["height"]), np.inf)
+            nearer = offsets.min(axis=1) < np.abs(new["height"][cut])
+            new["height"][cut[nearer]] = old["height"][offsets.argmin(axis=1)[nearer]]
 
     def _note_touch(self, new: Any, local: Points, t: float) -> None:
         """Mark the moving returns that have come up to the robot. `local` holds all in the base frame."""
