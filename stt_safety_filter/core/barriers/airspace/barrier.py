@@ -34,7 +34,7 @@ UP, DOWN = 1, -1
 _POSE_ERROR = 0.01  # m: what the attitude and the position add to the noise of a near return.
 _ON_LID = 0.05  # m. A point that stands out less is a part of the lid.
 _CLEAR_OF_LID = 0.16  # m. A ray that went this far beyond a lid has passed through it.
-_GROUND_NOISE = 0.15  # m
+_LANDED_SLACK = 3.0  # On the ground no noise or wider margin may ask for a climb: the drone would take off.
 _LEAST_REACH = 5.0  # m
 _LONG = 1.0  # s for which a state of affairs must last to be worth a warning.
 
@@ -50,6 +50,9 @@ class Room:
     lids: dict[int, Lid | None] = field(default_factory=lambda: {UP: None, DOWN: None})
     slack: dict[int, float] = field(default_factory=lambda: {UP: 0.0, DOWN: math.inf})
     """How far (m) the ceiling's lid and the ground have been moved back, so as not to push the drone."""
+
+    landed: bool = True
+    """Whether the drone has yet to rise clear of the ground, since it started or landed."""
 
     intruded: float = math.inf
     """Since when a return has lain inside the drone."""
@@ -205,11 +208,11 @@ class AirspaceBarrier(DataBarrier):
         slack = self.memory.slack
         height = min((plane.offset for plane in planes if plane.ground), default=math.inf) - self._rest
         if self.pace.is_landing:
-            slack[DOWN] = math.inf
+            slack[DOWN], self.memory.landed = math.inf, True
             return [plane for plane in planes if not plane.ground], height
         if height < math.inf:
-            # On the ground, noise must not ask for a climb: an autopilot would take off.
-            slack[DOWN] = min(slack[DOWN], max(-height, 0.0) + min(max(-height, 0.0), _GROUND_NOISE))
+            self.memory.landed &= height < 0
+            slack[DOWN] = min(slack[DOWN], max(-height, 0.0) * (_LANDED_SLACK if self.memory.landed else 1.0))
         eased = [
             plane._replace(offset=plane.offset + slack[DOWN]) if plane.ground else plane for plane in planes
         ]

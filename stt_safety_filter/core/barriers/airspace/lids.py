@@ -24,7 +24,7 @@ _STEEPEST = math.cos(math.radians(50.0))
 _FEWEST_POINTS = 8
 _SAME_SURFACE = 0.15  # m
 _FURTHEST = 2.0  # m that the drone may move before a lid must be found again.
-_CLOSED = 0.7  # The share of the rim's rays that return in a closed room; dark things take some.
+_CLOSED = 0.7  # The share of the sectors whose rim returns in a closed room; windows take some.
 
 
 class Lid(NamedTuple):
@@ -67,7 +67,8 @@ class Rim:
         ends = self._ends[:, outermost]
         slopes = self._view.rays.attitude[:, 2] @ ends / self._ranges[outermost]
         top = slopes.max(initial=0.0)
-        if top < _LEAST_SLOPE or np.count_nonzero(slopes > top - 2 * CELL) < _CLOSED * COLUMNS:
+        closed = np.unique(self._sectors[outermost][slopes > top - 2 * CELL])
+        if top < _LEAST_SLOPE or len(closed) < _CLOSED * SECTORS:
             return math.inf
         return float(self._view.origin[2] + ends[2].max())
 

@@ -21,7 +21,8 @@ _PATCH_DEPTH, _PATCH_CONE = 0.12, 0.7
 
 _MOST_LOST = 0.06  # The share of the distance to the nearest point that a fitted plane may cut off.
 _FLUSH, _FLUSH_SLOPE = 0.02, 0.03  # A point this far (m, and per m further off) before a plane lies on it.
-_WIDE = 0.12  # The least spread of ground, as a share of its distance. A pole's top has less.
+_GROUND_STEP, _GROUND_REACH, _GROUND_SPREAD = 0.15, 0.7, 0.15
+"""Ground keeps its height within the first (m), out to the second, where it spreads by the third."""
 
 
 class Plane(NamedTuple):
@@ -54,8 +55,11 @@ def separating_planes(points: Array, count: int, noise: float) -> tuple[list[Pla
     ranges = np.maximum(lengths(points[:3]), 1e-6)
     while len(ranges) and len(planes) < count:
         first = int(np.argmin(ranges))
-        planes.append(plane := _touching(points[:3], ranges, first, noise))
+        plane = _touching(points[:3], ranges, first, noise)
+        planes.append(plane._replace(ground=_is_ground(plane, points, ranges)))
         exposed = plane.exposes(points, _FLUSH + _FLUSH_SLOPE * (ranges - ranges[first]))
+        if planes[-1].ground:  # Near the ground, an error in the fit would expose a rim of it all round.
+            exposed &= points[2] > points[2, first] + _FLUSH + noise
         points, ranges = points.compress(exposed, axis=1), ranges.compress(exposed)
     return planes, float(ranges.min(initial=np.inf))
 
@@ -84,5 +88,13 @@ def _touching(points: Array, ranges: Array, first: int, noise: float) -> Plane:
             break
     else:  # The patch bends round the drone, so its flanks get planes of their own.
         return Plane(direction, nearest)
-    wide = covariance[0, 0] * covariance[1, 1] - covariance[0, 1] ** 2 > (_WIDE * nearest) ** 4
-    return Plane(unit, offset, bool(wide and unit[2] < -LEVEL))
+    return Plane(unit, offset)
+
+
+def _is_ground(plane: Plane, points: Array, ranges: Array) -> bool:
+    """Say whether a plane lies below, on level points that spread both ways. A pole's top is no ground."""
+    if plane.normal[2] > -LEVEL:
+        return False
+    height = points[2, np.argmin(ranges)]
+    level = points[:2, (np.abs(points[2] - height) < _GROUND_STEP) & (ranges < ranges.min() + _GROUND_REACH)]
+    return level.shape[1] > 2 and bool(np.linalg.eigvalsh(np.cov(level))[0] > _GROUND_SPREAD**2)
