@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "robots"))
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "drones"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "robots"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "drones"))
 
 from airspace import LEGS, LIDARS, Flight, Lidar, World, drone, random_flight, room
 from autopilots import PoseFlight

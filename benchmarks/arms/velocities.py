@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "robots"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "robots"))
 
 from mujoco_arm import ROBOTS, drive
 

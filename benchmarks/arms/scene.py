@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 from tqdm import tqdm
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "robots"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "robots"))
 
 import arm_studies as studies
 from mujoco_arm import ROBOTS, share_of
