@@ -14,6 +14,8 @@ from stt_safety_filter import (
     Noise,
     SafetyFilter,
 )
+from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.sim.plant import Plant
 
 RATE = 200
@@ -155,3 +157,27 @@ CASES = {
         0.2,
     ),
 }
+
+
+BICYCLE = ("x y yaw v", "a curvature", "v*cos(yaw)", "v*sin(yaw)", "v*curvature", "a")
+
+
+def bicycle_with_laser(seed, planner, seconds):
+    """Drive in a room of 30 m by 12 m, seen by a 10 Hz laser. Return the gaps to its walls and the speeds."""
+    model, radius, half = written(*BICYCLE), 0.3, np.array([15.0, 6.0])
+    laser = PointsBarrier("laser", model, Footprint(radius), range_std=0.01)
+    noise = Noise([0.002, 0.002, 0.002, 0.02])
+    safety = SafetyFilter(model, [laser], Actuator([-3, -0.5], [3, 0.5]), noise=noise)
+    plant = Plant(model, (-12, 0, 0, 0), rate=RATE, noise_std=noise.state_std, seed=seed)
+    random, bearings = np.random.default_rng([seed, 2]), np.linspace(-np.pi, np.pi, 720, endpoint=False)
+    nominal, states = planner(random), []
+    for tick in range(round(seconds * RATE)):
+        state = plant.state
+        if tick % (RATE // 10) == 0:
+            rays = np.column_stack([np.cos(bearings + state[2]), np.sin(bearings + state[2])]) + 1e-12
+            ranges = ((np.sign(rays) * half - state[:2]) / rays).min(axis=1) + random.normal(0, 0.01, 720)
+            safety.update("laser", ranges[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)]))
+        plant.advance(safety.step(plant.measure(), nominal(tick / RATE, state)).command)
+        states.append(state)
+    states = np.array(states)
+    return (half - np.abs(states[:, :2])).min(axis=1) - radius, states[:, 3]

@@ -129,6 +129,8 @@ class TickOutputs(NamedTuple):
     """The mean input that moved the robot since the last tick, as far as the method knows."""
     stop: ca.SX | None = None
     """The stopping command that the rows were built on, if they were."""
+    assured: ca.SX | None = None
+    """1 while that stop is safe. Rows that cannot all be met then differ only on how to regain the margin."""
 
 
 class Estimator(ABC):

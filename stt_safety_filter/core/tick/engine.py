@@ -217,7 +217,7 @@ class Engine(Stateful):
         if verdict == MODIFIED:
             return Status.MODIFIED, ""
         if verdict == SATURATED and self._priorities.soft is None:
-            return Status.INFEASIBLE, self._why_infeasible(work.problem)
+            return self._unmet(work.problem)
         if verdict == UNUSABLE:
             return Status.FAULT, self._why_unusable()
         if self._direct and work.solver.solve(self.buffer.other.command):
@@ -238,7 +238,7 @@ class Engine(Stateful):
         buffer.command[:], feasible = solve(problem, self._spec.tuning.solver, self._priorities)
         if not feasible:
             self.relax_soft_rows()
-            return Status.INFEASIBLE, self._why_infeasible(problem)
+            return self._unmet(problem)
         return (Status.PASSED if np.array_equal(buffer.command, problem.nominal) else Status.MODIFIED), ""
 
     def relax_soft_rows(self, command: Array | None = None) -> None:
@@ -263,9 +263,15 @@ class Engine(Stateful):
     def _owners(self, rows: NDArray[np.bool_]) -> list[str]:
         return [self._names[index] for index in sorted(set(self._program.owners[rows].tolist()))]
 
-    def _why_infeasible(self, problem: Problem) -> str:
+    def _unmet(self, problem: Problem) -> tuple[Status, str]:
+        """Return the status of a tick whose rows cannot all be met, and its cause."""
+        if self.buffer.other.assured.any():
+            return Status.MODIFIED, ""
         unmet = problem.rows.dot(self.buffer.other.command) < problem.bounds - TOLERANCE
-        return f"no command within the limits meets {listed(self._owners(unmet)) or 'every row'}"
+        return (
+            Status.INFEASIBLE,
+            f"no command within the limits meets {listed(self._owners(unmet)) or 'every row'}",
+        )
 
     def _why_unusable(self) -> str:
         h = self.buffer.other.h

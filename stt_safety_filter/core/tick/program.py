@@ -32,7 +32,8 @@ class Fields(NamedTuple):
     """The mean input that moved the robot since the tick before."""
     estimate: slice
     stop: slice
-    """Empty unless the method rolls a stop forward."""
+    assured: slice
+    """Both are empty unless the method rolls a stop forward."""
     evidence: slice
     """What the estimator leaves for the audit, if it has one."""
 
@@ -59,7 +60,7 @@ class Program:
         )
 
         memory = Memory()
-        estimate, rows, delivered, stop = spec.method.build(dynamics, design, tick, memory)
+        estimate, rows, delivered, *rolled = spec.method.build(dynamics, design, tick, memory)
         if design.is_mobile_base and spec.tuning.correction == "keep_direction" and not spec.tuning.recover:
             rows = _without_points(rows, barriers)
         cells, first, following = memory.columns()
@@ -90,7 +91,7 @@ class Program:
             tick.t,
             delivered,
             estimate,
-            ca.SX(0, 1) if stop is None else stop,
+            *(ca.SX(0, 1) if part is None else part for part in rolled),
             memory.evidence,
         )
         ends = accumulate((part.numel() for part in record), initial=0)

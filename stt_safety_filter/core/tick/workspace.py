@@ -25,6 +25,7 @@ class Buffer:
         fields = program.fields
         self.command, self.h = self.record[fields.command], self.record[fields.h]
         self.estimate, self.stop = self.record[fields.estimate], self.record[fields.stop]
+        self.assured = self.record[fields.assured]
 
 
 class Workspace:

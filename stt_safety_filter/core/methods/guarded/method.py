@@ -64,17 +64,18 @@ class Guarded(Method):
                 closed += ScheduledRows(dynamics, spec, group, tick, known, true_gain).build(margins, leaks)
             else:
                 rolled.append(margins + leaks.cut)
-        parts, stop = [], None
+        parts, stop, assured = [], None, None
         if closed:
             matrix, bound, owners = Rows.stack(closed)
             parts = [Rows(copy[0], copy[1], owners) for copy in place([matrix, bound])]
         if rolled:
-            braking, stop = RolledRows(design, tick, known, true_gain).build(
+            braking, stop, safe = RolledRows(design, tick, known, true_gain).build(
                 ca.vertcat(*rolled), place, memory
             )
             parts.append(braking)
+            assured = None if closed else safe  # A limit on the command may rule the stop out.
         return TickOutputs(
-            sum(known.states) / len(gains), Rows.stack(parts), actuation.delivered + known.push, stop
+            sum(known.states) / len(gains), Rows.stack(parts), actuation.delivered + known.push, stop, assured
         )
 
     def stable(

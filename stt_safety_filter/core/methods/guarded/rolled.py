@@ -30,6 +30,7 @@ _ERROR = 0.03
 """The share of a predicted fall that is added for the error of the steps."""
 _SENSITIVE, _LATENESS = 5.0, 0.02
 """Beyond this many times its effect at rest, a row keeps what full input costs it in this many seconds."""
+_LEAST_ROOM = 0.25  # A stop that keeps less than this share of the margin no longer counts as safe.
 _CONFLICT = 1e-6  # Of an input's range; two rows this far apart pin it, and are reported as infeasible.
 
 Placement = Callable[[list[ca.SX]], list[list[ca.SX]]]
@@ -75,11 +76,12 @@ class RolledRows:
             else np.minimum(spec.amplitude, lag * spec.stopping_rate)
         )
         self._reach = ca.DM(reach) * (1 if rate is None else self._since / lag)
+        self._disturbed = float(np.max(spec.disturbance / (reach + 1e-300) * (reach > 0)))
         effects = [np.abs(group.probes.decoupling) @ reach for group in groups if group.probes]
         self._peaks = np.repeat([np.median(effect.max(axis=1)) for effect in effects], sizes)
 
-    def build(self, margins: ca.SX, place: Placement, memory: Memory) -> tuple[Rows, ca.SX]:
-        """Return the rows of the stop with most room, and the command that a fault asks for."""
+    def build(self, margins: ca.SX, place: Placement, memory: Memory) -> tuple[Rows, ca.SX, ca.SX]:
+        """Return the rows of the stop with most room, a fault's command, and whether that stop is safe."""
         stops = self._backup.stops
         count = stops[0].horizon.steps
         step = memory.declare(f"one of {count} steps", 0.0)
@@ -108,11 +110,12 @@ class RolledRows:
         owners = np.append(owners, np.full(bound.numel() - owners.size, ending))
         # A row that no input can move, as the present h mostly is, says nothing.
         kept = sorted(set(matrix.row()))
-        template = ca.cse([matrix[kept, :], ca.densify(bound)[kept], best.command, predictions[0].next_step])
-        matrices, bounds, commands, steps = zip(*place(template), strict=True)
+        safe = (best.room >= _LEAST_ROOM) * (1 - predictions[0].lost) * self._backup.holds
+        template = [matrix[kept, :], ca.densify(bound)[kept], best.command, predictions[0].next_step, safe]
+        matrices, bounds, commands, steps, safes = zip(*place(ca.cse(template)), strict=True)
         memory.keep(step, reduce(ca.fmax, steps))
         rows = Rows(ca.vertcat(*matrices), ca.vertcat(*bounds), np.tile(owners[kept], len(matrices)))
-        return rows, sum(commands) / len(commands)
+        return rows, sum(commands) / len(commands), reduce(ca.fmin, safes)
 
     def _braking(self, stop: Stop, prediction: Prediction, margins: ca.SX) -> _Braking:
         h, dynamics = prediction.h, stop.rollout.dynamics
@@ -130,6 +133,8 @@ class RolledRows:
             margins / 2 * (1 + say) + _LATENESS * ca.fmax(effect - _SENSITIVE * peaks, 0) - lowest
         )
         demand = ca.fmin(demand, say * ca.fmax(demand, 0)) - ca.vec(_credit(prediction.rate, rates))
+        # The margin covers what a disturbance does to the row that binds at rest, and no more.
+        demand += self._disturbed * ca.fmax(effect - peaks, 0)
         command = (stop.fault(dynamics.x.vector, dynamics.t) - self._push) / self._gain
         room = ca.reshape(lowest / (margins + 1e-9), h.shape)[self._foremost, :]
         return _Braking(*self._rows(effects, prediction, demand), command, ca.mmin(room))
