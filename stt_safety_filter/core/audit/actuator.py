@@ -18,6 +18,7 @@ _RATES = np.geomspace(0.15, 0.9, 24)  # As shares of the fastest change that was
 _BINS = 60
 _STEPS = 160
 _EXPLAINS = 0.2  # The share of the misfit that an explanation may leave.
+_EXPLAINS_BRAKES = 0.04  # Less for weak brakes, which are remembered and slow the robot down.
 _EXACT = 0.01  # A fit that leaves less than this share is as good as any.
 _UNANSWERED = 0.4  # The misfit over the commanded motion, in mean squares, that the least gain gives.
 _HARDER = 1.2
@@ -116,10 +117,11 @@ class Fit:
         stepping = self._solve([kept], steps, push=True, gains=(-np.inf, np.inf))[1]
         best, least = current, min(steady + floor, (stepping + floor) * _PENALTY**2)
         for fixed, free, parameters, response in families:
+            share = _EXPLAINS_BRAKES if fixed is limited else _EXPLAINS
             for push in (False, True):
                 place, left, gain = self._solve(fixed, free, push)
                 score = (left + floor) * _PENALTY ** (parameters + push)
-                if score < least and left < _EXPLAINS * steady:
+                if score < least and left - 1.5 * self._noise < share * steady and steady > 3 * left:
                     best, least = response(place, gain), score
         return self._unless_disproved(current, best)
 

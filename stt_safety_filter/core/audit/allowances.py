@@ -15,7 +15,7 @@ UNREPORTED = 1e3
 
 
 class Allowances(NamedTuple):
-    """Arrays in the audit, and symbols in the tick. All but `gate` are described in `Estimate`."""
+    """Arrays in the audit, and symbols in the tick. `Estimate` describes those that it hands on."""
 
     gate: Any
     """For each state, the largest innovation that counts as noise."""
@@ -24,6 +24,8 @@ class Allowances(NamedTuple):
     low: Any
     high: Any
     max_braking: Any
+    debiasing: Any
+    """1 while slow error is taken out of the velocities, and otherwise 0."""
 
     @staticmethod
     def declared(design: Design) -> Allowances:
@@ -38,4 +40,5 @@ class Allowances(NamedTuple):
             spec.low + spec.disturbance,
             spec.high - spec.disturbance,
             np.zeros(0) if spec.max_braking is None else spec.max_braking,
+            np.zeros(1),
         )

@@ -1,4 +1,4 @@
-"""The audit in words: each declared fact beside its measured value, and a warning for each that fails."""
+"""Deciding which declared facts the measurements contradict."""
 
 from __future__ import annotations
 
@@ -9,14 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stt_safety_filter.core.arrays import Array, Mask
-from stt_safety_filter.core.audit.actuator import Response
-from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.text import listed
+from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.audit import complaints
+from stt_safety_filter.core.audit.complaints import Complaint
+from stt_safety_filter.core.audit.margins import Margins
+from stt_safety_filter.core.audit.memory import AuditMemory
+from stt_safety_filter.core.audit.noise import MeasuredNoise
+from stt_safety_filter.core.audit.push import fit_of
+from stt_safety_filter.core.barriers.base import Barrier
+from stt_safety_filter.core.design.result import Design
 
-STANDING = 10.0  # s
-_GAIN_SLACK = 0.02
-_PUSH_RESERVE = 1.25  # A mean over a fraction of a second misses the top of a gust.
+_LOUDER = 1.25  # Measured over declared noise, from which it is worth a warning.
+_MATTERS = 0.08  # An error that moves h by less than this share of its margin is not worth a warning.
+_TOO_THIN = 0.15  # The share by which a margin must have to widen for a given one to be warned of.
 
 
 class Finding(NamedTuple):
@@ -31,128 +36,95 @@ class Finding(NamedTuple):
     holds: bool
 
 
-class Complaint(NamedTuple):
-    """A warning, with the numbers that its text quotes."""
+class Judge:
+    """Sets the measurements beside the declaration."""
 
-    topic: str
-    values: Array
-    text: str
-    lasts: float = 0.0
-    """Seconds for which it outlasts its evidence, which may come and go."""
-    slack: float = 1.15
-    """The factor by which its numbers may rise before the text is written anew."""
+    def __init__(self, design: Design, barriers: Sequence[Barrier], margins: Margins) -> None:
+        self._spec, self._margins, self._names = design.spec, margins, list(design.barriers)
+        self._designed = np.array([barrier.margin for barrier in design.barriers.values()])
+        self._derived = np.array([barrier.derived for barrier in design.barriers.values()])
+        self._given = np.array([barrier.margin is not None for barrier in barriers])
 
+    def findings(self, memory: AuditMemory, noise: MeasuredNoise) -> list[Finding]:
+        """Return the facts about each state, and then those about each input."""
+        spec, found = self._spec, []
+        louder, slower = self._contradicted(memory, noise)
+        times = np.where(np.isnan(noise.variance), np.nan, noise.time)
+        columns = np.array([spec.std, np.sqrt(noise.variance), spec.correlation_time, times]).T.tolist()
+        for name, row, loud, slow in zip(spec.model.states, columns, louder, slower, strict=True):
+            found.append(Finding("noise.state_std", name, row[0], row[1], not loud))
+            found.append(Finding("noise.correlation_time", name, row[2], row[3], not slow))
+        for index in range(spec.low.size):
+            found += self._of_input(memory, noise, index)
+        return found
 
-def of_noise(spec: Specification, variance: Array, louder: Sequence[bool]) -> Complaint:
-    measured = np.where(louder, np.sqrt(variance), spec.std)
-    text = (
-        f"noise.state_std: {_named(spec.model.states, louder)} has more noise than declared, "
-        f"{_numbers(measured[louder])} against {_numbers(spec.std[louder])}; write {_setting(measured)}"
-    )
-    return Complaint("noise", measured, text, STANDING)
-
-
-def of_correlation(spec: Specification, time: Array, slower: Sequence[bool]) -> Complaint:
-    measured = np.where(slower, time, spec.correlation_time)
-    text = (
-        f"noise.correlation_time: the error of {_named(spec.model.states, slower)} is correlated over about "
-        f"{_numbers(measured[slower])} s, so smoothing cannot remove it; write {_setting(measured)}, or move "
-        "that error from noise.state_std to noise.state_bias"
-    )
-    return Complaint("correlation", measured, text, STANDING, slack=2.0)
-
-
-def of_spikes(spec: Specification, spiking: Sequence[bool]) -> Complaint:
-    text = (
-        f"noise.state_std: {_named(spec.model.states, spiking)} has spikes, outliers of over ten "
-        "times its noise. They are ignored, so the key can stay; check the sensor"
-    )
-    return Complaint("spikes", np.array(spiking, dtype=float), text, STANDING)
-
-
-def of_push(spec: Specification, push: Array) -> Complaint:
-    pushed = push > 0
-    bound = np.where(pushed, _PUSH_RESERVE * push, spec.disturbance)
-    text = (
-        f"noise.disturbance: a push of {_numbers(push[pushed])} that the model lacks acts on "
-        f"{_named(spec.model.inputs, pushed)}; write {_setting(bound)}"
-    )
-    return Complaint("push", bound, text, slack=_PUSH_RESERVE)
-
-
-def of_margins(names: Sequence[str], given: Array, needed: Array) -> Complaint:
-    worst = int(np.argmax(needed - given))
-    others = f" The same goes for {listed([name for name in names if name != names[worst]])}." * (
-        len(names) > 1
-    )
-    text = (
-        f"barriers.{names[worst]}.margin: {given[worst]:.3g} is too thin for the measured noise and push; "
-        f"write {_rounded_up(needed[worst]):g}, or leave the key out.{others}"
-    )
-    return Complaint("margin", needed[worst : worst + 1], text, STANDING)
-
-
-def of_actuator(spec: Specification, responses: Sequence[Response]) -> Iterator[Complaint]:
-    """Yield a complaint for each key of the actuator that some input's response contradicts."""
-    actuator, inputs = spec.actuator, spec.model.inputs
-    gains = np.array([worst_gain(response) for response in responses])
-    off = np.abs(gains - 1) > actuator.gain_tolerance + _GAIN_SLACK
-    if off.any():
-        yield Complaint(
-            "gain",
-            np.abs(gains - 1),
-            f"actuator.gain_tolerance: the gain of {_named(inputs, off)} is "
-            f"{_numbers(gains[off])}; write {_rounded_up(np.abs(gains - 1).max()):g}",
+    def _of_input(self, memory: AuditMemory, noise: MeasuredNoise, index: int) -> Iterator[Finding]:
+        spec, push, response = self._spec, memory.push, memory.push.responses[index]
+        name, bound, peak = spec.model.inputs[index], float(spec.disturbance[index]), float(push.peak[index])
+        pushed = bool(push.confirmed(memory.read_until)[index])
+        yield Finding(
+            "noise.disturbance", name, bound, peak if pushed or peak <= bound else math.nan, not pushed
         )
-    delays = np.array(
-        [actuator.delay if response.delay is None else response.delay for response in responses]
-    )
-    off = np.abs(delays - actuator.delay) > spec.period
-    if off.any():
-        yield Complaint(
-            "delay",
-            delays,
-            f"actuator.delay: {_named(inputs, off)} acts after {_numbers(delays[off])} s, not "
-            f"{actuator.delay:g}; write {delays[off].max():.2g}, or declare a lag as actuator.bandwidth",
+
+        gain = delay = braking = math.nan
+        fit = None if memory.window is None else fit_of(spec, memory.window, noise, index)
+        if fit is not None and fit.usable:
+            braking = fit.hardest_braking or math.nan
+            if math.isinf(response.braking):  # Weak brakes would pass for a delay.
+                gain, delay = fit.gain_and_delay()
+        late = response.delay is not None and "delay" in memory.complaints
+        delay = delay if response.delay is None else response.delay
+        yield Finding("actuator.delay", name, spec.actuator.delay, delay, not late)
+        off = abs(complaints.worst_gain(response) - 1)
+        holds = not (off and "gain" in memory.complaints)
+        yield Finding(
+            "actuator.gain_tolerance", name, spec.actuator.gain_tolerance, off or abs(gain - 1), holds
         )
-    limits = (
-        ("max_braking", "brakes", spec.max_braking, [response.braking for response in responses]),
-        ("max_rate", "speeds up", spec.max_rate, [response.rate for response in responses]),
-    )
-    for key, verb, declared, found in limits:
-        declared = np.full(len(inputs), np.inf) if declared is None else declared
-        rates = np.minimum(found, declared)
-        off = rates < 0.95 * declared
-        if off.any():
-            written = np.where(np.isfinite(rates), rates, 1e6)
-            yield Complaint(
-                key,
-                written,
-                f"actuator.{key}: {_named(inputs, off)} {verb} at only {_numbers(rates[off])} "
-                f"a second; write [{_numbers(written)}]",
-            )
+        limit = math.inf if spec.max_braking is None else float(spec.max_braking[index])
+        weak = response.braking < limit and "max_braking" in memory.complaints
+        yield Finding(
+            "actuator.max_braking", name, limit, response.braking if weak else min(braking, limit), not weak
+        )
 
+    def _contradicted(
+        self, memory: AuditMemory, noise: MeasuredNoise
+    ) -> tuple[Sequence[bool], Sequence[bool]]:
+        """Return the states whose noise is louder than declared, and slower, by enough to matter."""
+        spec, (white, slow, time, changing) = self._spec, noise.spectrum
+        declared = np.maximum(spec.std**2, memory.reported)
+        more_white = self._margins.weight(white, 0 * time) > _MATTERS
+        more_slow = self._margins.weight(slow, time) > _MATTERS
+        louder = (white > _LOUDER**2 * declared) | (noise.settled & (changing > _LOUDER**4 * declared))
+        slower = (noise.time > 2 * spec.correlation_time) & (memory.reported == 0)
+        # Once one state matters, a value to write must be right for the others too.
+        louder &= (more_white | more_slow | (spec.std > 0)) & (louder & (more_white | more_slow)).any()
+        slower &= (more_slow | (spec.std > 0)) & (slower & more_slow).any()
+        return louder.tolist(), slower.tolist()
 
-def worst_gain(response: Response) -> float:
-    """Return whichever of the response's gains is further from 1."""
-    return max(response.up, response.down, key=lambda gain: abs(gain - 1))
+    def complain(self, memory: AuditMemory, noise: MeasuredNoise, needed: Array) -> None:
+        """Bring the warnings up to date. A text stays while its numbers are roughly right."""
+        now = memory.read_until
+        standing = {topic: entry for topic, entry in memory.complaints.items() if entry[1] > now}
+        for complaint in self._complaints(memory, noise, needed):
+            old = memory.complaints.get(complaint.topic, (complaint,))[0]
+            alike = (complaint.values <= complaint.slack * old.values) & (old.values <= 3 * complaint.values)
+            standing[complaint.topic] = (old if alike.all() else complaint), now + complaint.lasts
+        memory.complaints = standing
 
-
-def _named(names: Sequence[str], chosen: Mask) -> str:
-    return listed(list(compress(names, chosen)))
-
-
-def _numbers(values: Array) -> str:
-    return ", ".join(f"{float(f'{value:.2g}'):g}" for value in values.tolist())
-
-
-def _setting(values: Array) -> str:
-    return f"[{', '.join(f'{_rounded_up(value):g}' for value in values.tolist())}]"
-
-
-def _rounded_up(value: float) -> float:
-    """Keep two figures."""
-    if value <= 0:
-        return 0.0
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.ceil(value / unit - 1e-9) * unit
+    def _complaints(self, memory: AuditMemory, noise: MeasuredNoise, needed: Array) -> Iterator[Complaint]:
+        spec = self._spec
+        louder, slower = self._contradicted(memory, noise)
+        if any(louder):
+            yield complaints.of_noise(spec, noise.variance, louder)
+        if any(slower):
+            yield complaints.of_correlation(spec, noise.time, slower)
+        if memory.spikes.sum() > 1.3:  # Two within ten seconds.
+            yield complaints.of_spikes(spec, (memory.spikes > 0.3).tolist())
+        pushes = memory.push.confirmed(memory.read_until)
+        if pushes.any():
+            yield complaints.of_push(spec, pushes)
+        yield from complaints.of_actuator(spec, memory.push.responses)
+        wanted = self._derived + needed
+        thin = self._given & (needed > _TOO_THIN * self._derived) & (wanted > self._designed)
+        if thin.any():
+            yield complaints.of_margins(list(compress(self._names, thin)), self._designed[thin], wanted[thin])

@@ -11,7 +11,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.noise import SLOWEST, Spectrum
 from stt_safety_filter.core.barriers.base import Barrier
-from stt_safety_filter.core.design.noise import HOUR, RISK_FACTOR
+from stt_safety_filter.core.design.noise import HOUR, RISK_FACTOR, StateError
 from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push_path
 from stt_safety_filter.core.design.result import Design
 
@@ -21,8 +21,8 @@ _TIMES = np.append(0.0, np.geomspace(SLOWEST / 1000, SLOWEST, 13))  # s; the cor
 class Margins:
     """A table of how each state's noise and each input's push move h, at the design's probes."""
 
-    def __init__(self, design: Design, barriers: Sequence[Barrier]) -> None:
-        spec, error, self._count = design.spec, design.error, len(barriers)
+    def __init__(self, design: Design, barriers: Sequence[Barrier], error: StateError) -> None:
+        spec, self._count = design.spec, len(barriers)
         self._crossings = RISK_FACTOR * HOUR / -math.log1p(-spec.tuning.risk) / math.tau
         shapes: list[Array] = []
         patches: list[tuple[Any, ...]] = []
@@ -53,13 +53,6 @@ class Margins:
             self._sizes.max(axis=1, keepdims=True) * self._shapes[self._groups, 0] / (derived**2 + 1e-300)
         )
         self._weights = shares.max(axis=0)
-        self._declared = self._needed(Spectrum.declared(spec), spec.disturbance)
-
-    def extra(self, noise: Spectrum, push: Array) -> Array:
-        """Return what each barrier needs beyond its derived margin, given a `push` that is not cancelled."""
-        if self._empty:
-            return np.zeros(self._count)
-        return np.maximum(self._needed(noise, push) - self._declared, 0.0)
 
     def weight(self, variance: Array, time: Array) -> Array:
         """Return the most that each state's error moves any h, as a standard deviation over the margin."""
@@ -68,7 +61,10 @@ class Margins:
         places = np.minimum(np.searchsorted(_TIMES, time), _TIMES.size - 1)
         return np.asarray(np.sqrt(variance * self._weights[places, np.arange(time.size)]))
 
-    def _needed(self, noise: Spectrum, push: Array) -> Array:
+    def needed(self, noise: Spectrum, push: Array) -> Array:
+        """Return the margin that each barrier needs for `noise`, and for a `push` that is not cancelled."""
+        if self._empty:
+            return np.zeros(self._count)
         place = np.interp(noise.time, _TIMES, np.arange(_TIMES.size))
         below, states = np.minimum(place.astype(int), _TIMES.size - 2), np.arange(place.size)
         lower, upper = (self._shapes[:, :, below + step, states] for step in (0, 1))

@@ -12,6 +12,7 @@ from stt_safety_filter.core.audit.actuator import AS_DECLARED, Fit, Response
 from stt_safety_filter.core.audit.noise import MeasuredNoise
 from stt_safety_filter.core.audit.residuals import HARMLESS_GAIN, Coupling, Window
 from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.design.specification import Specification
 
 _SPANS = (0.6, 1.2, 2.4)  # s; the short one finds a gust, and the long one a slight push.
 _CERTAIN = 6.0  # Standard errors. Chance alone must not get this far in an hour.
@@ -52,6 +53,11 @@ class PushMemory:
     def confirmed(self, t: float) -> Array:
         """Return the peaks beyond the declared bound that are known to be pushes; 0 for the others."""
         return np.where((t >= self.found_at + _GRACE) & (self.fitted_at >= self.found_at), self.peak, 0.0)
+
+
+def fit_of(spec: Specification, window: Window, noise: MeasuredNoise, index: int) -> Fit:
+    """Return the fit of one input's actuator to the window."""
+    return Fit(spec, window, index, float(window.couplings[0].noise[index] @ noise.spectrum.white))
 
 
 class PushMeter:
@@ -113,7 +119,7 @@ class PushMeter:
             # A fit is dear, so the inputs take turns.
             index = int(np.where(excessive, memory.fitted_at, np.inf).argmin())
             memory.fitted_at[index] = now
-            fit = self.fit(window, noise, index)
+            fit = fit_of(spec, window, noise, index)
             response = fit.explain(memory.responses[index]) if fit.usable else memory.responses[index]
             if response != memory.responses[index]:
                 memory.responses[index] = response
@@ -130,10 +136,6 @@ class PushMeter:
         apart = np.abs(slopes[0] - slopes[-1]) - tolerance[0]
         lasting = (apart < chance[0] / 2 + _MISFIT * np.abs(pushes[-1])) & (lengths[-1] > 1.5 * _SPANS[0])
         memory.steady = np.where(lasting, pushes[-1], 0.0)
-
-    def fit(self, window: Window, noise: MeasuredNoise, index: int) -> Fit:
-        """Return the fit of one input's actuator to the window."""
-        return Fit(self._spec, window, index, float(window.couplings[0].noise[index] @ noise.spectrum.white))
 
     def _beyond(self, slopes: Array, tolerance: Array, chance: Array) -> Array:
         """Return the slopes less their tolerance, or 0 where chance could give what is left."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.guarded.fusion import fusion_gain
+from stt_safety_filter.core.methods.guarded.fusion import debiasing_gain, debiasing_lag, fusion_gain
 from stt_safety_filter.core.methods.kernel import Kernel, Spectrum
 
 HOUR = 3600.0
@@ -55,20 +56,40 @@ class StateError:
         self._ahead = exponential(linearised * lead)
         self._noisy = np.flatnonzero(std)
         self._block = np.ix_(self._noisy, self._noisy)
+        self._flow = exponential(linearised[self._block] * period)
         self.fusion = np.zeros_like(linearised)
         """What the kernel's first stage takes from other states' samples."""
         response = np.tile(np.eye(self._noisy.size, dtype=complex), (_FREQUENCIES, 1, 1))
         if kernel is not None and self._noisy.size:
-            response = self._smoothed(kernel, fusion_gain(kernel, spec.integrals, std, period))
-        self._at_rest = np.eye(std.size)
-        self._at_rest[self._block] = response[0].real
+            response = self._pulse_response(kernel, kernel.discrete(period)[1])
         self.prediction_variance = np.zeros(std.size)
-        """Of each state's estimate, one sample after its last correction."""
-        carried = exponential(linearised[self._block] * period) @ response
+        """Of each state's estimate one sample after its last correction, before any fusion has settled."""
+        carried = self._flow @ response
         self.prediction_variance[self._noisy] = self._weights @ (np.abs(carried) ** 2 @ std[self._noisy] ** 2)
+        if kernel is not None and self._noisy.size:
+            response = self._fused(kernel, fusion_gain(kernel, spec.integrals, std, period), response)
+        self.debiasing = 0 * self.fusion
+        """What the estimator may take out of its output when it finds slow error in a velocity."""
+        if kernel is not None and not self.fusion.any():
+            self.debiasing = debiasing_gain(kernel, spec.integrals, std)
+        self._amplitudes = std[self._noisy] * np.sqrt(self.spectra(spec.correlation_time[self._noisy]).T)
+        self._take(response)
+
+    def _take(self, response: Spectrum) -> None:
+        self._at_rest = np.eye(len(self._ahead))
+        self._at_rest[self._block] = response[0].real
         self._to_unit_noise = self._ahead[:, self._noisy] @ response
-        amplitudes = std[self._noisy] * np.sqrt(self.spectra(spec.correlation_time[self._noisy]).T)
-        self._response = self._to_unit_noise * amplitudes[:, None, :]
+        self._response = self._to_unit_noise * self._amplitudes[:, None, :]
+
+    def debiased(self) -> StateError:
+        """Return the error while `debiasing` is applied."""
+        assert self._kernel is not None
+        injected = self._kernel.discrete(self._period)[1]
+        last, before = (self._pulse_response(self._kernel, injected, stage) for stage in (-1, -2))
+        smoothing = 1 / (1 + 1j * self._frequencies * debiasing_lag(self._kernel))
+        error = copy.copy(self)
+        error._take(last - self.debiasing[self._block] @ (last - before) * smoothing[:, None, None])
+        return error
 
     def spectra(self, correlation_times: Array) -> Array:
         """Return the spectrum of unit noise with the correlation exp(−t/τ), a row for each τ."""
@@ -76,27 +97,30 @@ class StateError:
         power = 1 / np.abs(1 - kept * np.exp(-1j * self._frequencies * self._period)) ** 2
         return np.asarray(power / (power @ self._weights)[:, None])
 
-    def _smoothed(self, kernel: Kernel, fusion: Array) -> Spectrum:
-        """Return the response of the kernel's output to the samples, fused if that leaves it as stable."""
-        held, injected = kernel.discrete(self._period)
-        flow, identity = exponential(self._linearised[self._block] * self._period), np.eye(self._noisy.size)
-        delay = flow * np.exp(-1j * self._frequencies * self._period).reshape(-1, 1, 1)
-        response = self._pulse_response(kernel, injected, delay)
+    def _fused(self, kernel: Kernel, fusion: Array, response: Spectrum) -> Spectrum:
+        """Return the kernel's `response` to the samples with `fusion`, if that leaves it about as stable."""
+        held = kernel.discrete(self._period)[0]
+        flow, delay, identity = self._flow, self._delay(), np.eye(self._noisy.size)
         extra = fusion[self._block]
         kept = held[0, 0] * identity - extra
         if not extra.any() or _radius(kept @ flow) ** 2 > _radius(held[0, 0] * flow):
             return response
         self.fusion = fusion
         first = np.linalg.solve(identity - kept @ delay, np.broadcast_to(identity - kept, delay.shape))
-        from_first = self._pulse_response(kernel, np.eye(kernel.order)[0], delay)
+        from_first = self._pulse_response(kernel, np.eye(kernel.order)[0])
         return np.asarray(response + from_first @ extra @ (identity - delay @ first))
 
-    def _pulse_response(self, kernel: Kernel, injected: Array, delay: Spectrum) -> Spectrum:
-        """Return Σ hₖ·Dᵏ for an input `injected` into the stages. D is one sample's delay and drift."""
-        held, identity = kernel.discrete(self._period)[0], np.eye(self._noisy.size)
+    def _delay(self) -> Spectrum:
+        """Return D, one sample's delay and drift, at each frequency."""
+        return np.asarray(self._flow * np.exp(-1j * self._frequencies * self._period).reshape(-1, 1, 1))
+
+    def _pulse_response(self, kernel: Kernel, injected: Array, stage: int | None = None) -> Spectrum:
+        """Return the response Σ hₖ·Dᵏ of the output, or of a `stage`, to an input that is `injected`."""
+        held, delay, identity = kernel.discrete(self._period)[0], self._delay(), np.eye(self._noisy.size)
         # The sum is a ratio of polynomials in D, so one solve a pole is enough.
         denominator = np.poly(np.exp(kernel.poles * self._period)).real
-        pulse = [kernel.output @ np.linalg.matrix_power(held, k) @ injected for k in range(kernel.order)]
+        output = kernel.output if stage is None else np.eye(kernel.order)[stage]
+        pulse = [output @ np.linalg.matrix_power(held, k) @ injected for k in range(kernel.order)]
         numerator = np.convolve(denominator, pulse)[: kernel.order]
         response = np.zeros_like(delay)
         for coefficient in numerator[::-1]:

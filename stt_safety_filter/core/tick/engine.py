@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.audit.audit import Audit, AuditMemory
+from stt_safety_filter.core.audit.audit import Audit
+from stt_safety_filter.core.audit.memory import AuditMemory
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.qp.problem import TOLERANCE, Priorities, Problem

@@ -7,6 +7,7 @@ an exact model that is noise alone, and the loop keeps the barrier's own poles a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -14,10 +15,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.allowances import Allowances
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.methods.base import Estimate, Estimator, Memory, TickInputs, on_nearest_turn
-from stt_safety_filter.core.methods.kernel import Kernel
+from stt_safety_filter.core.methods.guarded.fusion import debiasing_lag
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
 
@@ -27,7 +29,7 @@ class KernelEstimator(Estimator):
     def build(
         self, dynamics: Dynamics, design: Design, delivered: Sequence[ca.SX], tick: TickInputs, memory: Memory
     ) -> Estimate:
-        spec, kernel, fusion = design.spec, design.kernel, design.error.fusion
+        spec, kernel = design.spec, design.kernel
         assert kernel is not None
         allowed = Allowances(*(ca.SX.sym("allowance", part.size) for part in Allowances.declared(design)))
         measured, fresh = ca.vertsplit(tick.measurement), ca.vertsplit(tick.fresh)
@@ -51,26 +53,23 @@ class KernelEstimator(Estimator):
             jump, used = _gate(last, fresh[index], allowed.gate[index], memory)
             weights[index] = _weigh(jump, used, settled, tick.elapsed, memory)
 
-        states = []
+        states, shifts = [], []
         for own, offset in zip(cells, offsets, strict=True):
             stages = [
-                y
-                + (
-                    weights[index].shrink(kernel, offset[index])
-                    if index in weights
-                    else offset[index][-1] * (1 - new)
-                )
-                for index, (y, new) in enumerate(zip(measured, fresh, strict=True))
+                y + own_offset[-1] * (1 - new)
+                for y, own_offset, new in zip(measured, offset, fresh, strict=True)
             ]
-            for index, source in zip(*map(np.ndarray.tolist, fusion.nonzero()), strict=True):
-                share = fusion[index, source] * weights[source].regular(spec.sample_period)
-                stages[index][0] -= share * offset[source][0]
+            for index, weight in weights.items():
+                stages[index] = measured[index] + kernel.advance(offset[index], weight.duration, weight.keep)
+            for index in np.flatnonzero(design.error.fusion.any(axis=1)).tolist():
+                stages[index][0] += _fused(design.error.fusion[index], weights, offset, spec.sample_period)
             for state_cells, values in zip(own, stages, strict=True):
                 for cell, value in zip(state_cells, ca.vertsplit(values), strict=True):
                     memory.keep(cell, value)
-            states.append(ca.vertcat(*(values[-1] for values in stages)))
+            shifts.append(allowed.debiasing * _slow_error(design, stages, tick.elapsed, memory))
+            states.append(ca.vertcat(*(values[-1] for values in stages)) - shifts[-1])
 
-        prediction = sum(stages[:, -1] for stages in predicted) / len(predicted)
+        prediction = (sum(stages[:, -1] for stages in predicted) - sum(shifts)) / len(predicted)
         surprise = sum(ca.vertcat(*(offset[-1] for offset in own)) for own in offsets) / len(offsets)
         memory.audit(ca.vertcat(*allowed), ca.vertcat(prediction, surprise / tick.fresh, allowed.push))
         braking = None if spec.max_braking is None else allowed.max_braking
@@ -86,6 +85,19 @@ def _predict(
         dynamics.flow(stage, command, tick.t - tick.elapsed, tick.elapsed, tick.longest) for stage in stages
     )
     return ca.horzcat(*(on_nearest_turn(dynamics, stage, tick.measurement) for stage in moved))
+
+
+def _slow_error(design: Design, stages: list[ca.SX], elapsed: ca.SX, memory: Memory) -> ca.SX:
+    """Return the part of the kernel's output that comes from slow error in the velocities."""
+    assert design.kernel is not None
+    gain, error = design.error.debiasing, ca.SX(len(stages), 1)
+    for index in np.flatnonzero(gain.any(axis=0)).tolist():
+        cell = memory.declare("drift", 0.0)
+        share = elapsed / (elapsed + debiasing_lag(design.kernel))
+        drift = cell + share * (stages[index][-1] - stages[index][-2] - cell)
+        memory.keep(cell, drift)
+        error += ca.sparsify(ca.DM(gain[:, index])) * drift
+    return error
 
 
 def _gate(offsets: list[ca.SX], fresh: ca.SX, gate: ca.SX, memory: Memory) -> tuple[ca.SX, ca.SX]:
@@ -110,14 +122,8 @@ class _Weights(NamedTuple):
     """1 − 1/k for the k-th sample of a plain average, and otherwise 1."""
     duration: ca.SX
     """The seconds by which the kernel advances: those since the last sample, or 0."""
-
-    def shrink(self, kernel: Kernel, offsets: ca.SX) -> ca.SX:
-        """Return the stages' offsets from the sample after it has been taken in."""
-        return kernel.advance(offsets, self.duration, self.keep)
-
-    def regular(self, period: float) -> ca.SX:
-        """Return the share of a fused gain that this sample may have: it was sized for a gap of `period`."""
-        return (self.duration > 0) * period / ca.fmax(self.duration, period)
+    settled: ca.SX
+    """1 once the plain average has ended."""
 
 
 def _weigh(jump: ca.SX, used: ca.SX, settled: float, elapsed: ca.SX, memory: Memory) -> _Weights:
@@ -128,4 +134,14 @@ def _weigh(jump: ca.SX, used: ca.SX, settled: float, elapsed: ca.SX, memory: Mem
     waited = age + elapsed
     memory.keep(count, samples)
     memory.keep(age, waited - waited * used)
-    return _Weights(1 - averaging / samples, waited * (used - averaging))
+    return _Weights(1 - averaging / samples, waited * (used - averaging), samples > settled)
+
+
+def _fused(gains: Array, weights: dict[int, _Weights], offsets: list[ca.SX], period: float) -> ca.SX:
+    """Return what one state's first stage takes from its chain's innovations, once all have settled."""
+    chain, total = np.flatnonzero(gains).tolist(), ca.SX(0.0)
+    for source in chain:
+        duration = weights[source].duration
+        # The gains were sized for a gap of one period, and would overshoot after a longer one.
+        total -= gains[source] * (duration > 0) * period / ca.fmax(duration, period) * offsets[source][0]
+    return total * math.prod(weights[source].settled for source in chain)

@@ -19,6 +19,15 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.methods.kernel import Kernel
 
+_DEBIASED, _DEBIASING_LAG = 0.7, 4.0
+"""The share of the error that is taken out, and over how many of a stage's time constants.
+
+More or quicker gains little margin, and makes the command much rougher.
+"""
+_OUTWEIGHS = (
+    1.5  # A row looks about five kernel lags ahead, so the velocity then moves h three times as much.
+)
+
 
 def fusion_gain(kernel: Kernel, integrals: Mapping[int, int], std: Array, period: float) -> Array:
     """Return K − (1 − λ)·I: what each state's first stage takes from each innovation, on top of its own.
@@ -46,3 +55,26 @@ def fusion_gain(kernel: Kernel, integrals: Mapping[int, int], std: Array, period
         fitted = np.linalg.inv(information.reshape(size, size)) / scale
         gain[np.ix_(chain, chain)] = fitted - (1 - fading) * np.eye(size)
     return gain
+
+
+def debiasing_gain(kernel: Kernel, integrals: Mapping[int, int], std: Array) -> Array:
+    """Return C, such that ξₘ − C·(ξₘ − ξₘ₋₁) is mostly free of a slow error in each noisy velocity.
+
+    Such an error b carries each of the position's m stages b/ω beyond the one before. The last two
+    therefore show it, and it can be taken out of the velocity and of the position. The price is more of
+    the position's noise, so C is 0 unless the velocity's error would far outweigh that.
+    """
+    gain = np.zeros((std.size, std.size))
+    if kernel.order > 1 and (kernel.poles == kernel.poles[0]).all():
+        for state, rate in integrals.items():
+            if (
+                0 < std[state] < _OUTWEIGHS * kernel.lag * std[rate]
+                and std[rate] <= kernel.decay * std[state]
+            ):
+                gain[state, state], gain[rate, state] = _DEBIASED * np.array([kernel.order, kernel.decay])
+    return gain
+
+
+def debiasing_lag(kernel: Kernel) -> float:
+    """Return the time constant (s) that smooths ξₘ − ξₘ₋₁, which is rougher than the kernel's output."""
+    return _DEBIASING_LAG / kernel.decay
