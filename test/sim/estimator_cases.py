@@ -1,11 +1,13 @@
 """Robots whose noise and pushes are not as declared. Tests run a few seeds of each, the benchmark many."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, Noise, SafetyFilter
+from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, Noise, SafetyFilter, Unicycle
+from stt_safety_filter.settings import build_filter, load_settings, shipped_config
 from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.world import World
 
@@ -128,9 +130,67 @@ class Figures(NamedTuple):
     def misses(self, robot, row):
         targets = {
             "a violation": not self.violations,
-            "the resting distance": not row.rests or self.rest <= robot.rests_within,
+            "the resting distance": not row.rests or self.farthest_rest <= robot.rests_within,
             "TV": self.variation <= row.variation,
             "the warning": self.warned_at <= WARNED_WITHIN,
             "a false warning": bool(row.warning) or not self.wrong_warnings,
         }
         return [name for name, met in targets.items() if not met]
+
+
+GUST = 8.0
+GUST_DISTURBANCE = [1.5, 1.5, 0.0]
+"""The velocity error, in m/s, that such a gust causes before the autopilot's integrator takes it up."""
+
+
+def drone(disturbance):
+    return build_filter(load_settings(shipped_config("drone.yaml"), {"noise.disturbance": disturbance}))
+
+
+def fly_in_gusts(safety, seed, seconds=40.0, drag=0.3):
+    """Fly at the fence while a wind of `GUST` m/s comes and goes in steps. Return the least clearance.
+
+    The velocity loop is a PID with PX4's default gains, behind an attitude that lags by 0.1 s. Drag is
+    `drag` m/s² for each m/s of airspeed. The filter's model, a first-order lag, has none of that.
+    """
+    random, step, ratio = np.random.default_rng(seed), 1 / RATE, round(RATE / safety.rate)
+    position, bias = np.array([0.0, 0.0, 3.0]), random.uniform(-0.1, 0.1, 3)
+    velocity, thrust, integral, acceleration, wind = np.zeros((5, 3))
+    gains = np.array([[1.8, 1.8, 4.0], [0.4, 0.4, 2.0], [0.2, 0.2, 0.0]])
+    in_flight, path, sample = deque([np.zeros(3)] * round(0.05 * RATE)), [], None
+    safety.reset()
+    for tick in range(round(seconds * RATE)):
+        if tick % (10 * RATE) == 0:
+            bearing = random.uniform(0, math.tau)
+            wanted = 3 * np.array([math.cos(bearing), math.sin(bearing), 0.0])
+        if random.random() < step / 3:
+            towards = bearing + random.normal(0, 0.5)
+            wind = GUST * np.array([math.cos(towards), math.sin(towards), 0.0]) * (not wind.any())
+        if tick % 7 == 0:
+            sample = position + bias + random.normal(0, 0.03, 3)
+        if tick % ratio == 0:
+            command, sample = safety.step(sample, wanted).command, None
+        in_flight.append(command)
+        error = in_flight.popleft() - velocity
+        integral = integral + gains[1] * error * step
+        demand = np.clip(gains[0] * error + integral - gains[2] * acceleration, -9.8, 9.8)
+        thrust = thrust + (demand - thrust) * step / 0.1
+        acceleration = thrust + drag * (wind - velocity)
+        velocity = velocity + acceleration * step
+        position = position + velocity * step
+        path.append(position)
+    return safety.h_at(np.array(path))[:, safety.barrier_names.index("fence")].min()
+
+
+SECOND_START = 6.0
+
+
+def stop_twice(seed, true_braking=0.6):
+    """A base that declares 1 m/s² stops once in the open, at 2.5 s, and is then driven at a wall."""
+    actuator = Actuator([-1, -1.8], [1, 1.8], max_rate=[1, 3], delay=0.05)
+    safety = SafetyFilter(
+        Unicycle(), [ExpressionBarrier("wall", "8 - x")], actuator, noise=Noise(0.005, rate=30)
+    )
+    world = World(max_braking=[true_braking, 3])
+    plant = Plant(safety.model, 0, rate=RATE, noise_std=0.005, delay=0.05, seed=seed, world=world)
+    return drive(safety, plant, lambda t: [float(not 2.5 < t < SECOND_START), 0], 16, every=7)

@@ -75,3 +75,31 @@ def test_the_default_scenario_starts_inside_and_drives_at_a_barrier(config_dir, 
 def test_the_interval_of_a_share_is_wilsons():
     expected = stats.binomtest(37, 50).proportion_ci(method="wilson")
     assert Interval.of_share(37, 50) == pytest.approx((0.74, expected.low, expected.high))
+
+
+def test_simulate_can_be_as_bad_as_the_world(capsys, config_dir, tmp_path):
+    arguments = [
+        "simulate",
+        config_dir / "triple_integrator.yaml",
+        "--plot",
+        tmp_path / "plot.png",
+        "--runs",
+        2,
+    ]
+    arguments += [
+        "--start",
+        10,
+        0,
+        0,
+        "--duration",
+        12,
+        "--methods",
+        "stt_guarded",
+        "--push",
+        -0.8,
+        "--spikes",
+        0.005,
+    ]
+    (study,) = printed(capsys, *arguments, "--correlation-time", 0.5, "--state-delay", 0.05)["scenarios"]
+    assert study["world"]["push"] == [-0.8] and study["methods"]["stt_guarded"]["safe"]["value"] == 1
+    assert study["methods"]["stt_guarded"]["final_h"]["value"] > 0.5

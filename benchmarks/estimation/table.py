@@ -1,0 +1,81 @@
+"""Run `stt_guarded` under noise and pushes that are not as declared, in gusts, and with weak brakes.
+
+Exits with 1 if a run crosses a barrier, a figure misses its limit, or a warning is late or false.
+"""
+
+import argparse
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from stt_safety_filter.report.table import format_table
+from stt_safety_filter.sim.world import World
+
+sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "sim"))
+import estimator_cases as cases
+
+HOUR = 3600.0
+HEADER = ["Truth", "Violations", "Lowest h", "Rests at", "TV", "Warned by (s)", "Other warnings", "Misses"]
+
+
+def table(each, name, runs):
+    robot, lines = cases.ROBOTS[name], []
+    results = list(each(partial(cases.runs_of, robot, seeds=range(runs)), cases.TABLE))
+    for row, own in zip(cases.TABLE, results, strict=True):
+        found = cases.Figures.of(row, own, results[0])
+        rest, warned = f"{found.rest:.3f}, at most {found.farthest_rest:.3f}", f"{found.warned_at:.1f}"
+        figures = [f"{found.lowest_h:.3f}", rest, f"{found.variation:.2f}", warned if row.warning else "none"]
+        misses = ", ".join(found.misses(robot, row))
+        lines.append([row.name, str(found.violations), *figures, str(found.wrong_warnings), misses])
+    print(f"\nThe {name}, {runs} runs a row\n\n{format_table(HEADER, lines)}", flush=True)
+    return not any(line[-1] for line in lines)
+
+
+def an_hour_as_declared(name):
+    robot = cases.ROBOTS[name]
+    (run,) = cases.at_the_wall(robot, robot.filter(), World(), [0], HOUR)
+    print(
+        f"An hour at the wall, the {name}: lowest h {run.lowest_h:.3f}, {len(run.warnings)} warnings",
+        flush=True,
+    )
+    return run.lowest_h >= 0 and not run.warnings
+
+
+def flights(disturbance, runs):
+    safety = cases.drone(disturbance)
+    lowest = [cases.fly_in_gusts(safety, seed) for seed in range(runs)]
+    left = sum(h < 0 for h in lowest)
+    print(
+        f"The drone, disturbance {disturbance}: {left} of {runs} left the fence, lowest h {min(lowest):.2f}"
+    )
+    return not left
+
+
+def weak_brakes(runs):
+    results = [cases.stop_twice(seed) for seed in range(runs)]
+    lowest, warned = (
+        min(run.lowest_h for run in results),
+        max(run.warned_at("max_braking") for run in results),
+    )
+    print(f"Brakes of 0.6 for 1.0, {runs} runs: warned by {warned:.1f} s, lowest h {lowest:.3f}")
+    return lowest >= 0 and warned < cases.SECOND_START
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200, help="a row; the drone and the base get a quarter")
+    parser.add_argument("--jobs", type=int, default=None, help="processes (default one a core)")
+    args = parser.parse_args()
+    few = max(args.runs // 4, 1)
+    with ProcessPoolExecutor(args.jobs) as pool:
+        met = [table(pool.map, name, args.runs) for name in cases.ROBOTS]
+        print()
+        met += pool.map(an_hour_as_declared, cases.ROBOTS)
+    flights([0.0], few)
+    met += [flights(cases.GUST_DISTURBANCE, few), weak_brakes(few)]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
