@@ -16,13 +16,13 @@ from stt_safety_filter.settings import (
 from stt_safety_filter.settings.reference import reference_page
 
 ROOT = Path(__file__).parents[2]
-FILES = sorted((ROOT / "config").glob("*.yaml"))
+FILES = sorted((ROOT / "config").rglob("*.yaml"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_a_shipped_file_survives_parameters_and_dumping(path, tmp_path):
     settings = load_settings(path)
-    assert shipped_config(path.name).read_bytes() == path.read_bytes()
+    assert shipped_config(str(path.relative_to(ROOT / "config"))).read_bytes() == path.read_bytes()
     assert settings_from_parameters(to_parameters(settings)) == settings
     (tmp_path / "dumped.yaml").write_text(dump_yaml(settings), encoding="utf-8")
     assert SafetyFilter.from_yaml(tmp_path / "dumped.yaml").barrier_names[0] in settings.barriers
