@@ -3,8 +3,6 @@
 They are written into a hidden scratch folder on the same file system, flushed to the disk, and then renamed.
 """
 
-from __future__ import annotations
-
 import fcntl
 import itertools
 import os

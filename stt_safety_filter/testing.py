@@ -1,7 +1,5 @@
 """A recording as a regression test."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path

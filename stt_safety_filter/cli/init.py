@@ -1,7 +1,5 @@
 """`stt-filter init`: write a starting configuration from a recording, Nav2's parameters or both."""
 
-from __future__ import annotations
-
 import argparse
 import shlex
 import sys

@@ -1,7 +1,5 @@
 """`stt-filter record`: write a simulated recording, for those who have no robot at hand."""
 
-from __future__ import annotations
-
 import argparse
 import shlex
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`stt-filter replay`: filter a recording offline."""
 
-from __future__ import annotations
-
 import argparse
 import gc
 import signal

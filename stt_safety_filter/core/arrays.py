@@ -1,7 +1,5 @@
 """The array type, and checked conversion of what users give into it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """What the user knows about the actuators and the sensors."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

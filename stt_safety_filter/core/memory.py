@@ -1,7 +1,5 @@
 """What a part remembers between ticks, and how that outlives a change of parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

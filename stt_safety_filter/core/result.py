@@ -1,7 +1,5 @@
 """What one tick of the filter returns."""
 
-from __future__ import annotations
-
 from enum import Enum
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Switching barriers off and on between two ticks, with nothing compiled anew."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 

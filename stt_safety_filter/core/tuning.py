@@ -1,7 +1,5 @@
 """Choices about the method. What is left at None is derived by the design procedure."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

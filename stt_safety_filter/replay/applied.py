@@ -1,7 +1,5 @@
 """What the robot followed, when a filter was already running as the recording was made."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 

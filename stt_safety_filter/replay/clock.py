@@ -1,7 +1,5 @@
 """Stamps, and what to do when the robot ran on a simulator's clock."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from typing import Any
 

@@ -3,8 +3,6 @@
 The robot has a TurtleBot's topics and limits. Its route shaves two pillars and ends close to a wall.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from dataclasses import dataclass

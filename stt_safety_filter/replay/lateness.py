@@ -1,7 +1,5 @@
 """How long after its stamp each message of a topic was recorded."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where a recording says that a range sensor sits on the robot."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple

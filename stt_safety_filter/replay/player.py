@@ -1,7 +1,5 @@
 """The loop of a replay: recorded messages into the runtime, and each tick out to files and figures."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A whole replay, from the paths of a recording to an output folder."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path

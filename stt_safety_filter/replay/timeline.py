@@ -1,7 +1,5 @@
 """A recording on one clock: its messages, and the ticks that fall between them."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """Finding the filter's topics in a recording, or saying what to change when they are not there."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field

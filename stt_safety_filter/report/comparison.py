@@ -1,7 +1,5 @@
 """Tables and plots that set methods side by side."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A design as data, as its verdict and the paper's six steps in text, and as a plot."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Iterable, Iterator

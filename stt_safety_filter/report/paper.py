@@ -1,7 +1,5 @@
 """The paper's table beside ours, and its figure."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

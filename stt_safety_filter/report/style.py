@@ -1,7 +1,5 @@
 """The look that every plot shares."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The rival that a good engineer would build: an extended Kalman filter, with the guarded method's rows."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import casadi as ca

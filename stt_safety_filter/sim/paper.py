@@ -1,7 +1,5 @@
 """The experiment of A. Malik, "The Space-Time Transform: Memory-Augmented Control Barrier Functions"."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import NamedTuple
 

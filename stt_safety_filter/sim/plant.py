@@ -1,7 +1,5 @@
 """A simulated robot: any model, with sensor noise and an imperfect actuator."""
 
-from __future__ import annotations
-
 from collections import deque
 
 import casadi as ca

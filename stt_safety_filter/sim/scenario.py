@@ -1,7 +1,5 @@
 """What happens to a simulated robot in one run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

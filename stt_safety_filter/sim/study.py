@@ -1,7 +1,5 @@
 """One configuration and one scenario, under each method."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

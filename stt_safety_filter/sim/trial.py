@@ -1,7 +1,5 @@
 """One closed-loop run of a filter against a simulated robot, and the figures taken from it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 import numpy as np

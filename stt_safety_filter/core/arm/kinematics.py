@@ -1,7 +1,5 @@
 """Forward kinematics and Jacobians as numbers, for many postures and points at once."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -5,8 +5,6 @@ of whatever the model lacks. Mapped to the inputs by the pseudo-inverse g⁺, it
 excess z = ∫(true input − modelled input)·dt.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple

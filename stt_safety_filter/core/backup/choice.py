@@ -1,7 +1,5 @@
 """Choosing the stop: the user's, unless it fails its check or a derived one is far shorter."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import casadi as ca

@@ -1,7 +1,5 @@
 """For how long, and in how many steps, a stop is rolled forward."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The barriers along one stop, and how the command that is sent now moves each value. All in symbols."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import NamedTuple
 

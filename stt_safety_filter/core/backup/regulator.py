@@ -1,7 +1,5 @@
 """Stops derived from the model: a linear-quadratic regulator (LQR) about rest, or a steady turn."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import casadi as ca

@@ -1,7 +1,5 @@
 """Checking a stop by simulating it from states that the actuator can reach, and finding how long it takes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """States in which a model can rest, and which of its states a stop may leave where they are."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

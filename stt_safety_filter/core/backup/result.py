@@ -1,7 +1,5 @@
 """What the design decides about the stop."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 

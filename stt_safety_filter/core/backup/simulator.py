@@ -1,7 +1,5 @@
 """A stop in numbers, for its check."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import casadi as ca

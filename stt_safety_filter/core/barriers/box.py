@@ -1,7 +1,5 @@
 """Lower and upper limits on states."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A barrier written as text."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import casadi as ca

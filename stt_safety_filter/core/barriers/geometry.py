@@ -1,7 +1,5 @@
 """Distances and frames that the ready barriers share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """An obstacle that reports where it is, such as another robot."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

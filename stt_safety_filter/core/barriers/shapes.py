@@ -1,7 +1,5 @@
 """Fixed regions to stay in or out of. Each h is a distance, in the units of its states."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import reduce

@@ -1,7 +1,5 @@
 """Limits on the length of a velocity."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Figures that explain a design but that running it does not need."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

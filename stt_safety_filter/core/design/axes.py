@@ -4,8 +4,6 @@ Rows that read only positions take their horizon from the robot's motion rather 
 agree on where the robot is heading, which keeps them compatible in a corner.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

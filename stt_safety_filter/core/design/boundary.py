@@ -1,7 +1,5 @@
 """Finding points on the boundary of every barrier, and the slope and bend of h there."""
 
-from __future__ import annotations
-
 import casadi as ca
 import numpy as np
 

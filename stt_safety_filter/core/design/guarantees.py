@@ -1,7 +1,5 @@
 """What a design promises, sorted by how well that is known. docs/method.md has the arguments."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

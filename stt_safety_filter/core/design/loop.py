@@ -1,7 +1,5 @@
 """The feedback loop that an active row closes: its coefficients, stability and delay margin."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """How an error in the state, and a push that the model lacks, reach h while a row is active."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array

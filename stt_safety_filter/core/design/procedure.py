@@ -1,7 +1,5 @@
 """The design procedure: probe the barriers, choose the speeds, check stability, size the margins."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The declared hardware as checked arrays, and what follows from them directly."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array, require_positive, spread

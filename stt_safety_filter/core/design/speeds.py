@@ -1,7 +1,5 @@
 """Choosing the kernel and the poles: as fast as the noise in the command allows."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

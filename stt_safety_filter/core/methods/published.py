@@ -4,8 +4,6 @@ With ∏(s + pᵢ) = sⁿ + Σ Cₖsᵏ, the drift certificate is η = L_fⁿh +
 `hocbf` enforces η + b·u ≥ 0, and `stt` enforces F[η] + b·u ≥ 0.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import casadi as ca

@@ -1,7 +1,5 @@
 """A car."""
 
-from __future__ import annotations
-
 import math
 
 import casadi as ca

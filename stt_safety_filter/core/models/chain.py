@@ -1,7 +1,5 @@
 """Independent chains of integrators: velocity, acceleration or jerk commands."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import casadi as ca

@@ -1,7 +1,5 @@
 """A model written as text."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import casadi as ca

@@ -1,7 +1,5 @@
 """A base that can move sideways."""
 
-from __future__ import annotations
-
 import casadi as ca
 
 from stt_safety_filter.core.models.base import Model

@@ -1,7 +1,5 @@
 """A differential-drive base."""
 
-from __future__ import annotations
-
 import casadi as ca
 
 from stt_safety_filter.core.models.base import Model

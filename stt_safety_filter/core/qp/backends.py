@@ -1,7 +1,5 @@
 """Solvers for a problem whose rows have unit norm."""
 
-from __future__ import annotations
-
 import daqp
 import numpy as np
 

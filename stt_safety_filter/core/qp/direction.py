@@ -1,7 +1,5 @@
 """Commands that keep their direction: every velocity input is scaled by one factor s."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

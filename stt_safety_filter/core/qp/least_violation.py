@@ -1,7 +1,5 @@
 """The command within the limits that violates the rows least, in the sense of least squares."""
 
-from __future__ import annotations
-
 import daqp
 import numpy as np
 

@@ -1,7 +1,5 @@
 """Solving a problem so that the answer can be trusted, whatever the back end says."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array

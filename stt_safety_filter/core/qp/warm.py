@@ -1,7 +1,5 @@
 """The fast way through the QP: the rows that were active a tick ago nearly always still are."""
 
-from __future__ import annotations
-
 import casadi as ca
 import daqp
 import numpy as np

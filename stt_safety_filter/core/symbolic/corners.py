@@ -4,8 +4,6 @@ min(a, b) as one row shows only the nearer side, so a robot brakes for the other
 between them. As two rows it keeps both.
 """
 
-from __future__ import annotations
-
 import casadi as ca
 
 MAX_SIDES = 64

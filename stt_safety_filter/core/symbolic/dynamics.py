@@ -1,7 +1,5 @@
 """A model in symbols: its drift and input fields, and its flow over a time step."""
 
-from __future__ import annotations
-
 import math
 
 import casadi as ca

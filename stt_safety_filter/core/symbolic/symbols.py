@@ -1,7 +1,5 @@
 """A symbolic vector whose entries have names."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 import casadi as ca

@@ -5,8 +5,6 @@ the tool slides along an obstacle and does not tilt. Both brake along the line o
 those and `nearest`, a joint that is asked to stay still is moved only if no safe command leaves it so.
 """
 
-from __future__ import annotations
-
 import daqp
 import numpy as np
 

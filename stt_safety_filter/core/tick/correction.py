@@ -5,8 +5,6 @@ lets a command with a clear path pass, answers a zero command by braking alone, 
 the base could not stop along its arc. The stop that was checked a tick ago is always there to fall back on.
 """
 
-from __future__ import annotations
-
 import casadi as ca
 import numpy as np
 

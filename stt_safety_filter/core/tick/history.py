@@ -1,7 +1,5 @@
 """The records of recent ticks, and carrying a late sample forward through them."""
 
-from __future__ import annotations
-
 from collections import deque
 from itertools import takewhile
 

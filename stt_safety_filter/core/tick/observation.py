@@ -1,7 +1,5 @@
 """Checking what the caller says about the robot at a tick."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Solving a tick again until the few rows of its `NearBarrier`s stand for all the others."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

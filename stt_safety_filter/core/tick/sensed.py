@@ -1,7 +1,5 @@
 """The data of every `DataBarrier`, and the recent states that it is encoded against."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections import deque

@@ -1,7 +1,5 @@
 """Bringing a model to rest when an input fails."""
 
-from __future__ import annotations
-
 import casadi as ca
 import numpy as np
 

@@ -1,7 +1,5 @@
 """The filter's audit over a whole replay."""
 
-from __future__ import annotations
-
 import math
 from statistics import median
 from typing import Any

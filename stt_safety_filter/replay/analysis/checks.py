@@ -1,7 +1,5 @@
 """Thresholds on a replay, for continuous integration."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The three methods on the same inputs, to compare their chatter."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any, cast
 

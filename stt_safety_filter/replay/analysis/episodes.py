@@ -1,7 +1,5 @@
 """Runs of ticks with one cause: the interventions and the faults of a report."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 MOST_LISTED = 5_000

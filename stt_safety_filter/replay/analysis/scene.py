@@ -1,7 +1,5 @@
 """Where the robot went and what it saw, kept for the report's map in a fixed amount of memory."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array

@@ -1,7 +1,5 @@
 """The figures of a replay, gathered as it runs."""
 
-from __future__ import annotations
-
 from collections import Counter
 from operator import sub
 

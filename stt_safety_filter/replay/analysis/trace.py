@@ -1,7 +1,5 @@
 """Signals kept for plotting in a fixed amount of memory, however long the recording."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array

@@ -1,7 +1,5 @@
 """Whatever could make a replay's verdict mislead."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from stt_safety_filter.replay.player import Player

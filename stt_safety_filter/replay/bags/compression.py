@@ -1,7 +1,5 @@
 """Decompression that is bounded in size and returns what it can of a stream that was cut short."""
 
-from __future__ import annotations
-
 import bz2
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """From the paths that a user gives to open storage files. The files are trusted over metadata.yaml."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from pathlib import Path
 from tempfile import mkdtemp

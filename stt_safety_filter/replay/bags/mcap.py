@@ -1,7 +1,5 @@
 """MCAP files, whole or damaged. `mcap` parses the records, which https://mcap.dev/spec specifies."""
 
-from __future__ import annotations
-
 import struct
 import zlib
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """ROS 1 bags of format 2.0, indexed or not. `rosbags` parses the index and the records."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress

@@ -4,8 +4,6 @@ The reader in `rosbags` 0.11 ignores the write-ahead log, fails on a path with `
 file if one definition's encoding is unknown. Three queries do without it.
 """
 
-from __future__ import annotations
-
 import shutil
 import sqlite3
 from collections.abc import Collection, Iterator

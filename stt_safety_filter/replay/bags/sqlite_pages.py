@@ -4,8 +4,6 @@ A truncated file loses the inner pages of its B-tree, which are written late, wh
 The layout is specified at https://www.sqlite.org/fileformat.html.
 """
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterator
 from contextlib import suppress

@@ -5,8 +5,6 @@ recorder died, which is the recording that people most want to see; they unpack 
 and their memory grows with a ROS 1 bag or an MCAP file that has no index.
 """
 
-from __future__ import annotations
-
 import heapq
 import struct
 import sys

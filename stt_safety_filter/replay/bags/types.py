@@ -1,7 +1,5 @@
 """Message definitions: those that a file embeds, then the user's, then the standard ones of ROS 2."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Writing a rosbag2 folder in MCAP, with the definitions inside."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial

@@ -1,7 +1,5 @@
 """commands.csv: writing it, and comparing two. Its columns are stored output, so they never change."""
 
-from __future__ import annotations
-
 import csv
 import math
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The output folder: which files in it an earlier replay wrote. Only those may be replaced."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The bag that a replay writes: its inputs, the safe command and the status."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """report.json. It is stored output: a later release may add keys, but never changes or drops one."""
 
-from __future__ import annotations
-
 import json
 import math
 from dataclasses import asdict

@@ -1,7 +1,5 @@
 """The parts of the robot that its own laser sees: near returns that stay put while the robot moves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

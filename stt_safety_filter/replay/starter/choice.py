@@ -1,7 +1,5 @@
 """Which topics of a recording are the robot's state, the planner's command and the laser."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple

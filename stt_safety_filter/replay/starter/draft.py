@@ -1,7 +1,5 @@
 """The text of the starting configuration. Whatever a recording cannot tell is marked TODO."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

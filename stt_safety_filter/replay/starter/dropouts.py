@@ -1,7 +1,5 @@
 """What a laser's beams without a reading mean: something too near to measure, or open space."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from typing import Any

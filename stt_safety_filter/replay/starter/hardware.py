@@ -1,7 +1,5 @@
 """A model's sensor noise and actuator response, measured on a recording."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

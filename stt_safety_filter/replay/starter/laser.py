@@ -1,7 +1,5 @@
 """What a recording says about its laser."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """The laser's barrier in the starting configuration."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The lines of a commented configuration: keys, sections, rounded numbers, and a topic's timing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """Which model a recording suggests."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

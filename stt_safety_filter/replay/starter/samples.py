@@ -1,7 +1,5 @@
 """One pass over a recording: rates and ranges of all of it, and the samples of its most active window."""
 
-from __future__ import annotations
-
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable

@@ -5,8 +5,6 @@ and `steer` follows its command after a delay, at a limited rate. Each delay and
 least squares, and the pair that leaves the least error stands.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

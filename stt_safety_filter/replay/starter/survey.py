@@ -1,7 +1,5 @@
 """From a recording, Nav2's parameters or both to the text of a configuration."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from stt_safety_filter.core.errors import InputError

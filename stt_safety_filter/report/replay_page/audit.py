@@ -1,7 +1,5 @@
 """The table that sets the declared noise and actuator beside the measured ones."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from stt_safety_filter.replay.outputs.summary import Report

@@ -1,7 +1,5 @@
 """Building HTML so that text stays text: only `Html` is ever written unescaped."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from html import escape
 

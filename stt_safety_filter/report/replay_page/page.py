@@ -1,7 +1,5 @@
 """Putting the page together."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import json

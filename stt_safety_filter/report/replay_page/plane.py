@@ -1,7 +1,5 @@
 """The path among the obstacles, in the plane of x and y, or else of the model's first two states."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import casadi as ca

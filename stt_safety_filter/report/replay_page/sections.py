@@ -1,7 +1,5 @@
 """The words and tables of the page. They are made from report.json alone, and need no script."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from stt_safety_filter.core.tuning import METHODS

@@ -1,7 +1,5 @@
 """The replay's signals over time, packed for the page's script."""
 
-from __future__ import annotations
-
 import base64
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The runs behind a verdict: from near and from far at every barrier, within a fixed amount of work."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import count
 

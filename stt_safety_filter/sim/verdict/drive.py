@@ -1,7 +1,5 @@
 """One hostile run: the filter, a robot at the edge of what was declared, and a planner that means harm."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The verdict on a design: what the simulated runs showed, and what the design itself leaves in doubt."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager

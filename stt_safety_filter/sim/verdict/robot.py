@@ -1,7 +1,5 @@
 """The configured robot with no filter in the way: where it can rest, and where a command takes it."""
 
-from __future__ import annotations
-
 import casadi as ca
 import numpy as np
 

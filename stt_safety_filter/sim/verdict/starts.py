@@ -1,7 +1,5 @@
 """Fair starts: inside every barrier, at rest if the robot can rest, and otherwise with room to get away."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

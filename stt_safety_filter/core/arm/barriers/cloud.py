@@ -1,7 +1,5 @@
 """Links kept clear of the surfaces that a depth camera sees, or has seen."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """What the barriers on an arm leave unguarded, and how closely its spheres fit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from stt_safety_filter.core.arm.barriers.base import GapBarrier

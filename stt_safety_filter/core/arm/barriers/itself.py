@@ -1,7 +1,5 @@
 """Links kept clear of each other."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any

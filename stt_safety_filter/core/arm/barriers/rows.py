@@ -5,8 +5,6 @@ by about the same figure. So if the most urgent pair has a row, and the command 
 meet those of all the others. That is checked for the command that is sent.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 

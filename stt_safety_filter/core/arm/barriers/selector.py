@@ -1,7 +1,5 @@
 """Each tick, the rows of all barriers on an arm's links."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """What the barriers on sensed obstacles share: points from a sensor, and the spheres made of them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Links kept clear of fixed boxes, cylinders, spheres and half-spaces."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A limit on the speed of a tool, or of any link."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

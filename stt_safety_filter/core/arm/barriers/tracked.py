@@ -1,7 +1,5 @@
 """Links kept clear of things that a tracker reports, and at rest before any of them can touch the arm."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

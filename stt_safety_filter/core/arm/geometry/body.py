@@ -1,7 +1,5 @@
 """An arm's parts as one sphere tree, placed in space."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple

@@ -4,8 +4,6 @@ A sphere whose centre lies d deep in a convex shape, and whose radius is d + tol
 tolerance of that shape. Such spheres are picked greedily until each triangle of the surface lies in one.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """From a link's shapes to its spheres: at its own frame, or wherever a passive joint may put it."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The spheres of each link and payload, fitted when they are first needed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple

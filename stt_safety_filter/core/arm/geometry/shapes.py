@@ -1,7 +1,5 @@
 """Collision shapes, each as the points whose convex hull holds it. Metres."""
 
-from __future__ import annotations
-
 import io
 import itertools
 import math

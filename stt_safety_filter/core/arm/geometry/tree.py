@@ -1,7 +1,5 @@
 """Sphere trees of three levels: roots, groups and leaves. Each sphere holds all those below it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array

@@ -4,8 +4,6 @@ A lidar that sees 15° upwards meets a ceiling 0.4 m overhead no nearer than 1.5
 rim of the view is taken to go on across the blind cone, as a lid, until rays pass through it.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

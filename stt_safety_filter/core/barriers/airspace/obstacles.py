@@ -1,7 +1,5 @@
 """The points that a drone's sensor has seen, held in the frame of the state until rays pass through them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """The space that a drone's sensors have lately seen open, and the speeds that stop within it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """One scan or cloud as a range image in the axes of the state, and what its rays prove."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import lru_cache

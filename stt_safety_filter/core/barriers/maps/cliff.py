@@ -1,7 +1,5 @@
 """Keep a mobile base from a drop that a sensor finds by looking at the floor."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A plane of square cells, and where it lies."""
 
-from __future__ import annotations
-
 import math
 import secrets
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Keep a mobile base out of the occupied cells of a grid."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """A fixed region in a frame that moves against the state's, as a map does against odometry."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

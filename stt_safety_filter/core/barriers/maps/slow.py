@@ -1,7 +1,5 @@
 """Speed limits that hold in some places: a polygon, or Nav2's speed mask."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A point cloud as a sweep. Its rays have an elevation, so one may pass over or under a remembered point."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

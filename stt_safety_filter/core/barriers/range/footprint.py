@@ -1,7 +1,5 @@
 """The outline of a mobile base, in its own frame: x forward, y left."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Steps in the estimated pose that the robot's motion does not explain."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Points that are known by other means than a sweep of beams."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """Regions whose returns are no obstacles: the robot's own body, a cart that it pulls, a dock."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

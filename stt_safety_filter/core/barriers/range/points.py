@@ -1,7 +1,5 @@
 """Keep a mobile base clear of the points that a range sensor sees."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

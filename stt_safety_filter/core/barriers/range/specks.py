@@ -1,7 +1,5 @@
 """Telling dust, rain and electrical spikes from thin things: a speck is never seen twice in one place."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Steering past obstacles. It only suggests a command: the barrier's rows still decide what is safe."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

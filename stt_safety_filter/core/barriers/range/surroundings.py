@@ -5,8 +5,6 @@ part of the way. A beam that passes through it counts towards clearing it. Anyth
 no reading, a nearer return or a view that has turned away, leaves it as it is.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """Where past commands are on their way through the actuator's delay and lag."""
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 

@@ -4,8 +4,6 @@ A linear barrier lets the robot gather more speed than the actuator can take awa
 constant grows with the time that the robot needs to come to rest, so the row starts to brake in time.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """How long a closed-form row must look ahead for the robot to stop within the actuator's limits."""
 
-from __future__ import annotations
-
 from functools import reduce
 
 import casadi as ca

@@ -4,8 +4,6 @@ Ordinarily more margin answers them. A robot that may not back out unasked has n
 so inside its margin it must pay for the leak out of the motion that causes it, or stand still.
 """
 
-from __future__ import annotations
-
 import casadi as ca
 import numpy as np
 

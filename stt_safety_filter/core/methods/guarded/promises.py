@@ -1,7 +1,5 @@
 """What the guarded method guarantees, and how much undeclared delay its loop bears."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from stt_safety_filter.core.design.guarantees import Guarantees

@@ -1,7 +1,5 @@
 """One group's rows under the guarded method: ∏(1 + τᵢ·d/dt)·h ≥ margin, with τᵢ scheduled on braking."""
 
-from __future__ import annotations
-
 import casadi as ca
 
 from stt_safety_filter.core.design.result import GroupDesign

@@ -10,8 +10,6 @@ judged, each shorter than the one before, so that noise does not turn one into t
   If it would touch something, the car swerves.
 """
 
-from __future__ import annotations
-
 import math
 
 import casadi as ca

@@ -4,8 +4,6 @@ Each row h and its slope along the arc are sampled, most densely at the start. B
 lies above both tangents and a concave one above the chord, so a thin region is not stepped over.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import casadi as ca

@@ -1,7 +1,5 @@
 """The room that a car has for a stop along an arc, among regions and what its sensors have seen."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """How Nav2 takes the robot to move: its model, and its limits on velocity and acceleration."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The robot's size, and the collision monitor's zones around it."""
 
-from __future__ import annotations
-
 from stt_safety_filter.replay.starter.laser_section import GUESSED_RADIUS
 from stt_safety_filter.replay.starter.lines import Lines, key
 from stt_safety_filter.replay.starter.nav2.parameters import Block, Parameters

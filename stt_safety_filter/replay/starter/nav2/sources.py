@@ -1,7 +1,5 @@
 """Nav2's sensors and masks, as barriers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """One robot's Nav2 parameters, as the sections of a starting configuration."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Every range sensor's check on a mobile base's command, in terms of the model's inputs."""
 
-from __future__ import annotations
-
 import cmath
 from collections.abc import Callable, Sequence
 

@@ -12,8 +12,6 @@ for as long as the robot moves at all:
     distance − closing·σ(s) − c·(age + lag + s·T) ≥ stand-off.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple

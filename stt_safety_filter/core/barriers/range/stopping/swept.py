@@ -9,8 +9,6 @@ Its crossing with an edge, or with the circle round a corner, is then a quadrati
 conditioned as w goes to 0.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

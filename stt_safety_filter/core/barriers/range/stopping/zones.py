@@ -7,8 +7,6 @@ A limit that is the share s₀ of the command's speed, and begins σ seconds alo
 and never less than s₀. `path.py` defines the symbols.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
