@@ -1,6 +1,6 @@
 # Each target sets up what it needs in a virtual environment of its own, inside this folder.
 #
-#   make demo          the filter and a simulated robot as ROS 2 processes; ARGS=base, car, arm or drone for others
+#   make demo          the filter and a simulated robot as ROS 2 processes; ARGS=warehouse, base, car, arm or drone for others
 #   make test          every test; ARGS go to pytest
 #   make test-kilted   the node's tests on ROS 2 Kilted
 #   make test-humble   the core's tests on Humble's Python 3.10, numpy 1.21 and scipy 1.8

@@ -7,7 +7,7 @@ from pathlib import Path
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.staging import staged, unused
 
-ROBOTS = ("base", "car", "arm", "drone")
+ROBOTS = ("warehouse", "base", "car", "arm", "drone")
 _OUT = Path("stt_demo")
 _DURATION, _LONGEST = 10.0, 600.0
 

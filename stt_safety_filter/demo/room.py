@@ -1,44 +1,59 @@
-"""A room with posts, in which the demos' wheeled robots drive, and their pictures."""
+"""A room with obstacles, in which the demos' wheeled robots drive, and their pictures."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.patches import Circle, Polygon, Rectangle
-from PIL import Image
 
 from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.demo.animation import save_gif
 from stt_safety_filter.report.style import COLOURS, new_figure, save
 
 _WIDTH = 7.0  # inches
+_PICTURES = 80  # In an animation.
 
 
 @dataclass(frozen=True)
 class Room:
-    """`corners` are the lower left and the upper right one. Each of `posts` is x, y and radius."""
+    """`corners` are the lower left and the upper right one, and each of `boxes` is such a pair.
+
+    Each of `posts` is x, y and radius. `people` gives further such rows for a time.
+    """
 
     corners: Array
     posts: Array
+    boxes: Array = field(default_factory=lambda: np.empty((0, 2, 2)))
+    people: Callable[[float], Array] | None = None
+
+    def at(self, t: float) -> Room:
+        """The room at time `t`, with its people as posts."""
+        return replace(self, posts=np.vstack([self.posts, self.people(t)])) if self.people else self
 
     def cast(self, origin: Array, beams: Array) -> Array:
-        """The distance along each unit vector to the first post or wall."""
+        """The distance along each unit vector to the first post, box or wall."""
         with np.errstate(divide="ignore", invalid="ignore"):
             walls = np.abs(np.where(beams > 0, self.corners[1] - origin, self.corners[0] - origin) / beams)
             centres = self.posts[:, :2] - origin
             along = beams @ centres.T
             posts = along - np.sqrt(along**2 - np.sum(centres**2, axis=1) + self.posts[:, 2] ** 2)
-        ranges: Array = np.hstack([walls, np.where(posts > 0, posts, np.inf)]).min(axis=1)
+            sides = (self.boxes - origin) / beams[:, None, None]
+        enter, leave = sides.min(axis=2).max(axis=2), sides.max(axis=2).min(axis=2)
+        boxes = np.where((enter > 0) & (enter <= leave), enter, np.inf)
+        ranges: Array = np.hstack([walls, boxes, np.where(posts > 0, posts, np.inf)]).min(axis=1)
         return ranges
 
     def gaps(self, places: Array) -> Array:
-        """From each of `places` to the nearest post or wall (m)."""
+        """From each of `places` to the nearest post, box or wall (m); negative inside one."""
         posts = np.linalg.norm(places[:, None] - self.posts[:, :2], axis=2) - self.posts[:, 2]
-        gaps: Array = np.hstack([posts, places - self.corners[0], self.corners[1] - places]).min(axis=1)
+        beyond = np.maximum(self.boxes[:, 0] - places[:, None], places[:, None] - self.boxes[:, 1])
+        boxes = np.linalg.norm(np.maximum(beyond, 0), axis=2) + np.minimum(beyond.max(axis=2), 0)
+        walls = [places - self.corners[0], self.corners[1] - places]
+        gaps: Array = np.hstack([posts, boxes, *walls]).min(axis=1)
         return gaps
 
     def draw(self, axes: Any) -> None:
@@ -53,22 +68,24 @@ class Room:
 
 @dataclass(frozen=True)
 class Drive:
-    """A row a tick, and the laser's returns in the room's frame for each picture of the animation.
+    """A row a tick, and the laser's returns in the room's frame for each sweep.
 
-    `outline` has points all round the robot, as complex numbers in its own frame.
+    `outline` has points all round the robot, as complex numbers in its own frame. `asked` is the
+    planner's speed.
     """
 
     room: Room
     outline: Any
     times: Array
     poses: Array
+    asked: Array
     commands: Array
     scans: list[Array]
 
     @property
     def clearance(self) -> Array:
-        """From the robot's edge to the nearest post or wall (m)."""
-        return np.array([self.room.gaps(self.outline_at(tick)).min() for tick in range(len(self.times))])
+        """From the robot's edge to the nearest obstacle (m)."""
+        return np.array([self.room.at(t).gaps(self.outline_at(k)).min() for k, t in enumerate(self.times)])
 
     def outline_at(self, tick: int) -> Array:
         x, y, yaw = self.poses[tick]
@@ -94,29 +111,23 @@ def plot(drives: Mapping[str, Drive], colours: Mapping[str, str], asked: float, 
 
 
 def animate(run: Drive, asked: float, path: Path) -> None:
-    """Draw the room once, and then only what moves, which `FuncAnimation` cannot do when saving."""
+    """Show one drive from above."""
     width, depth = np.ptp(run.room.corners, axis=0)
     figure, room = new_figure(1, 1, (_WIDTH, _WIDTH * depth / width + 1.0))
     run.room.draw(room)
     room.set_title(f"The planner always asks for {asked:g} m/s")
-    canvas: Any = FigureCanvasAgg(figure)
-    canvas.draw()
-    background = canvas.copy_from_bbox(figure.bbox)
     colour = COLOURS["stt_guarded"]
     (returns,) = room.plot([], [], ".", color=COLOURS["hocbf"], markersize=2)
     (trail,) = room.plot([], [], color=colour)
     body = room.add_patch(Polygon(run.outline_at(0), color=colour, alpha=0.4))
     caption = room.text(*(run.room.corners[0] + 0.15), "")
-    frames = []
-    for number, scan in enumerate(run.scans):
-        tick = number * len(run.times) // len(run.scans)
-        returns.set_data(*scan.T)
+
+    def move(sweep: int) -> None:
+        tick = sweep * len(run.times) // len(run.scans)
+        returns.set_data(*run.scans[sweep].T)
         trail.set_data(*run.poses[: tick + 1, :2].T)
         body.set_xy(run.outline_at(tick))
         caption.set_text(f"{run.times[tick]:.1f} s, {abs(run.commands[tick, 0]):.2f} m/s")
-        canvas.restore_region(background)
-        for artist in (returns, trail, body, caption):
-            room.draw_artist(artist)
-        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        frames.append(picture.quantize(64, method=2))  # The fast octree.
-    frames[0].save(path, save_all=True, append_images=frames[1:], duration=120, loop=0)
+
+    sweeps = range(0, len(run.scans), max(len(run.scans) // _PICTURES, 1))
+    save_gif(figure, [returns, trail, body, caption], map(move, sweeps), 0.12, path)
