@@ -12,7 +12,7 @@ from stt_safety_filter.replay.topics import Naming
 from stt_safety_filter.runtime.messages.headers import frame_name
 from stt_safety_filter.runtime.messages.transforms import (
     TF_TYPE,
-    StaticTransforms,
+    TransformTree,
     transform_subscriptions,
 )
 from stt_safety_filter.settings import Settings
@@ -85,9 +85,9 @@ def _recorded(recording: Recording, names: list[str]) -> list[str]:
     return [topic.name for topic in topics if topic.type == TF_TYPE and topic.count]
 
 
-def _growing(recording: Recording, topics: list[str]) -> Iterator[StaticTransforms]:
+def _growing(recording: Recording, topics: list[str]) -> Iterator[TransformTree]:
     """Yield the tree of transforms after the whole of a static topic, and after each message of another."""
-    transforms = StaticTransforms()
+    transforms = TransformTree()
     for topic in topics:
         deadline = 0
         for message in recording.read([topic]):

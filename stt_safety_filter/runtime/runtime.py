@@ -11,11 +11,11 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.memory import Stateful, all_parts, carry_over
 from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
+from stt_safety_filter.runtime.command.output import CommandOutput
 from stt_safety_filter.runtime.inputs.emergency_stop import Buttons
 from stt_safety_filter.runtime.inputs.inputs import Inputs
 from stt_safety_filter.runtime.inputs.state_sources import require_numbers
 from stt_safety_filter.runtime.live import only_switches, require_live
-from stt_safety_filter.runtime.messages.command_output import CommandOutput
 from stt_safety_filter.runtime.modes import Modes
 from stt_safety_filter.runtime.monitoring.health import Diagnostics, Health
 from stt_safety_filter.runtime.supervisor import Supervisor

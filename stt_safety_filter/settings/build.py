@@ -12,6 +12,7 @@ from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import spread
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.errors import ConfigError, SttError
+from stt_safety_filter.core.filter import SafetyFilter as CoreFilter
 from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.switching import SwitchingFilter
@@ -27,7 +28,7 @@ MAX_STATES = 200
 
 
 class SafetyFilter(SwitchingFilter):
-    """Changes a command as little as it must to keep every barrier at or above 0. Call `step` each tick."""
+    __doc__ = CoreFilter.__doc__
 
     @staticmethod
     def from_yaml(path: str | os.PathLike[str]) -> SafetyFilter:
@@ -53,7 +54,10 @@ def build_filter(settings: Settings) -> SafetyFilter:
     rows = sum(barrier.least_rows for barrier in wanted.values())
     if rows > MAX_ROWS:
         raise ConfigError(f"barriers: they have {rows:,} rows or more and the limit is {MAX_ROWS:,}")
-    barriers = [_barrier(name, kind, model, settings) for name, kind in wanted.items()]
+    barriers: list[Barrier] = []
+    for name, kind in wanted.items():
+        shared = [settings.robot] if isinstance(kind, BodySettings) else []
+        barriers.append(_built(f"barriers.{name}", Barrier, kind, name, model, *shared))
     if not barriers:
         raise ConfigError(
             "barriers: no barrier is configured, so nothing would be kept safe. "
@@ -69,12 +73,6 @@ def build_filter(settings: Settings) -> SafetyFilter:
     off = [name for name, kind in settings.barriers.items() if not kind.enabled]
     safety.switch_off(off, standby=standing_by(settings.barriers, settings.modes))
     return safety
-
-
-def _barrier(name: str, kind: Any, model: Model, settings: Settings) -> Barrier:
-    shared = [settings.robot] if isinstance(kind, BodySettings) else []
-    barrier: Barrier = _built(f"barriers.{name}", Barrier, kind, name, model, *shared)
-    return barrier
 
 
 def _built(path: str, base: type, section: Any, *arguments: Any) -> Any:

@@ -6,17 +6,7 @@ from typing import Literal
 
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.settings.hardware import ActuatorSettings, NoiseSettings
-from stt_safety_filter.settings.kinds import (
-    ackermann,
-    arm,
-    chain,
-    maps,
-    models,
-    omnidirectional,
-    scene,
-    sensors,
-    shapes,
-)
+from stt_safety_filter.settings.kinds import arm, chain, maps, models, scene, sensors, shapes
 from stt_safety_filter.settings.kinds.barriers import BarrierSettings, BoxSettings, ExpressionBarrierSettings
 from stt_safety_filter.settings.kinds.body import NO_SIZE, BodySettings, RobotSettings
 from stt_safety_filter.settings.kinds.range import (
@@ -36,8 +26,8 @@ from stt_safety_filter.settings.tuning import FilterSettings
 MODEL_KINDS: dict[str, type[models.ModelSettings]] = {
     "integrator_chain": chain.ChainSettings,
     "unicycle": models.UnicycleSettings,
-    "omnidirectional": omnidirectional.OmnidirectionalSettings,
-    "ackermann": ackermann.AckermannSettings,
+    "omnidirectional": models.OmnidirectionalSettings,
+    "ackermann": models.AckermannSettings,
     "expression": models.ExpressionModelSettings,
 }
 

@@ -80,3 +80,8 @@ class CommandSettings:
     )
     input_qos: Qos = key("best_effort", "The default connects to any publisher.")
     output_qos: Qos = key("reliable", "The default connects to reliable and best-effort subscribers.")
+
+    @property
+    def published_type(self) -> str:
+        """The type of the safe command's messages."""
+        return self.output_type or self.type

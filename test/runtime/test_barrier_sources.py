@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.runtime.messages.transforms import StaticTransforms, pose_matrix
+from stt_safety_filter.runtime.messages.transforms import TransformTree, pose_matrix
 from stt_safety_filter.runtime.runtime import Runtime
 from stt_safety_filter.settings import load_settings, with_overrides
 from stt_safety_filter.settings.io.locate import shipped_config
@@ -205,7 +205,7 @@ def test_broken_transforms_are_named(links, cause):
 
 def test_transforms_compose_through_a_shared_ancestor():
     poses = np.random.default_rng(0).uniform(-1, 1, (3, 6))
-    tree = StaticTransforms()
+    tree = TransformTree()
     links = ("root", "base"), ("root", "mast"), ("mast", "eye")
     tree.add(transforms(*((*link, pose[:3], pose[3:]) for link, pose in zip(links, poses, strict=True))))
     base, mast, eye = map(pose_matrix, poses)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from runtime_helpers import chain, make_runtime, numbers
 
-from stt_safety_filter.runtime.messages.transforms import StaticTransforms
+from stt_safety_filter.runtime.messages.transforms import TransformTree
 from stt_safety_filter.sim.messages import header, heading, odometry, vector
 
 ODOMETRY = {"type": "nav_msgs/msg/Odometry"}
@@ -65,7 +65,7 @@ def test_the_imus_own_heading_counts_where_the_pose_has_none():
 
 @pytest.mark.parametrize("order", [("tf_static", "/tf_static"), ("/tf_static", "tf_static")])
 def test_the_robots_own_transforms_win_over_global_ones(order):
-    transforms = StaticTransforms()
+    transforms = TransformTree()
     for topic in order:
         shift = Message(translation=vector([0.1 if topic == "tf_static" else 0.7]), rotation=heading(0.0))
         link = Message(header=header("base_link"), child_frame_id="laser", transform=shift)

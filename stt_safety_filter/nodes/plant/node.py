@@ -38,11 +38,8 @@ class PlantNode(ScenarioNode):
             seed=plant.seed,
             world=World.of(settings),
         )
-        topics = [settings.state, *settings.extra_states.values()]
         sources = StateInput(settings, list(self.model.states)).sources
-        self._sensors = [
-            _Sensor(self, topic, source.names) for topic, source in zip(topics, sources, strict=True)
-        ]
+        self._sensors = [_Sensor(self, source.settings, source.names) for source in sources]
         self._true_state = Float64MultiArray()
         self._truth = self.create_publisher(Float64MultiArray, TRUE_STATE_TOPIC, 100)
         self._command = [0.0] * len(self.model.inputs)

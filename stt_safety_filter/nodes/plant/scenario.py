@@ -10,6 +10,7 @@ from stt_safety_filter.nodes.clock import time_of
 from stt_safety_filter.nodes.parameters import declare_settings, given_parameters, read_settings
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
 from stt_safety_filter.runtime.messages.codecs import command_codec
+from stt_safety_filter.runtime.messages.fields import set_stamp
 from stt_safety_filter.runtime.messages.headers import frame_of
 from stt_safety_filter.settings import build_model, shipped_config
 
@@ -40,7 +41,7 @@ class ScenarioNode(Node):  # type: ignore[misc]
         if names := self._input_codec.request_names:
             nominal = settings.plant.nominal or ()
         self.nominal = spread(nominal or (0.0,), names or self.model.inputs, "plant.nominal").tolist()
-        self.output_codec = command_codec(command.output_type or command.type, self.model, command)
+        self.output_codec = command_codec(command.published_type, self.model, command)
 
     def start_planner(self) -> None:
         """Publish the nominal command, four times within its timeout and at least at 20 Hz."""
@@ -64,8 +65,7 @@ class ScenarioNode(Node):  # type: ignore[misc]
         """The message, stamped `age` seconds ago if it has a header."""
         if hasattr(message, "header"):
             message.header.frame_id = frame or self.settings.node.frame
-            stamp = max(self.time.stamp() - round(age * 1e9), 0)
-            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 1_000_000_000)
+            set_stamp(message.header.stamp, max(self.time.stamp() - round(age * 1e9), 0))
         return message
 
     @staticmethod

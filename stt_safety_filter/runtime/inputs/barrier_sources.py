@@ -1,7 +1,6 @@
 """The source of each barrier that reads a topic."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -108,7 +107,7 @@ def barrier_sources(
     for name, kind in settings.barriers.items():
         source = next((SOURCES[base] for base in type(kind).__mro__ if base in SOURCES), None)
         if name in airborne:
-            source = partial(AirborneSource, topic=settings.state)
+            source = AirborneSource
         if source is PlacedSource and not getattr(kind, "frame", None) and name not in takes_data:
             continue
         if (source is not None) != (name in takes_data):

@@ -12,16 +12,19 @@ from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.text import quote, suggest
 from stt_safety_filter.runtime.cause import NO_CAUSE, STALL, Cause, Reason
+from stt_safety_filter.runtime.command.heading import Heading
+from stt_safety_filter.runtime.command.source import CommandSource
+from stt_safety_filter.runtime.command.tool_source import ToolSource
 from stt_safety_filter.runtime.inputs.arm_sources import tooling_sources
 from stt_safety_filter.runtime.inputs.barrier_sources import barrier_sources
-from stt_safety_filter.runtime.inputs.command_sources import command_source
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
 from stt_safety_filter.runtime.inputs.source import Source, Subscription
 from stt_safety_filter.runtime.inputs.state_input import Sample, StateInput
-from stt_safety_filter.runtime.messages.heading import Heading
+from stt_safety_filter.runtime.positions.source import PositionSource
 from stt_safety_filter.runtime.px4.offboard import UNGATED, Offboard, is_px4
 from stt_safety_filter.settings import Settings
+from stt_safety_filter.settings.topics import CommandSettings
 
 _MOST_WARNINGS = 100
 _NO_STATE = Cause("state missing: the filter is starting", Reason.MISSING, "state")
@@ -51,9 +54,10 @@ class Inputs(Stateful):
         self.state = StateInput(settings, list(model.states))
         self.frames = Frames(self.state.sources[0], settings.node.frame)
         self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0], self.frames)
-        self.command = command_source(settings.command, safety_filter, self.state.sources)
-        body = settings.command.frame == "body" and not settings.command.tool
-        self.heading = Heading(settings, model.inputs, self.state.sources) if body else None
+        command = settings.command
+        self.command = _command_kind(command)(command, safety_filter, self.state.sources)
+        body = command.frame == "body" and not command.tool
+        self.heading = Heading(model.inputs, self.state.sources) if body else None
         self._tooling = tooling_sources(settings, safety_filter, self.state.sources)
         self.sources: list[Source] = [
             self.emergency_stop,
@@ -62,9 +66,7 @@ class Inputs(Stateful):
             *self.barriers,
             self.command,
         ]
-        self.offboard = (
-            Offboard(settings, model) if is_px4(settings) and not settings.command.fields else None
-        )
+        self.offboard = Offboard(settings, model) if is_px4(settings) and not command.fields else None
         if self.offboard is not None:
             self.sources.append(self.offboard)
         readers = [*self.sources, self.frames]
@@ -176,6 +178,12 @@ class Inputs(Stateful):
     def _warn(self, warning: str) -> None:
         if len(self.memory.warnings) < _MOST_WARNINGS:
             self.memory.warnings.append(warning)
+
+
+def _command_kind(settings: CommandSettings) -> type[CommandSource]:
+    if settings.interface == "position":
+        return PositionSource
+    return ToolSource if settings.tool else CommandSource
 
 
 def _distinct(subscriptions: list[Subscription]) -> tuple[Subscription, ...]:

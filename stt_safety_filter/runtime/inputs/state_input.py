@@ -34,24 +34,24 @@ class StateInput(Stateful):
             _source(key, topics[key], shares[key], settings.rate, self._latest_pose, joints) for key in topics
         ]
         self._places = [[states.index(name) for name in source.names] for source in self.sources]
-        self._reporting = []
-        for (key, topic), source, places in zip(topics.items(), self.sources, self._places, strict=True):
+        for key, topic in topics.items():
             if topic.use_covariance:
                 require_covariance(key, topic)
-                self._reporting.append((topic, source, places))
-        self._size, self._period = len(states), 1 / settings.rate
+        self._reporting = [source for source in self.sources if source.settings.use_covariance]
+        self._states, self._size, self._period = states, len(states), 1 / settings.rate
         self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._whole = self.sources[0] if self.sources[0].names == states else None
 
     def variances(self) -> list[float] | None:
         """Each state's variance by its latest message, or 0; None unless a topic that reports one is new."""
-        if not any(source.memory.new for _, source, _ in self._reporting):
+        if not any(source.memory.new for source in self._reporting):
             return None
-        found: dict[int, float] = {}
-        for topic, source, places in self._reporting:
+        found = dict.fromkeys(self._states, 0.0)
+        for source in self._reporting:
             if source.message is not None:
-                found |= dict(zip(places, variances(source.message, topic, source.names), strict=True))
-        return [found.get(place, 0.0) for place in range(self._size)]
+                reported = variances(source.message, source.settings, source.names)
+                found.update(zip(source.names, reported, strict=True))
+        return list(found.values())
 
     def take(self, now: float, restart: bool) -> Sample:
         """What is new of the state. On a `restart` the filter has no memory, so every entry counts as new."""

@@ -56,7 +56,7 @@ class StateSource(Source):
             section=key,
             ignore_stamps=settings.ignore_stamps,
         )
-        self.names = names
+        self.settings, self.names = settings, names
         self.memory = StateMemory(values=[math.nan] * len(names), sampled=[math.inf] * len(names))
 
     @property

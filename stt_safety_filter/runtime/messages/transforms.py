@@ -1,15 +1,15 @@
 """Rigid transforms as 4×4 matrices, and the tree of them that tf describes."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from stt_safety_filter.core.arm.rotations import from_rpy, transform
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.runtime.inputs.source import Subscription
-from stt_safety_filter.runtime.messages.geometry import Quaternion, rotate, unit_quaternion
+from stt_safety_filter.runtime.messages.geometry import rotate, unit_quaternion
 from stt_safety_filter.runtime.messages.headers import frame_name
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
@@ -41,24 +41,14 @@ def transform_subscriptions(topic: str, hint: str = "") -> list[Subscription]:
 def pose_matrix(pose: Sequence[float]) -> Array:
     """The transform of x, y, yaw or of x, y, z, roll, pitch, yaw, with the angles as in a URDF."""
     x, y, z, roll, pitch, yaw = pose if len(pose) == 6 else (pose[0], pose[1], 0.0, 0.0, 0.0, pose[2])
-    matrix = _matrix((x, y, z), (1.0, 0.0, 0.0, 0.0))
-    for angle, axis in ((yaw, _AXES[2]), (pitch, _AXES[1]), (roll, _AXES[0])):
-        i, j, k = (math.sin(angle / 2) * part for part in axis)
-        matrix = matrix @ _matrix((0.0, 0.0, 0.0), (math.cos(angle / 2), i, j, k))
-    return matrix
+    return transform(from_rpy((roll, pitch, yaw)), (x, y, z))
 
 
-def _matrix(translation: Sequence[float], quaternion: Quaternion) -> Array:
-    matrix = np.eye(4)
-    matrix[:3] = np.transpose([*(rotate(quaternion, axis) for axis in _AXES), translation])
-    return matrix
-
-
-def link_numbers(transform: Any, frame: str) -> Array:
+def link_numbers(link: Any, frame: str) -> Array:
     """x, y, z and the unit quaternion w, x, y, z of the Transform message that places `frame`."""
-    shift = transform.translation
+    shift = link.translation
     try:
-        numbers = np.array([shift.x, shift.y, shift.z, *unit_quaternion(transform.rotation)])
+        numbers = np.array([shift.x, shift.y, shift.z, *unit_quaternion(link.rotation)])
     except InputError as error:
         raise InputError(f"the transform of {frame!r} is broken: {error}") from None
     if not np.all(np.isfinite(numbers)):
@@ -69,10 +59,12 @@ def link_numbers(transform: Any, frame: str) -> Array:
 def rigid_matrix(numbers: Array) -> Array:
     """The transform of what `link_numbers` gives."""
     x, y, z, w, i, j, k = numbers.tolist()
-    return _matrix((x, y, z), (w, i, j, k))
+    matrix = np.eye(4)
+    matrix[:3] = np.transpose([*(rotate((w, i, j, k), axis) for axis in _AXES), (x, y, z)])
+    return matrix
 
 
-class StaticTransforms:
+class TransformTree:
     """Each frame's pose in its parent. The latest transform for a frame wins, but see `add`."""
 
     def __init__(self) -> None:
@@ -113,10 +105,8 @@ class StaticTransforms:
         """The transform up a `chain` from `path`, with `poses` in place of some latest links."""
         matrix = np.eye(4)
         for frame in chain:
-            link = (
-                poses[frame] if frame in poses else rigid_matrix(link_numbers(self._links[frame][1], frame))
-            )
-            matrix = link @ matrix
+            _, latest = self._links[frame]
+            matrix = (poses[frame] if frame in poses else rigid_matrix(link_numbers(latest, frame))) @ matrix
         return matrix
 
     def has_parent(self, frame: str) -> bool:

@@ -10,7 +10,7 @@ from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.models.chain import IntegratorChain
-from stt_safety_filter.runtime.inputs.command_source import within_limits
+from stt_safety_filter.runtime.command.source import within_limits
 from stt_safety_filter.runtime.positions.following import Following
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings

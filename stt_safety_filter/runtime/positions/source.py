@@ -9,7 +9,7 @@ from stt_safety_filter.core.arrays import LARGEST, Array
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
-from stt_safety_filter.runtime.inputs.command_source import CommandSource
+from stt_safety_filter.runtime.command.source import CommandSource
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.positions.setpoint import Setpoint
 from stt_safety_filter.runtime.positions.targets import Targets
@@ -27,8 +27,7 @@ class PositionSource(CommandSource):
         self, settings: CommandSettings, safety_filter: SafetyFilter, states: Sequence[StateSource]
     ) -> None:
         self.setpoint = Setpoint(settings, safety_filter)
-        super().__init__(settings, safety_filter.model, states)
-        self._states = tuple(states)
+        super().__init__(settings, safety_filter, states)
         self._targets = Targets(safety_filter, settings.timeout) if self.codec.can_hold_positions else None
         if not self.output_codec.can_hold_positions:
             raise ConfigError(
@@ -71,6 +70,11 @@ class PositionSource(CommandSource):
 
     def release(self) -> None:
         self.setpoint.memory.is_published = False
+
+    def outgoing(self, tick: Tick) -> tuple[list[float], list[float] | None]:
+        if tick.velocity is None:  # A stop that is sent between ticks holds only a velocity.
+            return self.setpoint.memory.position.tolist(), tick.command.tolist()
+        return tick.command.tolist(), tick.velocity.tolist()
 
     def warnings(self) -> list[str]:
         return self.setpoint.following.warnings()

@@ -66,4 +66,4 @@ class Offboard(Source):
 
 def is_px4(settings: Settings) -> bool:
     """Say whether the safe command is PX4's setpoint."""
-    return (settings.command.output_type or settings.command.type) == SETPOINT_TYPE
+    return settings.command.published_type == SETPOINT_TYPE

@@ -13,7 +13,6 @@ from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.state_messages import ANGLES, MESSAGE_PARTS, state_reader
 from stt_safety_filter.runtime.messages.transforms import pose_matrix
-from stt_safety_filter.settings.topics import StateSettings
 
 _KEPT = 1000  # Five seconds at 200 Hz: no older stamp is believed.
 _FURTHEST = 2.0  # A turn is carried on beyond the last sample by no more than the time between two.
@@ -33,13 +32,13 @@ class Attitude(Stateful):
 
     memory: AttitudeMemory
 
-    def __init__(self, name: str, settings: StateSettings, state: StateSource) -> None:
-        if settings.fields or settings.type not in MESSAGE_PARTS:
+    def __init__(self, name: str, state: StateSource) -> None:
+        if state.settings.fields or state.settings.type not in MESSAGE_PARTS:
             raise ConfigError(
                 f"barriers.{name}: a drone's sensor tilts with it, so the state must hold its attitude;"
                 " set state.type to a pose or an odometry, such as nav_msgs/msg/Odometry, without fields"
             )
-        self._read, self._state = state_reader(settings, list(ANGLES)), state
+        self._read, self._state = state_reader(state.settings, list(ANGLES)), state
         self.memory = AttitudeMemory()
 
     def follow(self) -> None:

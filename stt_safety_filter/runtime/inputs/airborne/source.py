@@ -19,7 +19,6 @@ from stt_safety_filter.runtime.inputs.range_source import MountedMemory, RangeSo
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.scans import read_scan
 from stt_safety_filter.settings.kinds.range import PointCloudSettings, RangeSensorSettings
-from stt_safety_filter.settings.topics import StateSettings
 
 _LEVEL_SCAN = math.cos(math.radians(35.0))  # A scan that tilts further says nothing of level flight.
 _MOST_MIRRORED = math.radians(15.0)  # Few lidars see less far up than this, if they see as far down.
@@ -37,16 +36,9 @@ class AirborneSource(RangeSource):
 
     memory: AirborneMemory
 
-    def __init__(
-        self,
-        name: str,
-        settings: RangeSensorSettings,
-        state: StateSource,
-        frames: Frames,
-        topic: StateSettings,
-    ) -> None:
+    def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource, frames: Frames) -> None:
         super().__init__(name, settings, state, frames)
-        self._attitude = Attitude(name, topic, state)
+        self._attitude = Attitude(name, state)
         self.memory = AirborneMemory()
 
     def feed(self, safety_filter: SafetyFilter, now: float) -> None:

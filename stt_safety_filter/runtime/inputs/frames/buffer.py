@@ -18,7 +18,7 @@ from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.headers import frame_name, frame_of, stamp_of
 from stt_safety_filter.runtime.messages.transforms import (
     TF_TYPE,
-    StaticTransforms,
+    TransformTree,
     is_moving,
     transform_subscriptions,
 )
@@ -36,7 +36,7 @@ class NoTransformError(InputError):
 
 @dataclass
 class FramesMemory(SourceMemory):
-    tree: StaticTransforms = field(default_factory=StaticTransforms)
+    tree: TransformTree = field(default_factory=TransformTree)
     moving: dict[str, History] = field(default_factory=dict)
     """For each frame that came on a topic called tf."""
     from_odometry: str = ""

@@ -9,8 +9,13 @@ from stt_safety_filter.runtime.messages.codecs.drones import POSE_TYPE, PoseCode
 from stt_safety_filter.runtime.messages.codecs.joints import JointCodec
 from stt_safety_filter.runtime.messages.codecs.plain import ArrayCodec, FieldCodec
 from stt_safety_filter.runtime.messages.codecs.trajectories import TrajectoryCodec
-from stt_safety_filter.runtime.messages.codecs.twists import TWIST_TYPES, ToolTwistCodec
-from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR3_TYPE, VECTOR_TYPES, VectorCodec
+from stt_safety_filter.runtime.messages.codecs.twists import ToolTwistCodec
+from stt_safety_filter.runtime.messages.codecs.vectors import (
+    TWIST_TYPES,
+    VECTOR3_TYPE,
+    VECTOR_TYPES,
+    VectorCodec,
+)
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE, JOINT_TYPE, TRAJECTORY_TYPE
 from stt_safety_filter.runtime.px4.messages import SETPOINT_TYPE
 from stt_safety_filter.settings.registry import Registry

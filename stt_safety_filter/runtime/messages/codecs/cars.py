@@ -8,7 +8,7 @@ from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.runtime.messages.codecs.base import State
 from stt_safety_filter.runtime.messages.codecs.plain import FieldCodec
-from stt_safety_filter.runtime.messages.codecs.vectors import VECTOR_TYPES
+from stt_safety_filter.runtime.messages.codecs.vectors import TWIST_TYPES
 from stt_safety_filter.settings.topics import CommandSettings
 
 # Each of these types holds an AckermannDrive below the given prefix.
@@ -51,7 +51,7 @@ class CarTwistCodec(FieldCodec):
         self.memory = SteeringMemory()
 
     def default_fields(self, key: str) -> list[str]:
-        return [VECTOR_TYPES[self.type] + name for name in ("linear.x", "angular.z")]
+        return [TWIST_TYPES[self.type] + name for name in ("linear.x", "angular.z")]
 
     def read(self, message: Any) -> list[float]:
         speed, turn = super().read(message)

@@ -11,7 +11,7 @@ from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, State, type_key
 from stt_safety_filter.runtime.messages.codecs.plain import FieldCodec
-from stt_safety_filter.runtime.messages.codecs.twists import TWIST_TYPES
+from stt_safety_filter.runtime.messages.codecs.vectors import TWIST_TYPES
 from stt_safety_filter.runtime.messages.geometry import unit_quaternion
 from stt_safety_filter.runtime.px4.messages import SETPOINT_TYPE, swap_axes
 from stt_safety_filter.settings.topics import CommandSettings
@@ -19,9 +19,7 @@ from stt_safety_filter.settings.topics import CommandSettings
 POSE_TYPE = "geometry_msgs/msg/PoseStamped"
 
 _LEVELS = ("position", "velocity", "acceleration")
-_POSITION_GAIN = (
-    0.95  # 1/s: the default of MPC_XY_P, with which PX4 would itself turn a target into a velocity.
-)
+_POSITION_GAIN = 0.95  # 1/s: the default of MPC_XY_P, by which PX4 turns a target into a velocity.
 
 
 def _require_drone(codec: CommandCodec, inputs: tuple[str, ...]) -> None:
@@ -31,7 +29,7 @@ def _require_drone(codec: CommandCodec, inputs: tuple[str, ...]) -> None:
         raise ConfigError(
             f"{key}: {codec.type} needs command.fields, or an integrator_chain of order 1 or 2 on x, y and z"
         )
-    if (settings.output_type or settings.type) != codec.type or settings.type not in inputs:
+    if settings.published_type != codec.type or settings.type not in inputs:
         raise ConfigError(
             f"command.output_type: {codec.type} goes out only for an input of {' or '.join(inputs)}, and as"
             " an input it goes out as itself"

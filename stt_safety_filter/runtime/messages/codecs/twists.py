@@ -15,12 +15,12 @@ from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.symbols import Symbols
 from stt_safety_filter.core.text import quote
 from stt_safety_filter.runtime.messages.codecs.base import CommandCodec, State
+from stt_safety_filter.runtime.messages.codecs.vectors import TWIST_TYPES
 from stt_safety_filter.runtime.messages.fields import FieldPath
 from stt_safety_filter.runtime.messages.headers import frame_of
 from stt_safety_filter.settings.schema.sections import prefixed
 from stt_safety_filter.settings.topics import CommandSettings
 
-TWIST_TYPES = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
 _COMPONENTS = tuple(f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz")
 
 
@@ -41,7 +41,7 @@ class ToolTwistCodec(CommandCodec):
         super().__init__(message_type, model, settings)
         if not (isinstance(model, Arm) and model.velocity_commanded and settings.tool):
             raise ConfigError("command.tool: needs an arm, which is a model with a description and order: 1")
-        if (settings.output_type or settings.type) in TWIST_TYPES:
+        if settings.published_type in TWIST_TYPES:
             raise ConfigError(
                 "command.output_type: a tool's twist becomes a command for the joints; name its type, such as"
                 " std_msgs/msg/Float64MultiArray"

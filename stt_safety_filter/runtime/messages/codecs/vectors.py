@@ -6,12 +6,8 @@ from stt_safety_filter.runtime.messages.codecs.plain import FieldCodec
 from stt_safety_filter.settings.topics import CommandSettings
 
 # Each of these types holds a linear and an angular vector below the given prefix.
-VECTOR_TYPES = {
-    "geometry_msgs/msg/Twist": "",
-    "geometry_msgs/msg/TwistStamped": "twist.",
-    "geometry_msgs/msg/Accel": "",
-    "geometry_msgs/msg/AccelStamped": "accel.",
-}
+TWIST_TYPES = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
+VECTOR_TYPES = TWIST_TYPES | {"geometry_msgs/msg/Accel": "", "geometry_msgs/msg/AccelStamped": "accel."}
 # MAVROS takes accelerations as a bare vector, which stands for the linear part.
 VECTOR3_TYPE = "geometry_msgs/msg/Vector3Stamped"
 _COMPONENTS = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.runtime.inputs.command_source import CommandMemory, CommandSource, within_limits
+from stt_safety_filter.runtime.command.source import CommandMemory, CommandSource, within_limits
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
@@ -29,8 +29,8 @@ class ToolSource(CommandSource):
         self, settings: CommandSettings, safety_filter: SafetyFilter, states: Sequence[StateSource]
     ) -> None:
         model = safety_filter.model
-        super().__init__(settings, model, states)
-        self._joints, self._states = model.states, tuple(states)
+        super().__init__(settings, safety_filter, states)
+        self._joints = model.states
         self._limits = safety_filter.actuator.limits(model.inputs)
         self._lead = safety_filter.design.spec.lead + 0.5 / safety_filter.rate
         self.memory = ToolMemory(**vars(self.memory), sent=np.zeros(len(model.inputs)))

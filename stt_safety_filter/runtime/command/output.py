@@ -10,12 +10,11 @@ from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.symbols import Symbols, column
-from stt_safety_filter.runtime.inputs.command_source import CommandSource
+from stt_safety_filter.runtime.command.heading import Heading
+from stt_safety_filter.runtime.command.passthrough import constant, passthrough_paths
+from stt_safety_filter.runtime.command.source import CommandSource
 from stt_safety_filter.runtime.messages.codecs.base import type_key
 from stt_safety_filter.runtime.messages.fields import FieldPath, set_stamp
-from stt_safety_filter.runtime.messages.heading import Heading
-from stt_safety_filter.runtime.messages.passthrough import constant, passthrough_paths
-from stt_safety_filter.runtime.positions.source import PositionSource
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
 
@@ -73,12 +72,8 @@ class CommandOutput:
 
     def fill(self, message: Any, tick: Tick, stamp_ns: int) -> None:
         """Set the command, and in a stamped type the given time and the frame of the input."""
-        source, values = self._source, tick.command.tolist()
-        velocity = None
-        if isinstance(source, PositionSource):
-            velocity = values if tick.velocity is None else tick.velocity.tolist()
-            if tick.velocity is None:  # A stop that is sent between ticks.
-                values = source.setpoint.memory.position.tolist()
+        source = self._source
+        values, velocity = source.outgoing(tick)
         if self._heading is not None:
             # A stop may be sent between ticks, when the source holds a command that was never filtered.
             untouched = tick.follows_nominal and tick.nominal is not None and values == tick.nominal.tolist()

@@ -9,7 +9,6 @@ from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import turn
 from stt_safety_filter.runtime.messages.state_messages import MESSAGE_PARTS, state_reader
-from stt_safety_filter.settings import Settings
 
 
 @dataclass
@@ -22,18 +21,17 @@ class Heading(Stateful):
 
     memory: HeadingMemory
 
-    def __init__(self, settings: Settings, inputs: Sequence[str], sources: Sequence[StateSource]) -> None:
+    def __init__(self, inputs: Sequence[str], sources: Sequence[StateSource]) -> None:
         if not {"u_x", "u_y"} <= set(inputs):
             raise ConfigError(
                 "command.frame: body needs the inputs u_x and u_y of an integrator_chain, but the model has"
                 f" {', '.join(inputs)}; leave the key out"
             )
-        topics = [settings.state, *settings.extra_states.values()]
-        posed = [pair for pair in zip(topics, sources, strict=True) if pair[0].type in MESSAGE_PARTS]
+        posed = [source for source in sources if source.settings.type in MESSAGE_PARTS]
         if not posed:
             raise ConfigError(f"command.frame: body needs a heading from one of {', '.join(MESSAGE_PARTS)}")
-        self._source = posed[0][1]
-        self._read = state_reader(posed[0][0], ["yaw"])
+        self._source = posed[0]
+        self._read = state_reader(self._source.settings, ["yaw"])
         self._x, self._y = inputs.index("u_x"), inputs.index("u_y")
         self.memory = HeadingMemory()
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
-from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.runtime.command.passthrough import Passthrough
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource, require_numbers
 from stt_safety_filter.runtime.messages.codecs import command_codec
-from stt_safety_filter.runtime.messages.passthrough import Passthrough
 from stt_safety_filter.runtime.tick import Tick
 from stt_safety_filter.settings.topics import CommandSettings
 
@@ -58,16 +58,19 @@ class CommandSource(Source):
     memory: CommandMemory
     has_one_frame = False
 
-    def __init__(self, settings: CommandSettings, model: Model, states: Sequence[StateSource]) -> None:
+    def __init__(
+        self, settings: CommandSettings, safety_filter: SafetyFilter, states: Sequence[StateSource]
+    ) -> None:
+        model = safety_filter.model
         subscription = Subscription(settings.input_topic, settings.type, "command.type", settings.input_qos)
         super().__init__("command", [subscription], settings.timeout, ignore_stamps=settings.ignore_stamps)
         self.codec = command_codec(settings.type, model, settings)
         self.passthrough = Passthrough(self.codec)
-        self.state = MeasuredState(states)
+        self.state, self._states = MeasuredState(states), tuple(states)
         self._inputs = list(model.inputs)
         self._request_names = list(self.codec.request_names or model.inputs)
         self._is_direct = self.codec.is_direct
-        self.output_codec = command_codec(settings.output_type or settings.type, model, settings)
+        self.output_codec = command_codec(settings.published_type, model, settings)
         self.memory = CommandMemory(request=np.zeros(len(self._inputs)), values=np.zeros(len(self._inputs)))
 
     @property
@@ -103,9 +106,9 @@ class CommandSource(Source):
     def release(self) -> None:
         """Allow for something else moving the robot before the next tick."""
 
-    def warnings(self) -> list[str]:
-        """Standing warnings for /diagnostics."""
-        return []
+    def outgoing(self, tick: Tick) -> tuple[list[float], list[float] | None]:
+        """Return what the output's codec writes for a tick, and any velocity to send as its feed-forward."""
+        return tick.command.tolist(), None
 
     def follow(self, now: float) -> None:
         """Bring `memory.values` up to date, for a codec whose inputs depend on the time or the state."""
