@@ -1,6 +1,7 @@
-"""docs/architecture.md points at files and tables that exist."""
+"""docs/architecture.md points at files and tables that exist, and the tree keeps its shape."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -21,3 +22,14 @@ def test_every_name_is_defined_where_the_page_says():
         assert re.search(rf"^(def )?{name}\b", (SOURCE / path).read_text(encoding="utf-8"), re.MULTILINE), (
             name
         )
+
+
+def test_no_folder_has_more_than_15_loose_files():
+    loose = Counter(
+        path.parent.relative_to(ROOT)
+        for top in ("stt_safety_filter", "test", "docs", "config", "benchmarks")
+        for path in (ROOT / top).rglob("[!.]*")
+        if path.is_file() and path.parent.name != "__pycache__"
+    )
+    assert len(loose) > 20
+    assert {str(folder): count for folder, count in loose.items() if count > 15} == {}
