@@ -13,6 +13,8 @@ if os.environ.get("ROS_DISTRO") == "humble":  # it has no discovery range
 os.environ["MPLBACKEND"] = "Agg"
 # Fits are shared between tests and between runs, and stay out of the user's own cache.
 os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "user")
+# Only test/native starts compilers. Set this to "wait" to run every test on native ticks.
+os.environ.setdefault("STT_FILTER_NATIVE", "off")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]

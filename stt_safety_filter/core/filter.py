@@ -23,6 +23,7 @@ from stt_safety_filter.core.methods.base import Method
 from stt_safety_filter.core.methods.table import METHOD_BY_NAME
 from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
+from stt_safety_filter.core.native.swap import NATIVE
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
@@ -192,6 +193,16 @@ class SafetyFilter(Rebuilt):
         if t is None and self._engine.t > -math.inf:
             t = self._engine.t + 1 / self.rate
         self._engine.sensed.update(name, data, self._time(t))
+
+    def compile(self) -> bool:
+        """Wait for the native tick, which otherwise comes in the background. Return whether it now runs."""
+        self._engine.native.wait()
+        return self.execution == NATIVE
+
+    @property
+    def execution(self) -> str:
+        """How the tick runs: `native`, or `interpreted: ` and the reason. The commands are the same."""
+        return self._engine.native.state
 
     def reset(self) -> None:
         """Go back to how the filter was built: no state, no data, no last command, time 0."""

@@ -1,6 +1,6 @@
 """Switching barriers off and on between two ticks, with nothing compiled anew."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,8 +38,7 @@ class SwitchingFilter(SafetyFilter):
         work, owners = self._engine.work, self._engine.owners
         rows = np.flatnonzero(np.isin(owners, off) | (len(off) == len(self.barriers)))
         for buffer in work.buffers:
-            run = buffer.compute.run if isinstance(buffer.compute, _Without) else buffer.compute
-            buffer.compute = _Without(run, work, buffer, rows, off) if off else run
+            buffer.amend_with(_Without(work, buffer, rows, off) if off else None)
 
     def h_at(self, states: Vector, t: Values = 0.0) -> Array:
         h = super().h_at(states, t)
@@ -65,16 +64,14 @@ class SwitchingFilter(SafetyFilter):
 
 @dataclass(frozen=True, eq=False)
 class _Without:
-    """Runs the compiled tick, empties the `rows` of the barriers at `off`, and judges the command again."""
+    """Empties the `rows` of the barriers at `off`, and judges the command again."""
 
-    run: Callable[[], None]
     work: Workspace
     buffer: Buffer
     rows: Indices
     off: list[int]
 
     def __call__(self) -> None:
-        self.run()
         problem, verdict = self.work.problem, self.work.verdict
         problem.rows[self.rows], problem.bounds[self.rows], self.buffer.h[self.off] = 0.0, -np.inf, np.inf
         if verdict[0] not in (PASSED, UNUSABLE):

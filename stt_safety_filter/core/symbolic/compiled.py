@@ -22,7 +22,7 @@ class Bound:
         inputs: Sequence[Array] | None = None,
         outputs: Sequence[Array] | None = None,
     ) -> None:
-        self._function = function
+        self.function = function
         self.inputs = inputs or [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self.outputs = outputs or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         self.run: Callable[[], None]
@@ -36,7 +36,7 @@ class Bound:
 
     def __reduce__(self) -> tuple[type[Bound], tuple[ca.Function, Sequence[Array], Sequence[Array]]]:
         """Tie a copy to the copies of the arrays."""
-        return Bound, (self._function, self.inputs, self.outputs)
+        return Bound, (self.function, self.inputs, self.outputs)
 
     def __call__(self, *arguments: Array | float) -> list[Array]:
         """Evaluate at `arguments` and return copies of the outputs, each flat and column by column.

@@ -14,6 +14,7 @@ from stt_safety_filter.core.audit.audit import Audit
 from stt_safety_filter.core.audit.memory import AuditMemory
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.core.native.swap import NativeSwap
 from stt_safety_filter.core.qp.problem import TOLERANCE, Priorities, Problem
 from stt_safety_filter.core.qp.solve import solve
 from stt_safety_filter.core.result import Status
@@ -65,6 +66,7 @@ class Engine(Stateful):
         self.sensed = SensedData(rows.dynamics, rows.barriers, spec)
         self.history = History(rows.dynamics, self._program.fields, spec.period)
         self.work = Workspace(self._program, self.sensed.values, spec.weights)
+        self.native = NativeSwap(self.work.ticks, self.work.compute_with, 1 / spec.period)
         soft = np.array([barrier.soft for barrier in rows.barriers])[self._program.owners]
         self._priorities = Priorities(spec.weights, soft if soft.any() else None)
         self.buffer = self.work.buffers[0]
@@ -85,8 +87,8 @@ class Engine(Stateful):
         self.buffer.command[:] = np.clip(0.0, self._spec.low, self._spec.high)
         self.buffer.h[:] = np.inf
         self.history.records.clear()
-        self.due = 0 if self.audit else math.inf
-        """The number of ticks after which the audit wants to run."""
+        self.due: float = 0
+        """The number of ticks after which the audit or the native build wants attention."""
         if self.audit:
             self.audit.reset()
         self.sensed.reset()
@@ -134,10 +136,10 @@ class Engine(Stateful):
                 array[:] = value
 
     def count_tick(self) -> None:
-        """Count a finished tick, and run the audit if it is due."""
-        self.ticks += 1
-        if self.audit and self.ticks >= self.due:
-            self.due = self.audit.run(self.ticks)
+        """Count a finished tick, and attend to what is due between two."""
+        ticks = self.ticks = self.ticks + 1
+        if ticks >= self.due:
+            self.due = min(self.audit.run(ticks) if self.audit else math.inf, ticks + self.native.attend())
 
     def continue_from(self, command: Array) -> None:
         """Make `command` the last one. With a rate limit it may lie outside the limits, and ramps back."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,27 @@ class Buffer:
     """Fills this buffer from the other one and the workspace's inputs."""
 
     def __init__(self, program: Program) -> None:
+        self._amend: Callable[[], None] | None = None
         self.record, self.memory = (np.zeros(program.tick.nnz_out(index)) for index in (0, 1))
         fields = program.fields
         self.command, self.h = self.record[fields.command], self.record[fields.h]
         self.estimate, self.stop = self.record[fields.estimate], self.record[fields.stop]
         self.assured = self.record[fields.assured]
+
+    def compute_with(self, run: Callable[[], None]) -> None:
+        """Make `run` the compiled tick."""
+        self._run = run
+        self.compute = run if self._amend is None else self._run_and_amend
+
+    def amend_with(self, amend: Callable[[], None] | None) -> None:
+        """Have `amend` called after each run of the compiled tick."""
+        self._amend = amend
+        self.compute_with(self._run)
+
+    def _run_and_amend(self) -> None:
+        assert self._amend is not None
+        self._run()
+        self._amend()
 
 
 class Workspace:
@@ -46,9 +62,16 @@ class Workspace:
         """The last tick's QP. The next tick overwrites it."""
 
         self.buffers = Buffer(program), Buffer(program)
-        self._bound = []
+        self.ticks = []
+        """The program, tied to the arrays of each buffer in turn."""
         for buffer, other in (self.buffers, self.buffers[::-1]):
             reads = [*arguments, other.command, other.memory, data, self.allowances]
             writes = [buffer.record, buffer.memory, verdict, problem.rows.ravel(), *problem[2:]]
-            self._bound.append(Bound(tick, reads, writes))
-            buffer.other, buffer.compute = other, self._bound[-1].run
+            self.ticks.append(Bound(tick, reads, writes))
+            buffer.other = other
+        self.compute_with([bound.run for bound in self.ticks])
+
+    def compute_with(self, runs: Sequence[Callable[[], None]]) -> None:
+        """Use `runs`, one for each of `ticks`, from the next tick on."""
+        for buffer, run in zip(self.buffers, runs, strict=True):
+            buffer.compute_with(run)

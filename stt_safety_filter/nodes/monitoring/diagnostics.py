@@ -50,6 +50,7 @@ class DiagnosticsPublisher:
         self._due = time.monotonic() + self._period
         if self._publisher.get_subscription_count():
             values = loop.statistics.values(loop.runtime, self._clock.now()) if loop else {}
+            values |= {"tick runs": loop.runtime.filter.execution} if loop else {}
             yield
             self._publish(values | {"design verdict": self.verdict.grade})
 

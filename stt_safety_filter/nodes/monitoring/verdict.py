@@ -1,6 +1,5 @@
 """The verdict of `stt-filter design` on the node's own settings, worked out beside the node."""
 
-import contextlib
 import json
 import os
 import pickle
@@ -8,6 +7,7 @@ import subprocess
 import sys
 import threading
 
+from stt_safety_filter.core.priority import give_idle_time_only
 from stt_safety_filter.settings import Settings
 
 _SETTLE = 2.0  # s for which settings must stand, so that neither a start nor a burst of changes is slowed.
@@ -64,7 +64,7 @@ class BackgroundVerdict:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         ) as process:
             assert process.stdin is not None and process.stdout is not None
-            _lower_priority(process.pid)
+            give_idle_time_only(process.pid)
             with self._lock:
                 if self._timer is threading.current_thread():
                     self._process = process
@@ -76,10 +76,3 @@ class BackgroundVerdict:
             if process.wait():
                 raise ChildProcessError(lines[-1] if lines else f"exit status {process.returncode}")
         return lines[-1]
-
-
-def _lower_priority(pid: int) -> None:
-    """Leave any real-time class that the node has. A tick interrupts an idle process at once."""
-    with contextlib.suppress(AttributeError, OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, 19)
-        os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
