@@ -19,7 +19,7 @@ SMALLEST, LARGEST = 1e-9, 1e9
 
 
 def spread(values: Values, names: Sequence[str], key: str) -> Array:
-    """Return one float for each of `names`; `key` labels the setting in errors."""
+    """Broadcast `values` to one float for each of `names`; `key` labels the setting in errors."""
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""Copies of parts that hold CasADi symbols, and memories of their own."""
+"""Copying and pickling objects that hold CasADi symbols or a `memory`."""
 
 from __future__ import annotations
 

@@ -48,6 +48,6 @@ class Modes(Stateful):
         return self._off[memory.name]
 
     def warnings(self) -> list[str]:
-        """A mode is never on in silence."""
+        """Return a standing warning while a mode is on."""
         mode = self._modes.get(self.memory.name)
         return [f"the mode {self.memory.name} is on, for {mode.duration:g} s at most"] if mode else []

@@ -32,13 +32,14 @@ class SafetyFilter(SwitchingFilter):
 
     @staticmethod
     def from_yaml(path: str | os.PathLike[str]) -> SafetyFilter:
-        """The filter that a configuration file describes."""
+        """Return the filter that a configuration file describes, or raise `ConfigError`."""
         settings = load_settings(path)
         with prefixed(f"{path}: "):
             return build_filter(settings)
 
 
 def build_model(settings: Settings) -> Model:
+    """Return the configured model, or raise `ConfigError`."""
     model: Model = _built("model", Model, settings.model)
     if max(len(model.states), len(model.inputs)) > MAX_STATES:
         raise ConfigError(
@@ -49,6 +50,7 @@ def build_model(settings: Settings) -> Model:
 
 
 def build_filter(settings: Settings) -> SafetyFilter:
+    """Return the configured filter, with its design derived, or raise `ConfigError`."""
     model = build_model(settings)
     wanted = with_joint_limits(settings.barriers, model) if isinstance(model, Arm) else settings.barriers
     rows = sum(barrier.least_rows for barrier in wanted.values())

@@ -41,7 +41,7 @@ class Barrier(Stateful, ABC):
     """Noise in h that does not come from the state. It adds to the derived margin."""
 
     relative: bool = False
-    """Whether its data is sensed from the robot, so that a slow error in the pose moves both alike."""
+    """Whether its data is measured from the robot, so that a bias in the pose cancels out of h."""
 
     kept_margin: float = 0.0
     """Set by the filter: the margin, given or derived, that it keeps from this barrier."""
@@ -72,15 +72,15 @@ class Barrier(Stateful, ABC):
         """Return one row or many, each at least 0 where the robot is safe."""
 
     def guide(self, state: Array, nominal: Array) -> Array:
-        """Return a command for the QP to stay near instead, such as one that steers round. Optional."""
+        """Return a replacement for the nominal command, such as one that steers round. Optional."""
         return nominal
 
     def explain(self, state: Array) -> str:
-        """Return what is nearest at `state`, such as "a point 0.21 m ahead", for a held robot. Optional."""
+        """Describe what blocks the robot at `state`, such as "a point 0.21 m ahead". Optional."""
         return ""
 
     def warnings(self) -> list[str]:
-        """Return what the operator should know for as long as it lasts, in a wording that stays. Optional."""
+        """Return the standing warnings for /diagnostics; each keeps its text while it lasts. Optional."""
         return []
 
 
@@ -98,7 +98,7 @@ class DataBarrier(Barrier):
         self.data = ca.SX.sym("data", size)
 
     def prepare(self, spec: Specification, barriers: Sequence[Barrier]) -> None:
-        """Learn the robot's limits and the filter's other barriers, before the first data. Optional."""
+        """Read the robot's limits and the filter's other barriers, once, before any data. Optional."""
 
     def initial(self) -> Array:
         """Return the data before the first update, and forget anything that `encode` remembers."""
@@ -112,11 +112,11 @@ class DataBarrier(Barrier):
         return bool(previous.data.shape == self.data.shape)
 
     def observe(self, data: Any, state_at: Callable[[float], Array], t: float) -> Array:
-        """Encode data that took time to gather. `state_at` gives the estimate at any recent time."""
+        """Like `encode`, for data that spans time, as a scan does. `state_at(t)` is the estimate at t."""
         return self.encode(data, state_at(t), t)
 
     def relocate(self, jump: Jump) -> Array | None:
-        """Return the data after a jump of the pose, if it holds places that were measured from the robot."""
+        """Return the data moved along with a jump of the pose; None if it is fixed in the world."""
         return None
 
     def encode(self, data: Any, state: Array, t: float) -> Array:

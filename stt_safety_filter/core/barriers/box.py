@@ -13,7 +13,13 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class BoxBarrier(Barrier):
-    """Rows h = state − min and h = max − state. An infinite limit leaves that side open."""
+    """Keeps states within limits: the rows are h = state − min and h = max − state, in the state's units.
+
+    Args:
+        states: The names of the states to limit.
+        min, max: One limit for all of them, or one each. An infinite limit leaves that side open.
+        name, **tuning: As for `Barrier`.
+    """
 
     def __init__(
         self,

@@ -12,7 +12,11 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class ExpressionBarrier(Barrier):
-    """One expression in the states and `t`, at least 0 where the robot is safe."""
+    """A barrier whose `h` is text in the states and `t`: "1.5 - x", or the inequality "x <= 1.5".
+
+    The text is parsed, never run. `min(a, b)` and `c - abs(x)` give a row for each side. The other arguments
+    are those of `Barrier`.
+    """
 
     def __init__(self, name: str, h: str, **tuning: Any) -> None:
         super().__init__(name, **tuning)

@@ -26,6 +26,7 @@ def position(x: Symbols, axes: Sequence[str], barrier: str) -> ca.SX:
 
 
 def length(vector: ca.SX) -> ca.SX:
+    """Return the Euclidean norm, with a finite gradient at zero."""
     return ca.sqrt(ca.sumsqr(vector) + TINY)
 
 
@@ -41,6 +42,7 @@ def wrap(angles: Array) -> Array:
 
 
 def cross(a: Array, b: Array) -> Any:
+    """Return the z component of a × b, for planar vectors along the last axis."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 

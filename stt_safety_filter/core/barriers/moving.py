@@ -65,8 +65,8 @@ class MovingObstacle(DataBarrier):
         robot = position(x, self.axes, self.name)
         self._entries = [x.names.index(axis) for axis in self.axes]
         place, velocity = self.data[:count], self.data[count : 2 * count]
-        seen_at, vacancy = self.data[2 * count], self.data[2 * count + 1]
-        return length(robot - place - velocity * (t - seen_at)) - self.distance + vacancy
+        seen_at, empty = self.data[2 * count], self.data[2 * count + 1]
+        return length(robot - place - velocity * (t - seen_at)) - self.distance + empty  # +inf or 0
 
     def initial(self) -> Array:
         self.memory.motion = None
@@ -98,10 +98,10 @@ class MovingObstacle(DataBarrier):
         return np.concatenate([place, velocity - receding * away, [t, 0.0]])
 
     def _smooth(self, measured: Array, previous: Array, elapsed: float) -> Array:
-        """Blend with the predicted motion, except in the entries that differ by more than noise can."""
+        """Return prediction + w·innovation, or the measurement where the innovation is beyond the gate."""
         count = len(self.axes)
         expected = previous.copy()
         expected[:count] += 0.5 * (previous[count:] + measured[count:]) * elapsed
-        surprise = measured - expected
-        blended = expected + blend_weight(elapsed) * surprise
-        return np.where(np.abs(surprise) < GATE * self.std, blended, measured)
+        innovation = measured - expected
+        blended = expected + blend_weight(elapsed) * innovation
+        return np.where(np.abs(innovation) < GATE * self.std, blended, measured)

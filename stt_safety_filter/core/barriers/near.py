@@ -1,4 +1,4 @@
-"""Barriers that stand for too many rows to build, and hold only those that matter in the present tick."""
+"""Barriers with too many rows to compile. Each has a few slots, refilled with the nearest in each tick."""
 
 from __future__ import annotations
 

@@ -118,12 +118,12 @@ class Polygon(Barrier):
             distance = ca.if_else(allowed, 1.0, -1.0) * ca.sqrt(squared + TINY)
             # On the edge itself a distance has no gradient, but the edge's line has.
             distance = ca.if_else(squared < ON_EDGE, outward * beyond, distance)
-            vacancy = ca.if_else(ca.logic_or(allowed, squared <= nearest), 0.0, ca.inf)
-            rows.append(distance - self.clearance + vacancy)
+            empty = ca.if_else(ca.logic_or(allowed, squared <= nearest), 0.0, ca.inf)
+            rows.append(distance - self.clearance + empty)
         return rows
 
     def _contains(self, px: ca.SX, py: ca.SX) -> ca.SX:
-        """A ray along +x from a point inside crosses an odd number of edges."""
+        """Return whether the point is inside: a ray from it along +x crosses an odd number of edges."""
         crossings = ca.SX(0)
         for x0, y0, x1, y1 in self._edges:
             if y0 != y1:

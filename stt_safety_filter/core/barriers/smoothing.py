@@ -3,7 +3,7 @@
 import math
 
 GATE = 4.5
-"""Standard deviations beyond which a measurement is news and not noise."""
+"""Standard deviations beyond which a measurement is taken as a real change, and not smoothed."""
 
 TIME_CONSTANT = 0.4  # s
 MIN_WEIGHT = 0.15

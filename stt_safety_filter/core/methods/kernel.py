@@ -34,9 +34,8 @@ class Kernel:
         self.order = len(poles)
         self.zeros = np.array(zeros, dtype=float)
         self.output = np.eye(self.order)[-1]
-        for (
-            zero
-        ) in zeros:  # η does not show in the last stage's first derivatives, so s acts on it as A does.
+        # η does not show in the last stage's first derivatives, so s acts on it as A does.
+        for zero in zeros:
             self.output = self.output + self.output @ matrix / zero
         self._scale = float(np.abs(self.poles).max())
         self._modes = self._split_into_modes()

@@ -41,7 +41,7 @@ class LatestSample(Estimator):
 
 
 class Published(Method):
-    """`stt` if it `smooths`, and otherwise `hocbf`."""
+    """The row F[η] + b·u ≥ 0 of `stt` if it `smooths`, and otherwise the row η + b·u ≥ 0 of `hocbf`."""
 
     def __init__(self, *, smooths: bool) -> None:
         self.smooths = smooths
@@ -58,7 +58,7 @@ class Published(Method):
             )
             if design.kernel is not None and derivatives.degree:
                 rows = f"{designed.group.owners.tolist()} with poles {designed.poles}"
-                certificate = _remembered(certificate, rows, design.kernel, tick.elapsed, memory)
+                certificate = _low_passed(certificate, rows, design.kernel, tick.elapsed, memory)
             # A constant passes the kernel unchanged. Outside it, a new margin acts at once.
             parts.append(
                 Rows(decoupling, ca.DM(weights[0] * designed.margins) - certificate, designed.group.owners)
@@ -106,8 +106,8 @@ def _spare_delay(spec: Specification, poles: tuple[float, ...], kernel: Kernel |
     return delay_margin(poles, kernel, spec.actuator.bandwidth) - spec.actuator.delay - spec.period / 2
 
 
-def _remembered(certificate: ca.SX, rows: str, kernel: Kernel, elapsed: ca.SX, memory: Memory) -> ca.SX:
-    """Return F[η], which has held the last tick's η until now and has not yet seen this tick's."""
+def _low_passed(certificate: ca.SX, rows: str, kernel: Kernel, elapsed: ca.SX, memory: Memory) -> ca.SX:
+    """Return F[η] under a zero-order hold: the last tick's η drives it for `elapsed` seconds."""
     unknown = ca.SX(np.full(certificate.numel(), np.nan))
     held = memory.declare(f"certificate of {rows}", unknown)
     stages = [memory.declare(f"stage of {rows}", unknown) for _ in range(kernel.order)]

@@ -35,9 +35,9 @@ class Ackermann(Model):
         return u["v"] * ca.vertcat(ca.cos(x["yaw"]), ca.sin(x["yaw"]), ca.tan(u["steer"]) / self.wheelbase)
 
     def curvature(self, steer: float) -> float:
-        """Return the turn in each metre driven (rad/m)."""
+        """Return the path's curvature κ = tan(steer)/wheelbase, in 1/m."""
         return math.tan(steer) / self.wheelbase
 
     def steering(self, curvature: float) -> float:
-        """Return the angle that gives `curvature`."""
+        """Return the steering angle atan(κ·wheelbase), in radians, for a `curvature` κ."""
         return math.atan(curvature * self.wheelbase)

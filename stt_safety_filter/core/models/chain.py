@@ -12,7 +12,7 @@ MAX_ORDER = 8
 
 
 class IntegratorChain(Model):
-    """The `order`-th derivative of each axis is its input.
+    """dⁿx/dtⁿ = u for each of `axes`, with n = `order`: 1 commands velocity, 2 acceleration, 3 jerk.
 
     States are all positions (`x`), then all velocities (`x_dot`), then `x_ddot` and so on; inputs are `u_x`.
     If an axis is itself called `x_dot`, the velocity of `x` is `x_dot_`.

@@ -7,7 +7,10 @@ from stt_safety_filter.core.symbolic.symbols import Symbols
 
 
 class Omnidirectional(Model):
-    """Pose (`x`, `y`, `yaw`) driven in the body frame: `vx` forward, `vy` left (m/s) and `w` (rad/s)."""
+    """Pose (`x`, `y`, `yaw`) driven in the body frame: `vx` forward, `vy` left (m/s) and `w` (rad/s).
+
+    ẋ = vx·cos(yaw) − vy·sin(yaw),    ẏ = vx·sin(yaw) + vy·cos(yaw),    d(yaw)/dt = w.
+    """
 
     velocity_commanded = True
     angles = ("yaw",)

@@ -53,7 +53,7 @@ class CommandMemory(SourceMemory):
 
 
 class CommandSource(Source):
-    """The planner's topic."""
+    """Reads the planner's topic through its codec, and holds the nominal command in `memory.values`."""
 
     memory: CommandMemory
     has_one_frame = False
@@ -104,7 +104,7 @@ class CommandSource(Source):
         return tick
 
     def release(self) -> None:
-        """Allow for something else moving the robot before the next tick."""
+        """Called when ticks pause: something else may move the robot before the next."""
 
     def outgoing(self, tick: Tick) -> tuple[list[float], list[float] | None]:
         """Return what the output's codec writes for a tick, and any velocity to send as its feed-forward."""
@@ -124,7 +124,7 @@ class CommandSource(Source):
 
 
 def within_limits(velocity: Array, low: Array, high: Array) -> Array:
-    """Return the longest share of `velocity` that the limits allow. A locked axis holds no other up."""
+    """Scale `velocity` down into the limits, keeping its direction. A locked axis is only zeroed."""
     allowed = velocity.clip(low, high)
     limited = (allowed != velocity) & (allowed * velocity > 0)
     if not limited.any():

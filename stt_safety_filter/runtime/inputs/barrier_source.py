@@ -48,11 +48,11 @@ class BarrierSource(Source):
         self.memory = BarrierMemory()
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
-        """What `SafetyFilter.update` takes for this message."""
+        """Return what `SafetyFilter.update` takes for this message."""
         raise NotImplementedError
 
     def duration(self, message: Any) -> float:
-        """A scan's sweep, which cannot last longer than its period."""
+        """Return the seconds that a scan's sweep took, at most one period; 0 for other messages."""
         sweep = getattr(message, "time_increment", 0.0) * len(getattr(message, "ranges", ()))
         return min(float(sweep), self._period) if sweep > 0 else 0.0
 
@@ -90,7 +90,7 @@ class BarrierSource(Source):
         self.memory.message, self.memory.pending = None, False
 
     def restart(self, now: float, cause: Cause) -> None:
-        """The state is back after `cause`, perhaps somewhere else: wait for data that it can place."""
+        """Wait for newer data: what came during the outage has no pose to be placed by."""
         if cause.reason is Reason.MISSING:
             return  # The first state: the robot has only waited, so earlier data is as good.
         since = now - self._period

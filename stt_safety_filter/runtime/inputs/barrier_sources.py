@@ -53,7 +53,7 @@ class DecodedSource(BarrierSource):
 
 
 class ObstacleSource(BarrierSource):
-    """Another body's Odometry."""
+    """Reads a moving obstacle's Odometry as its position and velocity in the state's frame."""
 
     def __init__(
         self, name: str, settings: MovingObstacleSettings, state: StateSource, frames: Frames
@@ -96,7 +96,7 @@ SOURCES: dict[type, Callable[[str, Any, StateSource, Frames], Source]] = {
 def barrier_sources(
     settings: Settings, barriers: Sequence[Barrier], state: StateSource, frames: Frames
 ) -> list[Source]:
-    """One source for each barrier that reads a topic. A barrier that would never get its data is refused."""
+    """Return a source for each barrier that reads a topic. Refuse one that would never get its data."""
     takes_data = {barrier.name for barrier in barriers if takes_updates(barrier)}
     airborne = {barrier.name for barrier in barriers if isinstance(barrier, AirspaceBarrier)}
     sources: list[Source] = []

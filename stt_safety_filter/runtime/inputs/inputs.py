@@ -147,7 +147,7 @@ class Inputs(Stateful):
         self.memory.state_lost = self.memory.state_lost or cause
 
     def note_stall(self, duration: float) -> None:
-        """Drop what was just taken from each queue in which it may have waited longer than its timeout."""
+        """After `duration` seconds without a tick, drop queued data that may be older than its timeout."""
         for source in self.sources:
             if duration > source.timeout:
                 source.await_data(self.memory.clock, STALL)

@@ -61,14 +61,14 @@ class MountedSource(BarrierSource):
             raise InputError(f"{error}; publish it, or set {keys}") from None
 
     def _in_base(self, frame: str, message: Any, timeout: float) -> Array:
-        """Where `frame` was in the middle of a message's sweep."""
+        """Return the transform from `frame` to the base's, at the middle of a message's sweep."""
         base = frame_name(self._settings.base_frame or self._frames.base_frame)
         stamp = stamp_of(message) and stamp_of(message) + self.duration(message) / 2
         return self._frames.find(base, frame, self.memory.timing.heard, timeout, stamp)
 
 
 class RangeSource(MountedSource):
-    """A laser or a point cloud, less what its masks hide."""
+    """Decodes a LaserScan or a PointCloud2 into the base frame, without the returns inside its masks."""
 
     _settings: RangeSensorSettings
 

@@ -18,7 +18,7 @@ _DOWNWARDS = 0.1  # The sine of the least angle below the horizon at which a bea
 
 
 class SonarSource(RangeSource):
-    """A ranger does not say where in its cone the echo came from, so the whole arc is an obstacle."""
+    """Decodes a Range as a scan across its cone, since the echo may have come from any bearing in it."""
 
     def read(self, topic: str, message: Any, now: float) -> bool:
         if (message.range == 0 or math.isnan(message.range)) and self._can_wait(now):
@@ -45,7 +45,7 @@ class SonarSource(RangeSource):
         return super().decode(scan, safety_filter)
 
     def _can_wait(self, now: float) -> bool:
-        """A lost echo is no news until the timeout. After that it is decoded, and named as the fault."""
+        """Return whether a lost echo may be skipped. After the timeout it is decoded, and is the fault."""
         return (
             self._settings.no_return == "unknown" and self.age(now) <= self.timeout and not self.memory.error
         )
@@ -67,7 +67,7 @@ class CliffSource(MountedSource):
         return FloorReading(spot, not sees_floor)
 
     def _too_fast(self, ahead: float, safety_filter: SafetyFilter) -> list[str]:
-        """A drop that is found `ahead` metres from the origin of the base leaves that far to stop in."""
+        """Return a warning if a stop from top speed is longer than the `ahead` metres that it looks."""
         speed, _ = stopping_reach(safety_filter.design)
         spec = safety_filter.design.spec
         braking = 0.0 if spec.max_braking is None else speed / float(spec.max_braking[0]) / 2

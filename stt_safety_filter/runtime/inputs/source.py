@@ -91,21 +91,21 @@ class Source(Stateful):
         """Hand new data to the filter, just before it steps. An `InputError` makes this tick a fault."""
 
     def restart(self, now: float, cause: Cause) -> None:
-        """Hear that the state is back after `cause`, perhaps somewhere else."""
+        """Called when the state returns after an outage with `cause`. The robot may have moved."""
 
     def switch(self, off: frozenset[str]) -> None:
-        """Hear which barriers and masks are off from now on."""
+        """Called with the names of the barriers and masks that are off from now on."""
 
     def warnings(self) -> list[str]:
-        """What the operator should know for as long as it lasts."""
+        """Return the standing warnings for /diagnostics."""
         return []
 
     def duration(self, message: Any) -> float:
-        """Seconds after its stamp for which a message's data was still being gathered."""
+        """Return the seconds from a message's stamp to its last measurement, as in a scan's sweep."""
         return 0.0
 
     def timing_of(self, topic: str, message: Any) -> Timing | None:
-        """The times of the publisher that a message is from; None if it holds no data that can age."""
+        """Return the `Timing` of a message's publisher; None for a message that is not timed."""
         return self.memory.timing if topic == self.topic else None
 
     def receive(self, topic: str, message: Any, now: float, epoch: float = math.nan) -> None:
@@ -143,7 +143,7 @@ class Source(Stateful):
         memory.other_frame, memory.awaited = ("", -math.inf), (-math.inf, NO_CAUSE)
 
     def await_data(self, since: float, cause: Cause) -> None:
-        """Count only data from after `since`. Until it is due, the fault is `cause` and not this source."""
+        """Ignore data from before `since`. For up to one timeout, the wait is reported as `cause`."""
         self.memory.awaited = max(since, self.memory.awaited[0]), cause
 
     @property
@@ -161,7 +161,7 @@ class Source(Stateful):
         return now - self.time
 
     def problem(self, now: float) -> Cause:
-        """Why this source cannot be used now; empty if it can."""
+        """Return why this source cannot be used now; an empty `Cause` if it can."""
         memory, time = self.memory, self.time
         other, heard = memory.other_frame
         if other and (now - heard <= self.timeout or heard > time):
@@ -175,14 +175,14 @@ class Source(Stateful):
             return interruption
         return NO_CAUSE if now - time <= self.timeout else self._why_stale(now)
 
-    def laggard(self) -> tuple[str, Timing]:
-        """The part of the data that is oldest, if it has parts, and the times of its publisher."""
+    def oldest_part(self) -> tuple[str, Timing]:
+        """Return the name of the oldest part of the data, such as a joint, and its publisher's `Timing`."""
         return "", self.memory.timing
 
     def _why_stale(self, now: float) -> Cause:
-        """Tell silence from old stamps."""
+        """Return the cause of a timeout: frozen stamps, late messages, none at all, or none lately."""
         topic, timeout = self.topic, self.timeout
-        part, timing = self.laggard()
+        part, timing = self.oldest_part()
         if now - timing.heard <= timeout < math.inf:
             # Messages still come. Whatever used up most of the timeout is to blame.
             if timing.heard - timing.arrival > timeout / 2:
@@ -198,7 +198,7 @@ class Source(Stateful):
         return self.cause(Reason.STALE, f"stale: {lacking} on {topic} for {timeout:g} s")
 
     def cause(self, reason: Reason, text: str) -> Cause:
-        """A cause that begins with this source's name."""
+        """Return a `Cause` whose text begins with this source's name."""
         return Cause(f"{self.name} {text}", reason, self.name)
 
     def _is_in_frame(self, message: Any, now: float) -> bool:

@@ -16,7 +16,7 @@ class Timing:
     time: float = -math.inf
     """When the newest data was true."""
     lateness: float = math.nan
-    """Arrival less stamp, of the newest data; NaN if it was timed by its arrival."""
+    """Arrival minus stamp, of the newest data; NaN if it was timed by its arrival."""
     stamp: float = -math.inf
     """The newest stamp."""
     arrival: float = -math.inf
@@ -70,7 +70,7 @@ class Timing:
         return math.inf if math.isnan(self.lateness) else self.time + self.heard - self.arrival
 
     def _has_restarted(self, stamp: float, now: float, timeout: float) -> bool:
-        """Old copies come among newer messages, or go round; a restarted clock goes on advancing alone."""
+        """Return whether older stamps have kept advancing, as from a restarted clock and not duplicates."""
         if stamp < self.earlier_stamp:
             self.earlier_since = now
         advances, self.earlier_stamp = stamp > self.earlier_stamp, stamp

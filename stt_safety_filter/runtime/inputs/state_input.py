@@ -74,7 +74,7 @@ class StateInput(Stateful):
         return state, None if all(fresh) else fresh, self._ages(now, sampled)
 
     def _ages(self, now: float, sampled: list[float]) -> list[float] | None:
-        """A sample from the last period is as prompt as ticks allow, and takes the filter's fast path."""
+        """Return each entry's age (s); None, for the filter's fast path, if all are under one period."""
         if now - min(sampled) < self._period:
             return None
         return [max(now - time, 0.0) for time in sampled]

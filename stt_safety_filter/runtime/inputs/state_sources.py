@@ -159,7 +159,7 @@ class JointSource(StateSource):
             raise InputError(next(iter(memory.unusable.values())))
         return found
 
-    def laggard(self) -> tuple[str, Timing]:
+    def oldest_part(self) -> tuple[str, Timing]:
         memory = self.memory
         oldest = memory.times.index(self.time)
         joint = next(name for name, entries in self._entries.items() if oldest in dict(entries))

@@ -12,7 +12,7 @@ def stamp_of(message: Any) -> float:
 
 
 def frame_name(text: str) -> str:
-    """ROS 1 allowed a leading slash, which means nothing."""
+    """Return a frame's name without the leading slash that ROS 1 allowed."""
     return text.lstrip("/")
 
 

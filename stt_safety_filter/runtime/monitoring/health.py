@@ -19,7 +19,7 @@ from stt_safety_filter.runtime.px4.offboard import NOT_OFFBOARD
 from stt_safety_filter.runtime.tick import Phase, Tick
 from stt_safety_filter.settings import Settings
 
-_LOOK_PERIOD = 0.1  # Seconds between the ticks that are looked at; the others cost one comparison.
+_SAMPLE_PERIOD = 0.1  # Seconds between the ticks that are sampled; the others cost one comparison.
 _HELD_FOR = 1.0
 _HELD_SHARE = 0.1  # A robot that gets less than this share of what the planner asks for is held.
 _MOST_NAMED = 3
@@ -43,7 +43,7 @@ class Diagnostics(NamedTuple):
     warnings: list[str]
 
 
-class _Look(NamedTuple):
+class _Sample(NamedTuple):
     """One tick: the share of the nominal command that passed, who limited it, and which h are negative."""
 
     time: float
@@ -54,10 +54,10 @@ class _Look(NamedTuple):
 
 @dataclass
 class HealthMemory:
-    """The last second's looks and, for each source, where its count of messages began and its rate."""
+    """The last second's samples and, for each source, where its count of messages began and its rate."""
 
-    looks: deque[_Look] = field(default_factory=deque)
-    last_look: float = -math.inf
+    samples: deque[_Sample] = field(default_factory=deque)
+    last_sample: float = -math.inf
     counted_from: dict[str, tuple[float, int]] = field(default_factory=dict)
     rates: dict[str, float] = field(default_factory=dict)
 
@@ -84,15 +84,15 @@ class Health(Stateful):
     def record(self, tick: Tick) -> None:
         """Take a tick straight after the filter has made it."""
         memory, now = self.memory, tick.time
-        if 0 <= now - memory.last_look < _LOOK_PERIOD:
+        if 0 <= now - memory.last_sample < _SAMPLE_PERIOD:
             return
-        looks = memory.looks
-        if now < memory.last_look or (tick.phase is not Phase.ACTIVE and not _is_idle(tick.cause)):
-            looks.clear()
-        memory.last_look = now
-        looks.append(self._look(tick))
-        while len(looks) > 1 and now - looks[1].time >= _HELD_FOR:
-            looks.popleft()
+        samples = memory.samples
+        if now < memory.last_sample or (tick.phase is not Phase.ACTIVE and not _is_idle(tick.cause)):
+            samples.clear()
+        memory.last_sample = now
+        samples.append(self._sample(tick))
+        while len(samples) > 1 and now - samples[1].time >= _HELD_FOR:
+            samples.popleft()
         self._count_rates(now)
 
     def diagnostics(self, phase: Phase, cause: Cause, others: Sequence[str] = ()) -> Diagnostics:
@@ -110,29 +110,29 @@ class Health(Stateful):
         level = Level.WARN if _is_idle(cause) or phase is Phase.WAITING else Level.ERROR
         return Diagnostics(level, f"{phase.value}: {cause}{monitor}", warnings)
 
-    def _look(self, tick: Tick) -> _Look:
+    def _sample(self, tick: Tick) -> _Sample:
         result, names = tick.result, self._filter.barrier_names
         violated = frozenset(name for name, h in zip(names, result.h.tolist(), strict=True) if h < 0)
         yielded, violated = violated & self._soft, violated - self._soft
         violated -= self._on_inputs
         if tick.nominal is None or result.status in (Status.PASSED, Status.FAULT):
-            return _Look(tick.time, 1.0, (), violated)
+            return _Sample(tick.time, 1.0, (), violated)
         # The command's projection on the nominal one, with each input as a share of its range.
         wanted = np.minimum(np.maximum(tick.nominal, self._low), self._high)
         size = float(self._weights @ (wanted * wanted))
         share = float(self._weights @ (wanted * result.command)) / size if size else 1.0
-        return _Look(
+        return _Sample(
             tick.time, share, [name for name in self._filter.binding() if name not in yielded], violated
         )
 
     def _held(self) -> list[str]:
-        looks = self.memory.looks
-        if not looks or looks[-1].time - looks[0].time < _HELD_FOR:
+        samples = self.memory.samples
+        if not samples or samples[-1].time - samples[0].time < _HELD_FOR:
             return []
-        violated = sorted(frozenset.intersection(*(look.violated for look in looks)))
+        violated = sorted(frozenset.intersection(*(sample.violated for sample in samples)))
         found = {name: f"{name} is violated (h < 0)" for name in violated[:_MOST_NAMED]}
-        if sum(look.share for look in looks) < _HELD_SHARE * len(looks):
-            counts = Counter(name for look in looks for name in look.binding)
+        if sum(sample.share for sample in samples) < _HELD_SHARE * len(samples):
+            counts = Counter(name for sample in samples for name in sample.binding)
             for name, _ in sorted(counts.most_common(_MOST_NAMED)):
                 found[name] = f"held by {name}" + (", which is violated (h < 0)" if name in violated else "")
         return [text + self._explanation(name) for name, text in found.items()]
@@ -159,7 +159,7 @@ class Health(Stateful):
                 rates[name], counted_from[name] = (accepted - count) / (now - since), (now, accepted)
 
     def _slow(self) -> list[str]:
-        """A tick uses one sample, so no source needs to be faster than the filter."""
+        """Return a warning for each source that is well below its declared rate, or the filter's if less."""
         return [
             f"{source.name} arrives well below its declared {source.rate:g} Hz, on which the margin rests;"
             " set its rate key to the real rate"
@@ -171,6 +171,6 @@ class Health(Stateful):
 
 
 def _is_idle(cause: Cause) -> bool:
-    """A planner that has nothing to say is routine, and so is an autopilot in a mode of its own."""
+    """Return whether a stop is routine: the planner is quiet, or the autopilot is in another mode."""
     quiet = cause.source == "command" and cause.reason in (Reason.MISSING, Reason.STALE)
     return quiet or cause == NOT_OFFBOARD

@@ -35,12 +35,12 @@ def without_ros_parameters(tree: Tree) -> Tree:
     return {name: value for name, value in tree.items() if name not in ROS_PARAMETERS}
 
 
-def dump_yaml(settings: Settings, *, defaults: bool = False) -> str:
-    """A parameter file that loads as `settings`, here and in ROS. Keys at their default are optional."""
+def dump_yaml(settings: Settings) -> str:
+    """A parameter file that loads as `settings`, here and in ROS. Keys at their default are left out."""
     given = {
         path: list(value) if isinstance(value, tuple) else value
         for path, declared, value in walk(settings)
-        if value not in (None, ()) and (defaults or value != declared.default)
+        if value not in (None, (), declared.default)
     }
     return "\n".join(_lines({"/**": {WRAPPER: nest(given)}}, "")) + "\n"
 

@@ -34,7 +34,8 @@ class BarrierSettings(ABC):
     enabled: bool = key(True, "False switches it off, with a standing warning.")
 
     @abstractmethod
-    def build(self, name: str, model: Model) -> Barrier: ...
+    def build(self, name: str, model: Model) -> Barrier:
+        """Return the barrier called `name` on `model`. Pass `self.tuning` on to it."""
 
     @property
     def least_rows(self) -> int:

@@ -17,7 +17,8 @@ class ModelSettings(ABC):
     """How the robot moves: ẋ = f(x, t) + g(x, t)·u."""
 
     @abstractmethod
-    def build(self) -> Model: ...
+    def build(self) -> Model:
+        """Return the model that these keys describe."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,7 +68,13 @@ class Key:
 
 
 def key(default: Any, description: str, **rules: Any) -> Any:
-    """Declare a key. `default` is a value, REQUIRED, or what makes the value: a section's class, or dict."""
+    """Return the dataclass field for one key of a configuration.
+
+    Args:
+        default: A value, REQUIRED, or what makes the value: a section's class, or dict.
+        description: One sentence, for the ROS parameter and the reference page.
+        **rules: The fields of `Rules`, such as `unit="m"`, `above=0` or `lengths=(3,)`.
+    """
     metadata = {"rules": Rules(description=description, **rules)}
     if callable(default):
         return dataclasses.field(default_factory=default, metadata=metadata)

@@ -43,7 +43,7 @@ def read_section(section: type[Section], tree: Mapping[str, Any], folder: Path |
 
 
 def _advice(name: str, keys: dict[str, Key]) -> str:
-    """A key that is spelt right has more likely lost its indentation than a letter."""
+    """Return a hint for an unknown key: the section that has it, or else the nearest spelling."""
     homes = [key.name for key in keys.values() if key.is_section and name in keys_of(key.section)]
     return f"indent it under {' or '.join(homes)}" if homes else suggest(name, keys)
 

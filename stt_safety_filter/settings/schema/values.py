@@ -19,6 +19,7 @@ _TRUTHS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("fals
 
 
 def read_value(key: Key, raw: object) -> Any:
+    """Return `raw` as the key's type, or raise `ConfigError` if it breaks one of the key's rules."""
     if typing.get_origin(key.annotation) is not tuple:
         return _scalar(key.annotation, raw, key.rules)
     entries = _corners(raw) if key.rules.corners else _entries(raw)
@@ -95,14 +96,14 @@ def _number(raw: object, rules: Rules) -> float:
     value = _float(raw)
     if math.isnan(value) or (math.isinf(value) and not rules.infinite):
         raise ConfigError(f"must be a finite number, not {value}")
-    for bound, holds, wording in (
+    for bound, holds, relation in (
         (rules.above, operator.gt, "above"),
         (rules.at_least, operator.ge, "at least"),
         (rules.below, operator.lt, "below"),
         (rules.at_most, operator.le, "at most"),
     ):
         if bound is not None and not holds(value, bound):
-            raise ConfigError(f"must be {wording} {bound:g}, not {value:g}")
+            raise ConfigError(f"must be {relation} {bound:g}, not {value:g}")
     return value
 
 

@@ -36,7 +36,7 @@ class FootprintMemory(SourceMemory):
 
 
 class FootprintSource(Source):
-    """The last polygon holds until the next, and the robot waits for the first.
+    """Gives the barriers the latest PolygonStamped as their footprint. The robot waits for the first.
 
     Nav2 publishes its footprint in the costmap's frame, at a pose that is a little older than the stamp. So a
     polygon in another frame than the base's counts at once if its shape is new, and otherwise only at rest.
@@ -100,7 +100,7 @@ class FootprintSource(Source):
             raise InputError(f"its corners must be finite, and within {LARGEST:g} m of the base")
         if known is not None and len(known) == len(corners):
             moves = max(pose.offset(self._pose(message, now, stamp and stamp - _AT_REST))) > _SAME
-            difference = _spans(corners) - _spans(known) if moves else corners - known
+            difference = _pairwise(corners) - _pairwise(known) if moves else corners - known
             if np.abs(difference).max() <= _SAME:
                 return
         memory.footprint = Footprint(self._padding, as_pairs(corners).tolist(), "robot")
@@ -112,6 +112,6 @@ class FootprintSource(Source):
         return planar(self._frames.find(base, frame_of(message) or base, now, _TF_TIMEOUT, stamp))
 
 
-def _spans(corners: Points) -> Array:
-    """The distance between each two corners, which no placing changes."""
+def _pairwise(corners: Points) -> Array:
+    """Return the distance between each two corners, which is the same in every frame."""
     return np.asarray(np.abs(corners - corners[:, None]))

@@ -34,7 +34,7 @@ class GridSourceMemory(PlacedMemory):
 
 
 class GridSource(PlacedSource):
-    """With no timeout a grid holds for ever, whatever its stamp, and through a jump of the clock."""
+    """Keeps the latest grid. With no timeout it holds for ever, even through a jump of the clock."""
 
     memory: GridSourceMemory
     has_one_frame = False

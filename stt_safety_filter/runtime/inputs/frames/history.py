@@ -18,7 +18,7 @@ _RESTART = 0.5  # s for which earlier stamps must advance to be taken for a rest
 
 @dataclass
 class History:
-    """`samples` holds each stamp with its Transform message, the oldest first."""
+    """One moving link of the tree. `samples` holds each stamp with its Transform, the oldest first."""
 
     parent: str
     timing: Timing = field(default_factory=Timing)
@@ -32,7 +32,7 @@ class History:
             self.samples.append((stamp, transform))
 
     def at(self, stamp: float, frame: str) -> Array:
-        """The pose at `stamp`: between two samples, or beyond the last by no more than they are apart."""
+        """Return the 4×4 pose at `stamp`: interpolated, or extrapolated by at most one interval."""
         samples = self.samples
         if len(samples) == 1 or stamp == samples[-1][0] or not stamp > 0:
             return rigid_matrix(link_numbers(samples[-1][1], frame))

@@ -21,7 +21,7 @@ class PlacedMemory(SourceMemory):
 
 
 class PlacedSource(Source):
-    """Places a barrier in every tick. With no transform it stays where it was, and the robot stops."""
+    """Gives a barrier the transform to its frame in every tick. Without one, the robot is stopped."""
 
     memory: PlacedMemory
 
