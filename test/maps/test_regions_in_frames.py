@@ -75,3 +75,9 @@ def test_a_zone_that_jumps_on_to_a_base_is_reported_and_moves_nothing():
 def test_only_positions_can_follow_a_frame():
     with pytest.raises(ConfigError, match=r"zone\.frame: only a region of positions"):
         Runtime(robot({"zone": {"type": "box", "states": ["x", "yaw"], "max": [1.0], "frame": "map"}}))
+
+
+def test_a_region_in_a_frame_keeps_its_horizon_and_stays_soft():
+    safety = Localised(robot(zone(5.0, horizon=2.0, soft=True))).runtime.filter
+    assert safety.barriers[0].soft
+    assert safety.design.barriers["zone"].poles == pytest.approx([math.log(100) / 2.0])

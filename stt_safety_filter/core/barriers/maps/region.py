@@ -44,7 +44,8 @@ class FramedRegion(DataBarrier):
     """Set by the filter: whether it may move the robot unasked."""
 
     def __init__(self, region: Barrier, frame: str, axes: Sequence[str]) -> None:
-        super().__init__(region.name, _UNMOVED.size + 1, poles=region.poles, margin=region.margin)
+        tuning = {key: getattr(region, key) for key in ("poles", "margin", "horizon", "soft")}
+        super().__init__(region.name, _UNMOVED.size + 1, **tuning)
         self.region, self.frame = region, frame
         self._axes = SPACE if set(axes) <= set(SPACE) else tuple(axes)
         if "yaw" in axes or any("_dot" in axis for axis in axes) or not 2 <= len(self._axes) <= len(SPACE):
