@@ -61,7 +61,7 @@ class CliffSource(MountedSource):
                 "its x axis does not point at the floor; give its mount a pitch, which is 1.57 straight down"
             )
         spot = complex(*(mount[:2, 3] + settings.floor_range * mount[:2, 0]))
-        self.memory.warnings = self._too_fast(abs(spot), safety_filter)
+        self.memory.warnings = self._too_fast(max(abs(spot.real), abs(spot.imag)), safety_filter)
         reading = float(message.range)
         sees_floor = reading == -math.inf or 0 < reading <= settings.floor_range + settings.tolerance
         return FloorReading(spot, not sees_floor)
