@@ -138,11 +138,9 @@ class FilterNode(LifecycleNode):  # type: ignore[misc]
         else:
             carry_over(runtime.inputs.emergency_stop, self._emergency_stop)
         self._emergency_stop = runtime.inputs.emergency_stop
-        self.settings, self._runtime, self._background.markers.outliner = (
-            runtime.settings,
-            runtime,
-            outliner,
-        )
+        self.settings = runtime.settings
+        self._runtime = runtime
+        self._background.markers.outliner = outliner
         if self._loop is not None:
             self._loop.runtime = runtime
         self._diagnostics.verdict.request(runtime.settings)

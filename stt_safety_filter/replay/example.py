@@ -106,11 +106,9 @@ class _Topics:
         if scan_rate:
             self._scan = _Topic(writer, "/scan", "sensor_msgs/msg/LaserScan")
             scan = self._scan.message
-            scan.angle_min, scan.angle_max, scan.angle_increment = (
-                BEARINGS[0],
-                BEARINGS[-1],
-                math.tau / BEARINGS.size,
-            )
+            scan.angle_min = BEARINGS[0]
+            scan.angle_max = BEARINGS[-1]
+            scan.angle_increment = math.tau / BEARINGS.size
             scan.range_min, scan.range_max, scan.scan_time = 0.05, 8.0, 1 / scan_rate
             link = TypeLibrary().named("geometry_msgs/msg/TransformStamped").blank()
             link.header.frame_id, link.child_frame_id = "base_link", "laser"

@@ -73,10 +73,8 @@ class Kinematics:
         """Return the 4×4 pose of each frame in the base link, as (frame, posture, 4, 4)."""
         angles = self._drive @ postures.T + (self._offsets if offsets is None else offsets)[:, None]
         weights = np.ones((*angles.shape, 3))
-        weights[..., 1], weights[..., 2] = (
-            np.where(self._slides[:, None], angles, np.sin(angles)),
-            np.cos(angles),
-        )
+        weights[..., 1] = np.where(self._slides[:, None], angles, np.sin(angles))
+        weights[..., 2] = np.cos(angles)
         frames = np.empty((self.count, len(postures), 4, 4))
         frames[0] = np.eye(4)
         steps = (weights @ self._terms).reshape(-1, len(postures), 4, 4)

@@ -64,10 +64,8 @@ class Policy:
         down, up = np.minimum(np.array([(each.down, each.up) for each in push.responses]).T / weakest, 1.0)
         # A push that a steady command has shown may be a wrong gain, which would turn with the command.
         reserve = np.maximum(push.peak, spec.disturbance)
-        low, high = (
-            np.maximum(spec.low, down * spec.low) + reserve,
-            np.minimum(spec.high, up * spec.high) - reserve,
-        )
+        low = np.maximum(spec.low, down * spec.low) + reserve
+        high = np.minimum(spec.high, up * spec.high) - reserve
         most = (1 - _LEAST_AUTHORITY) * spec.amplitude
         return (
             np.minimum(low, np.maximum(spec.low + most, self.declared.low)),

@@ -155,10 +155,8 @@ class Residuals:
         steps -= taken[1:] - taken[:-1]
         residual = np.cumsum(steps, axis=0)
         excess = np.cumsum(_times(model.inverse, steps) + block.push * durations, axis=0)
-        command, tolerance = (
-            block.delivered - block.push,
-            max(self._spec.actuator.gain_tolerance, HARMLESS_GAIN),
-        )
+        command = block.delivered - block.push
+        tolerance = max(self._spec.actuator.gain_tolerance, HARMLESS_GAIN)
         tolerated = tolerance * np.cumsum(_times(model.matrix, command) * durations, axis=0)
         rows: list[Any] = [block.t, residual, sampled, command, excess, tolerated]
         couplings = [model.coupling]

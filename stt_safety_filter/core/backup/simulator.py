@@ -27,11 +27,9 @@ class Simulator:
 
     def __init__(self, rollout: Rollout, effort: Effort, limit: ca.SX) -> None:
         x, u, t = rollout.dynamics.x.vector, rollout.dynamics.u.vector, rollout.dynamics.t
-        excess, length, bounds = (
-            ca.SX.sym("excess", u.numel()),
-            ca.SX.sym("step"),
-            ca.SX.sym("b", u.numel(), 2),
-        )
+        excess = ca.SX.sym("excess", u.numel())
+        length = ca.SX.sym("step")
+        bounds = ca.SX.sym("b", u.numel(), 2)
         self._effort = ca.evalf(ca.vertcat(effort.low, effort.high)).full().ravel()
         effort = effort._replace(low=bounds[:, 0], high=bounds[:, 1])
         step = rollout.step(length, effort, length)

@@ -17,18 +17,23 @@ def closed_form(problem: Problem, weights: Array | None = None) -> Array:
     return np.asarray(np.minimum(np.maximum(problem.nominal, low), high))
 
 
+def minimise(hessian: Array, gradient: Array, within: Problem) -> Array | None:
+    """Return the u that minimises ½·uᵀ·H·u + gᵀ·u `within` a problem's rows and limits; None if none."""
+    answer, _, exit_flag, _ = daqp.solve(
+        hessian,
+        gradient,
+        np.ascontiguousarray(within.rows),
+        np.concatenate([within.high, np.full(within.bounds.size, UNBOUNDED)]),
+        np.concatenate([within.low, within.bounds]),
+        primal_tol=TOLERANCE / 10,
+    )
+    return np.asarray(answer) if exit_flag > 0 and np.isfinite(answer).all() else None
+
+
 def with_daqp(problem: Problem, weights: Array | None = None) -> Array | None:
     """A dual active-set method: exact, and the fastest at these sizes."""
     weights = np.ones(problem.nominal.size) if weights is None else weights
-    command, _, exit_flag, _ = daqp.solve(
-        np.diag(weights),
-        -weights * problem.nominal,
-        np.ascontiguousarray(problem.rows),
-        np.concatenate([problem.high, np.full(problem.bounds.size, UNBOUNDED)]),
-        np.concatenate([problem.low, problem.bounds]),
-        primal_tol=TOLERANCE / 10,
-    )
-    return np.asarray(command) if exit_flag > 0 else None
+    return minimise(np.diag(weights), -weights * problem.nominal, problem)
 
 
 def with_osqp(problem: Problem, weights: Array | None = None) -> Array | None:

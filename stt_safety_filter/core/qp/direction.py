@@ -56,12 +56,10 @@ class Direction:
         The input that needs longest sets s, and the others follow it as fast as they can, so a command
         in line with `wanted` stays in line. The flag says whether this one is, with s no more than `share`.
         """
-        values, low, high, last = (
-            wanted.tolist(),
-            window.low.tolist(),
-            window.high.tolist(),
-            previous.tolist(),
-        )
+        values = wanted.tolist()
+        low = window.low.tolist()
+        high = window.high.tolist()
+        last = previous.tolist()
         s, moving = share, [place for place in self._scaled if values[place]]
         if moving:
             slowest = max(moving, key=lambda place: abs(values[place]) / self._max_rate[place])

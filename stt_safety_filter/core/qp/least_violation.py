@@ -1,10 +1,9 @@
 """The command within the limits that violates the rows least, in the sense of least squares."""
 
-import daqp
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.qp.backends import UNBOUNDED, closed_form, with_daqp
+from stt_safety_filter.core.qp.backends import closed_form, minimise, with_daqp
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 
 _MOST_STEPS = 50
@@ -44,15 +43,11 @@ def _newton_target(problem: Problem, hard: Problem, command: Array) -> Array:
     """Solve the rows that `command` violates by least squares, within the limits and `hard`."""
     violations = problem.violations(command)
     violated = problem.rows[violations > 0]
-    step, _, exit_flag, _ = daqp.solve(
-        violated.T @ violated + _DAMPING * np.eye(command.size),
-        -(violations @ problem.rows),
-        np.ascontiguousarray(hard.rows),
-        np.append(problem.high - command, np.full(hard.bounds.size, UNBOUNDED)),
-        np.append(problem.low - command, np.minimum(hard.bounds - hard.rows @ command, 0.0)),
-        primal_tol=TOLERANCE / 10,
-    )
-    if exit_flag <= 0 or not np.all(np.isfinite(step)):
+    slack = np.minimum(hard.bounds - hard.rows @ command, 0.0)
+    steps = hard._replace(bounds=slack, low=problem.low - command, high=problem.high - command)
+    hessian = violated.T @ violated + _DAMPING * np.eye(command.size)
+    step = minimise(hessian, -(violations @ problem.rows), steps)
+    if step is None:
         step = violations @ problem.rows * (not hard.bounds.size)
     return problem.clip(command + step)
 

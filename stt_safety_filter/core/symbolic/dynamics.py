@@ -8,7 +8,7 @@ import numpy as np
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
-from stt_safety_filter.core.symbolic.compiled import bind
+from stt_safety_filter.core.symbolic.compiled import Bound, bind
 from stt_safety_filter.core.symbolic.symbols import Symbols, column
 
 _STABLE_STEP = 1.5  # A mode's rate times the step. Runge-Kutta diverges from 2.8.
@@ -92,6 +92,11 @@ class Dynamics:
         for step in range(steps):
             x = self._runge_kutta(x, u, t + step * duration / steps, duration / steps)
         return x
+
+    def compiled_flow(self, at_most: float) -> Bound:
+        """Return `flow` as a function of the numbers x, u, t and duration."""
+        x, u, duration = self.x.vector, self.u.vector, ca.SX.sym("duration")
+        return bind([x, u, self.t, duration], [self.flow(x, u, self.t, duration, at_most)])
 
     def _runge_kutta(self, x: ca.SX, u: ca.SX, t: ca.SX, duration: ca.SX | float) -> ca.SX:
         half = duration / 2

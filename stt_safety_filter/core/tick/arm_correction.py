@@ -5,15 +5,13 @@ the tool slides along an obstacle and does not tilt. Both brake along the line o
 those and `nearest`, a joint that is asked to stay still is moved only if no safe command leaves it so.
 """
 
-import daqp
 import numpy as np
 
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arm.tool import Tool
-from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.core.qp.backends import UNBOUNDED
+from stt_safety_filter.core.qp.backends import minimise
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.core.symbolic.lie import BarrierRows
@@ -74,25 +72,13 @@ class ArmCorrector(Corrector):
 
     def _in_task_space(self, tool: Tool, problem: Problem) -> bool:
         """Minimise (u − wanted)ᵀ·H·(u − wanted) in the tool's metric, and say whether that is safe."""
-        tick, kept = self._engine.buffer.other, problem.bounds > -np.inf
-        wanted, rows, bounds = (
-            self._direction.shortened(problem.nominal),
-            problem.rows[kept],
-            problem.bounds[kept],
-        )
-        posture: Array = tick.estimate + self._spec.lead * self._engine.buffer.command
-        metric, upper = tool.metric(posture), np.append(problem.high, np.full(bounds.size, UNBOUNDED))
-        answer, _, exit_flag, _ = daqp.solve(
-            metric,
-            -metric @ wanted,
-            np.ascontiguousarray(rows),
-            upper,
-            np.append(problem.low, bounds),
-            primal_tol=TOLERANCE / 10,
-        )
-        attempt = problem.clip(answer)
-        slack = TOLERANCE * np.maximum(np.abs(rows).sum(axis=1), 1.0)
-        if not (exit_flag > 0 and np.isfinite(attempt).all() and np.all(rows @ attempt >= bounds - slack)):
+        tick, problem = self._engine.buffer.other, problem.only(problem.bounds > -np.inf)
+        metric = tool.metric(tick.estimate + self._spec.lead * self._engine.buffer.command)
+        answer = minimise(metric, -metric @ self._direction.shortened(problem.nominal), problem)
+        if answer is None:
+            return False
+        attempt, slack = problem.clip(answer), TOLERANCE * np.maximum(np.abs(problem.rows).sum(axis=1), 1.0)
+        if not np.all(problem.rows @ attempt >= problem.bounds - slack):
             return False
         tick.command[:] = attempt
         return True

@@ -20,7 +20,6 @@ from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.qp.direction import Direction, furthest_feasible
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 from stt_safety_filter.core.result import Status
-from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.program import UNUSABLE
@@ -42,10 +41,8 @@ class Corrector:
             engine.audit.allowances.max_braking if engine.audit and spec.max_braking is not None else None
         )
         self._engine, self._spec, self._rows, self._direction = engine, spec, rows, Direction(spec, brakes)
-        self._keeps_direction, self.is_base = (
-            spec.tuning.correction == "keep_direction",
-            design.is_mobile_base,
-        )
+        self._keeps_direction = spec.tuning.correction == "keep_direction"
+        self.is_base = design.is_mobile_base
         sensors = [
             barrier
             for barrier in rows.barriers
@@ -64,10 +61,7 @@ class Corrector:
         self._rest_is_safe = (
             self.is_base and spec.moves_only_if_asked and not (chased or spec.disturbance.any())
         )
-        x, u, t, duration = dynamics.x.vector, dynamics.u.vector, dynamics.t, ca.SX.sym("duration")
-        self._flow = bind(
-            [x, u, t, duration], [dynamics.flow(x, u, t, duration, min(dynamics.longest_step, 1.0))]
-        )
+        self._flow = dynamics.compiled_flow(min(dynamics.longest_step, 1.0))
 
     def decide(self, verdict: float, *, stopping: bool = False) -> tuple[Status, str]:
         """Leave the command in the engine's next buffer. While `stopping`, no input may speed up."""
@@ -159,11 +153,8 @@ class Corrector:
         return bool(np.all(h[1:] >= np.minimum(h[0], 0.0)))
 
     def _sent_at(self, t: float) -> Array:
-        return (
-            self._engine.sensed.command_at(t)
-            if self._engine.sensed.memory.states
-            else self._engine.buffer.command
-        )
+        sensed = self._engine.sensed
+        return sensed.command_at(t) if sensed.memory.states else self._engine.buffer.command
 
     def _send(self, command: Array) -> tuple[Status, str]:
         self._engine.buffer.other.command[:] = command

@@ -3,12 +3,10 @@
 from collections import deque
 from itertools import takewhile
 
-import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.residuals import Block
-from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.tick.program import Fields
 
@@ -24,8 +22,7 @@ class History:
         self.records: deque[Array] = deque(maxlen=min(int(MAX_AGE / period) + 2, _MOST_RECORDS))
         self.fields = fields
         self._longest = dynamics.longest_tick(period)
-        x, u, t, duration = dynamics.x.vector, dynamics.u.vector, dynamics.t, ca.SX.sym("duration")
-        self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, self._longest)])
+        self._flow = dynamics.compiled_flow(self._longest)
 
     def replace(self, records: list[Array], fields: Fields) -> None:
         """Take `records`, laid out by `fields`. Another filter's may lack a part, which is then NaN."""
@@ -45,11 +42,9 @@ class History:
         table = np.concatenate(records[::-1]).reshape(len(records), -1)
         estimate, evidence = table[:, fields.estimate], table[:, fields.evidence]
         states = estimate.shape[1]
-        predicted, offset, push = (
-            evidence[:, :states],
-            evidence[:, states : 2 * states],
-            evidence[:, 2 * states :],
-        )
+        predicted = evidence[:, :states]
+        offset = evidence[:, states : 2 * states]
+        push = evidence[:, 2 * states :]
         return Block(table[:, place], table[:, fields.delivered], estimate, predicted, offset, push)
 
     def carry_forward(self, sample: Array, ages: Array, t: float, delivered: Array) -> Array:

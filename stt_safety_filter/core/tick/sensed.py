@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
@@ -19,7 +18,6 @@ from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.memory import Stateful
-from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.tick.history import MAX_AGE
 
@@ -64,9 +62,7 @@ class SensedData(Stateful):
             self._pose_noise = (max(std), 0.0) if self._flies else (max(std[:2]), std[2])
         for barrier in self.barriers.values():
             barrier.prepare(spec, barriers)
-        x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
-        duration = ca.SX.sym("duration")
-        self._flow = bind([x, u, t, duration], [dynamics.flow(x, u, t, duration, 0.1)])
+        self._flow = dynamics.compiled_flow(0.1)
         self.reset()
 
     @property

@@ -41,10 +41,8 @@ class SceneSource(BarrierSource):
         return points if self._settings.mount else Sighting(points, self._mount(message, arm))
 
     def _mount(self, message: Any, arm: Arm) -> Mount:
-        frame, links = (
-            frame_of(message),
-            {frame_name(link): link for link in arm.links if arm.is_placed(link)},
-        )
+        frame = frame_of(message)
+        links = {frame_name(link): link for link in arm.links if arm.is_placed(link)}
         if frame in links or not frame:
             return Mount(links.get(frame, arm.base_link), np.eye(4))
         for name, link in links.items():

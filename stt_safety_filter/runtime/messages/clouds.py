@@ -96,10 +96,8 @@ def _keep_nearest(
     """Only points that beat their sector's best so far need more work, and after the first block few do."""
     x, y, z = rays
     ranges, slack = np.sqrt(x * x + y * y), _UPRIGHT_STDS * max(settings.range_std, 0.002)
-    sectors, costs = (
-        sector_of(x, y, _SECTORS),
-        ranges + np.minimum(np.abs(z) * (slack / _UPRIGHT_HEIGHT), slack),
-    )
+    sectors = sector_of(x, y, _SECTORS)
+    costs = ranges + np.minimum(np.abs(z) * (slack / _UPRIGHT_HEIGHT), slack)
     better = np.flatnonzero(costs < nearest[3].take(sectors, mode="clip"))  # An infinity has no sector.
     better = better[ranges[better] ** 2 + z[better] ** 2 > settings.min_range**2]
     if masks:

@@ -64,10 +64,8 @@ class Room(Obstacle):
 
     def sense(self, state: Array, t: float) -> Array:
         pose = self._barrier.pose_of(state)
-        origin, rays = (
-            self._frame.to_base(pose.position),
-            _BEAMS * cmath.exp(1j * (pose.yaw - self._frame.yaw)),
-        )
+        origin = self._frame.to_base(pose.position)
+        rays = _BEAMS * cmath.exp(1j * (pose.yaw - self._frame.yaw))
         ranges = np.minimum(
             (np.copysign(self._half, rays.real) - origin.real) / rays.real,
             (np.copysign(self._half, rays.imag) - origin.imag) / rays.imag,

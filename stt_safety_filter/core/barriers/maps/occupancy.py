@@ -43,7 +43,6 @@ class GridBarrier(KnownPoints):
 
     memory: GridMemory
     new_memory = GridMemory
-    relative = False
     what = "an occupied cell"
 
     def __init__(

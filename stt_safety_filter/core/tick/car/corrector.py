@@ -53,10 +53,8 @@ class CarCorrector(Corrector):
                 index in self._sensors or rows.barriers[index].soft or ca.depends_on(h, dynamics.u.vector)
             )
         ]
-        self._car, self._arcs = (
-            spec.model,
-            Arcs(rows, spec, regions, self._governor.paths if self._governor else ()),
-        )
+        self._car = spec.model
+        self._arcs = Arcs(rows, spec, regions, self._governor.paths if self._governor else ())
         standing = [i for i in regions if not (spec.disturbance[0] or ca.depends_on(rows.h[i], dynamics.t))]
         self._unused_rows = self._sensor_rows | np.isin(engine.owners, standing)
         poles = [pole for barrier in design.barriers.values() for pole in barrier.poles]

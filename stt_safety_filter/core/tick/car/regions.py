@@ -48,12 +48,10 @@ class RegionArcs:
         within one wheelbase; else an error in its heading would carry it through, a little at a time.
         """
         inputs, distances = self._sample.inputs, reach * _PLACES
-        inputs[0][:-1], inputs[0][-1], inputs[2][:], inputs[3][:] = (
-            distances,
-            self._wheelbase,
-            curvature,
-            sign,
-        )
+        inputs[0][:-1] = distances
+        inputs[0][-1] = self._wheelbase
+        inputs[2][:] = curvature
+        inputs[3][:] = sign
         self._sample.run()
         h, slopes = (output.reshape(_PLACES.size + 1, -1) for output in self._sample.outputs)
         floors = margins = margins[self._owners]

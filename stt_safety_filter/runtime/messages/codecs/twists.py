@@ -54,10 +54,8 @@ class ToolTwistCodec(CommandCodec):
         for link in model.links:
             with suppress(ConfigError):  # A finger's pose is not known.
                 self._rotations[link] = bind([x.vector], [model.pose(link, x)[:3, :3]])
-        self._base, self._default = (
-            model.base_link,
-            settings.tool if settings.frame == "body" else model.base_link,
-        )
+        self._base = model.base_link
+        self._default = settings.tool if settings.frame == "body" else model.base_link
         self.memory = TwistMemory(self._default)
 
     def read(self, message: Any) -> list[float]:

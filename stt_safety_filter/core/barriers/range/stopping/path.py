@@ -34,9 +34,7 @@ _ESTIMATE_SHARE = 0.5  # Of a pose sample's noise, what the kernel leaves at mos
 _STALE_SWEEPS = 1.5  # The age that a sweep is given from the start, or the speed would follow a saw-tooth.
 _DETECTION = 0.3  # s from coming into range until a thing is believed, and known to move.
 
-_swept_of = lru_cache(maxsize=32)(
-    SweptFootprint
-)  # A footprint may change from tick to tick, but seldom does.
+_swept_of = lru_cache(maxsize=32)(SweptFootprint)  # A footprint may change in any tick, but seldom does.
 
 
 class Stop(NamedTuple):
@@ -96,10 +94,8 @@ class StoppingPath:
 
     def standing_share(self, outlook: Outlook, stop: Stop) -> float:
         """Return the share of a command from which the robot stops a margin short of every point."""
-        obstacles, side = (
-            self.barrier.memory.obstacles,
-            max(self.side_gap, min(self.barrier.memory.leeway, self._margin) * self._wide),
-        )
+        obstacles = self.barrier.memory.obstacles
+        side = max(self.side_gap, min(self.barrier.memory.leeway, self._margin) * self._wide)
         free = self._free_time(outlook, obstacles.points, stop, side, self._margin - side)
         if self.barrier.stand_off:
             free = min(
