@@ -90,12 +90,12 @@ def _brake_chain(state: ca.SX, previous: ca.SX, spec: Specification, rest_lag: f
     """Steer each axis's velocity to zero, with poles that slow down as far as the limits require."""
     velocity, *higher = ca.vertsplit(state, previous.numel())[1:]
     usable = spec.braking_share
-    stretch = horizon_squared([ca.fabs(z) / ca.DM(usable * spec.amplitude + 1e-12) for z in higher])
+    squared_horizon = horizon_squared([ca.fabs(z) / ca.DM(usable * spec.amplitude + 1e-12) for z in higher])
     if spec.stopping_rate is not None:
         efforts = [ca.fabs(z) / ca.DM(usable * spec.stopping_rate) for z in (*higher, previous)]
-        stretch = ca.fmax(stretch, horizon_squared(efforts))
+        squared_horizon = ca.fmax(squared_horizon, horizon_squared(efforts))
         higher.append(previous)
-    lag = ca.sqrt(rest_lag**2 + stretch)
+    lag = ca.sqrt(rest_lag**2 + squared_horizon)
     terms = lag_polynomial([lag] * (len(higher) + 1))
     top = -weighted_sum(terms[:-1], [velocity, *higher]) / terms[-1]
     return top if spec.max_rate is None else previous + spec.period * top

@@ -15,10 +15,8 @@ WEIGHTS = {2: (1 - math.sqrt(0.5),), 3: (0.582, 0.684), 4: (0.586, 1.092, 1.194)
 
 Order 2 is proved in docs/method.md. benchmarks/braking/weights.py has the search for the others.
 """
-_STEP_WEIGHT = (
-    0.14  # A longer chain has no such rows, only a fault's stop. This times order and level is ample.
-)
-_MOST_HURRY = 2.5
+_STEP_WEIGHT = 0.14  # Times order and level, ample for a longer chain, which has only a fault's stop.
+_MOST_SPEEDUP = 2.5
 _GRID_STEPS = 8
 
 
@@ -44,18 +42,19 @@ def lag_polynomial(lags: Sequence[ca.SX]) -> list[ca.SX]:
 
 
 class Schedule:
-    """The lags τᵢ of one tick's rows: those at rest, lengthened by the squared horizon `stretch`.
+    """The lags τᵢ of one tick's rows: those at rest, lengthened by the braking horizon T.
 
+    τᵢ = √(1/pᵢ² + T²), where T² is `squared_horizon` (s²).
     `ramp` is a further lag, which stands for a limit on the command's rate.
     """
 
-    def __init__(self, poles: Sequence[float], stretch: ca.SX, ramp: ca.SX | None = None) -> None:
-        self.lags = [ca.sqrt(pole**-2 + stretch) for pole in poles] + ([] if ramp is None else [ramp])
-        motion = stretch * min(poles) ** 2
+    def __init__(self, poles: Sequence[float], squared_horizon: ca.SX, ramp: ca.SX | None = None) -> None:
+        self.lags = [ca.sqrt(pole**-2 + squared_horizon) for pole in poles] + ([] if ramp is None else [ramp])
+        motion = squared_horizon * min(poles) ** 2
         lengthened = ca.sqrt(1 + motion)
         self._stiffness_at_rest = lengthened ** len(poles)
         # From order 3 a moving robot may need lags below those at rest, to turn back in time.
-        self._hurry = lengthened * (ca.fmin(1 + 3 * motion, _MOST_HURRY) if len(self.lags) > 2 else 1)
+        self._speedup = lengthened * (ca.fmin(1 + 3 * motion, _MOST_SPEEDUP) if len(self.lags) > 2 else 1)
 
     def least_effort(self, signals: Sequence[ca.SX], margin: ca.SX) -> ca.SX:
         """Return the least h⁽ⁿ⁾ with ∏(1 + τᵢ/s·d/dt)·h ≥ margin for a range of s from 1 upwards.
@@ -73,9 +72,9 @@ class Schedule:
         short = ahead - room
         restoring = ca.fmax(short, self._stiffness_at_rest * ca.fmin(short, margin)) / top
         if len(signals) > 2:
-            return _highest([*polynomial, 0.0], self._hurry) + restoring
+            return _highest([*polynomial, 0.0], self._speedup) + restoring
         square, linear = polynomial
-        peak = ca.fmin(ca.fmax(linear / (1e-300 - 2 * square), 1), self._hurry)
+        peak = ca.fmin(ca.fmax(linear / (1e-300 - 2 * square), 1), self._speedup)
         return (square * peak + linear) * peak + restoring
 
 

@@ -17,10 +17,10 @@ from stt_safety_filter.core.methods.base import (
     TickOutputs,
 )
 from stt_safety_filter.core.methods.guarded.actuation import Actuation
-from stt_safety_filter.core.methods.guarded.leaks import Leaks
 from stt_safety_filter.core.methods.guarded.promises import loop_gain, promise
 from stt_safety_filter.core.methods.guarded.rolled import RolledRows
 from stt_safety_filter.core.methods.guarded.scheduled import ScheduledRows
+from stt_safety_filter.core.methods.guarded.sliding import SlidingErrors
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
@@ -59,11 +59,11 @@ class Guarded(Method):
                 closed.append(Rows(rows.decoupling, ca.DM(group.margins) - rows.drift, owners))
                 continue
             margins = ca.DM(group.margins) + known.margins[owners.tolist(), 0]
-            leaks = Leaks(dynamics, design, group, tick, lag_offset)
+            sliding = SlidingErrors(dynamics, design, group, tick, lag_offset)
             if design.backup is None:
-                closed += ScheduledRows(dynamics, spec, group, tick, known, true_gain).build(margins, leaks)
+                closed += ScheduledRows(dynamics, spec, group, tick, known, true_gain).build(margins, sliding)
             else:
-                rolled.append(margins + leaks.cut)
+                rolled.append(margins + sliding.cut)
         parts, stop, assured = [], None, None
         if closed:
             matrix, bound, owners = Rows.stack(closed)

@@ -7,7 +7,7 @@ from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.base import Estimate, Rows, TickInputs
 from stt_safety_filter.core.methods.guarded.braking import Schedule, lag_polynomial
 from stt_safety_filter.core.methods.guarded.horizon import Horizons
-from stt_safety_filter.core.methods.guarded.leaks import Leaks
+from stt_safety_filter.core.methods.guarded.sliding import SlidingErrors
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import Derivatives
 from stt_safety_filter.core.symbolic.symbols import weighted_sum
@@ -30,18 +30,18 @@ class ScheduledRows:
         self._previous, self._gain, self._push = tick.previous, gain, known.push
         self._rows = design.group.derivatives
         self._axes = design.axes
-        stretch = Horizons(dynamics, spec, known, tick.previous).of(design)
+        squared_horizon = Horizons(dynamics, spec, known, tick.previous).of(design)
         self._ramped, ramp = spec.max_rate is not None, None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
             inputs = (self._rows if self._axes is None else self._axes.cluster).inputs
-            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + stretch), spec.sweep_time(inputs))
+            ramp = ca.fmin(ca.sqrt(max(design.poles) ** -2 + squared_horizon), spec.sweep_time(inputs))
             ramp = ca.fmax(ramp, 2 * spec.period)
             self._step = ca.fmin(ca.fmax(tick.since_command, 1e-3 * spec.period), ramp / 2)
-        self._schedule = Schedule(design.poles, stretch, ramp)
+        self._schedule = Schedule(design.poles, squared_horizon, ramp)
 
-    def build(self, margin: ca.SX, leaks: Leaks) -> list[Rows]:
-        margin = margin + leaks.allowance()
+    def build(self, margin: ca.SX, sliding: SlidingErrors) -> list[Rows]:
+        margin = margin + sliding.allowance()
         order, views = len(self._schedule.lags), []
         if self._axes is not None and self._probes.concave and order > 1:
             views.append(self._along_chord(self._axes.positions, self._axes.moving))
@@ -51,7 +51,7 @@ class ScheduledRows:
         for view in views:
             gain, bound = view.decoupling, self._schedule.least_effort(view.lower, margin) - view.drift
             if self._rows.degree == 1 and self._spec.moves_only_if_asked:
-                gain, bound = leaks.without_unasked_motion(
+                gain, bound = sliding.without_unasked_motion(
                     gain, bound, 1 / self._step if self._ramped else 1.0, self._push
                 )
             built.append(Rows(gain, bound, self._design.group.owners))

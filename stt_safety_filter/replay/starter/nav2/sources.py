@@ -18,13 +18,13 @@ _SPEED_IN_PERCENT = 1
 
 @dataclass
 class Source:
-    """A barrier that `origin` asks for. `keys` and `masks` are lines; with a `doubt` it is commented out."""
+    """A barrier that `origin` asks for. `keys` and `masks` are lines; with a `caveat` it is commented out."""
 
     origin: Block
     type: str
     topic: str
     keys: list[str] = field(default_factory=list)
-    doubt: str = ""
+    caveat: str = ""
     masks: list[str] = field(default_factory=list)
 
     @property
@@ -46,23 +46,23 @@ def find_sources(parameters: Parameters) -> list[Source]:
     ]
     found: dict[tuple[str, str], Source] = {}
     for group in map(list, groups):
-        has_sensor = any(source.is_sensor and not source.doubt for source in found.values())
+        has_sensor = any(source.is_sensor and not source.caveat for source in found.values())
         for source in group:
-            if has_sensor and not source.doubt:
-                source.doubt = "only a costmap uses it, and the filter stops whenever a sensor is silent"
+            if has_sensor and not source.caveat:
+                source.caveat = "only a costmap uses it, and the filter stops whenever a sensor is silent"
             known = found.setdefault((source.type, source.topic.lstrip("/")), source)
-            if known.doubt and not source.doubt:
+            if known.caveat and not source.caveat:
                 found[source.type, source.topic.lstrip("/")] = source
     for costmap in (local, whole):
         for source in _masks(costmap, parameters):
             found.setdefault((source.type, source.topic), source)
     for source in found.values():
-        if source.doubt:
-            source.origin.leave_out("", f"{source.doubt}; its barrier is commented out")
+        if source.caveat:
+            source.origin.leave_out("", f"{source.caveat}; its barrier is commented out")
     return list(found.values())
 
 
-def _doubt(*blocks: Block) -> str:
+def _caveat(*blocks: Block) -> str:
     flags = [block.flag("enabled", True) for block in blocks]
     return "it is not enabled" if False in flags else "the launch file switches it" if None in flags else ""
 
@@ -85,7 +85,7 @@ def _monitor_sources(monitor: Block) -> Iterator[Source]:
             if block.number("source_timeout") is not None or monitor.number("source_timeout") is not None:
                 monitor.leave_out("source_timeout", "each sensor has a timeout of a few of its own periods")
             masks = [line for zone in block.names("exclusion_zones") for line in _mask(monitor, zone)]
-            yield Source(block, _MONITOR_TYPES[kind], topic, keys, _doubt(block), masks)
+            yield Source(block, _MONITOR_TYPES[kind], topic, keys, _caveat(block), masks)
         else:
             block.leave_out("", f"the filter has no barrier for a source of the type {quote(kind)}")
     for name in (path.removesuffix(".topic") for path in monitor.values if path.endswith(".topic")):
@@ -125,7 +125,7 @@ def _costmap(block: Block, topic: str) -> Source:
     threshold = 99 + (cost >= _LETHAL) if cost >= _INSCRIBED else 1 + 97 * (cost - 1) // 251
     unknown = "free" if block.flag("treat_unknown_as_obstacle", True) is False else "occupied"
     keys = [key("threshold", threshold), key("unknown", unknown)]
-    return Source(block, "occupancy_grid", topic.removesuffix("_raw"), keys, _doubt(block))
+    return Source(block, "occupancy_grid", topic.removesuffix("_raw"), keys, _caveat(block))
 
 
 def _layers(costmap: Block) -> list[Block]:
@@ -148,10 +148,12 @@ def _layer_sources(costmap: Block) -> Iterator[Source]:
                 keys = _heights(block, "min_obstacle_height", "max_obstacle_height", 2.0) if is_cloud else []
                 if nearest := block.number("obstacle_min_range"):
                     keys.append(key("min_range", nearest))
-                yield Source(block, kind, block.topic("topic", name), keys, _doubt(layer, block))
+                yield Source(block, kind, block.topic("topic", name), keys, _caveat(layer, block))
         if plugin.endswith("RangeSensorLayer"):
             for topic in layer.names("topics"):
-                yield Source(layer, "range", layer.checked_topic("topics", topic, "range"), [], _doubt(layer))
+                yield Source(
+                    layer, "range", layer.checked_topic("topics", topic, "range"), [], _caveat(layer)
+                )
         elif "observation_sources" not in layer and not plugin.endswith(
             (*_HARMLESS_LAYERS, "KeepoutFilter", "SpeedFilter")
         ):
@@ -172,7 +174,7 @@ def _masks(costmap: Block, parameters: Parameters) -> Iterator[Source]:
             and node.text("filter_info_topic", "costmap_filter_info").lstrip("/") == info
         ]
         server = servers[0] if servers else layer
-        doubt = _doubt(layer) or ("" if servers else "no info server in these files names its mask")
+        caveat = _caveat(layer) or ("" if servers else "no info server in these files names its mask")
         keys = []
         if is_speed:
             multiplier = server.number("multiplier")
@@ -182,4 +184,4 @@ def _masks(costmap: Block, parameters: Parameters) -> Iterator[Source]:
                 key("percent", server.number("type") == _SPEED_IN_PERCENT),
             ]
         kind = "speed_mask" if is_speed else "occupancy_grid"
-        yield Source(layer, kind, server.topic("mask_topic", "filter_mask"), keys, doubt)
+        yield Source(layer, kind, server.topic("mask_topic", "filter_mask"), keys, caveat)

@@ -29,7 +29,7 @@ class Stack:
         self.source, self.left_out = parameters.source, parameters.left_out
         self.motion, self.size = Motion(parameters), list(size_section(parameters))
         self._sources, self._monitor = find_sources(parameters), parameters.node("collision_monitor")
-        if not any(source.is_sensor and not source.doubt for source in self._sources):
+        if not any(source.is_sensor and not source.caveat for source in self._sources):
             self.left_out.append("the sensors: these files have none in use")
         users = self._giving("odom_topic", "controller_server", "velocity_smoother", "bt_navigator")
         self.state_topic = users[0].topic("odom_topic", "odom") if users else "odom"
@@ -77,7 +77,7 @@ class Stack:
             sources = [each for each in sources if each not in same]
             more, masks = (same[0].keys, same[0].masks) if same else ([], [])
             yield from laser_section(laser, sized=False, more=more, masks=masks)
-        elif not any(source.is_sensor and not source.doubt for source in sources):
+        elif not any(source.is_sensor and not source.caveat for source in sources):
             sources = [Source(Block("scan", {}, []), "laser_scan", "scan"), *sources]
         for source in sources:
             name = source.name
@@ -85,9 +85,9 @@ class Stack:
                 name = f"{source.name}_{len(names) + name.count('_')}"
             names.add(name)
             lines = section(name, _barrier(source))
-            if source.doubt:
-                yield f"# TODO: uncomment this if you want it; {source.doubt}."
-            yield from (f"# {line}" if source.doubt else line for line in lines)
+            if source.caveat:
+                yield f"# TODO: uncomment this if you want it; {source.caveat}."
+            yield from (f"# {line}" if source.caveat else line for line in lines)
 
     def notes(self) -> Lines:
         """What was left out, as comments."""

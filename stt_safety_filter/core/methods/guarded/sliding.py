@@ -1,7 +1,8 @@
-"""Ways in which a robot that slides along a boundary can sink through it, and what is done about each.
+"""Errors that take a robot through a boundary while it slides along it, and the allowance for each.
 
-Ordinarily more margin answers them. A robot that may not back out unasked has nothing to undo a leak with,
-so inside its margin it must pay for the leak out of the motion that causes it, or stand still.
+They are the corner that a lagging robot cuts, the sag of a command held for a tick, and errors in the input
+gains or the heading. More margin ordinarily covers them. A robot that may not back out unasked cannot undo
+them, so inside its margin its command must offset them as it moves, or it stands still.
 """
 
 import casadi as ca
@@ -16,8 +17,8 @@ _HEADING_STDS = 4.0
 _TINY = 1e-18
 
 
-class Leaks:
-    """The leaks of one group's rows, in the model's own symbols. `lag_offset` is how far the robot trails."""
+class SlidingErrors:
+    """Those of one group's rows, in the model's symbols. `lag_offset` is how far the robot trails."""
 
     def __init__(
         self, dynamics: Dynamics, design: Design, group: GroupDesign, tick: TickInputs, lag_offset: ca.SX
@@ -54,7 +55,7 @@ class Leaks:
     ) -> tuple[ca.SX, ca.SX]:
         """Lower a velocity row's demand until standing still meets it. The row is `scale` times ḣ.
 
-        What it wanted beyond that is charged to the command instead, up to the size of the leaks.
+        What it wanted beyond that is charged to the command instead, up to the size of the errors.
         """
         holding = -self._rows.drift * scale
         if self._sensed:
@@ -68,31 +69,33 @@ class Leaks:
         return gain, ca.fmin(bound, holding)
 
     def _charge(self) -> ca.SX:
-        """Return c such that the leaks lower ḣ by at most c·u, for commands near those expected."""
+        """Return c such that the errors lower ḣ by at most c·u, for commands near those expected."""
         rows, nominal = self._rows, self._tick.nominal
         used = self._tick.previous * ca.sparsify(ca.DM(rows.inputs))
         curved = self._sag + self.cut * max(self._poles)
         charge = ca.sparsify(
             ca.mtimes(curved * np.ones(rows.decoupling.size1()) / (ca.sumsqr(used) + _TINY), used.T)
         )
-        doubt = self._doubt()
-        if not doubt.nnz():
+        uncertainty = self._uncertainty()
+        if not uncertainty.nnz():
             return charge
-        # The worst case is Σ doubt·|u|. Take each sign from the command that this row alone would give.
-        wanted = ca.project(_in_each_row(nominal, rows), doubt.sparsity())
-        shortfall = ca.sum2(doubt * ca.fabs(wanted)) - ca.mtimes(rows.decoupling, nominal) - rows.drift
-        multiplier = ca.fmax(shortfall / (ca.sum2(rows.decoupling**2) + ca.sum2(doubt**2) + _TINY), _TINY)
-        projected = wanted / ca.repmat(multiplier, 1, doubt.size2()) + ca.project(
-            rows.decoupling, doubt.sparsity()
+        # The worst case is Σ uncertainty·|u|. Take each sign from the command that this row alone would give.
+        wanted = ca.project(_in_each_row(nominal, rows), uncertainty.sparsity())
+        shortfall = ca.sum2(uncertainty * ca.fabs(wanted)) - ca.mtimes(rows.decoupling, nominal) - rows.drift
+        multiplier = ca.fmax(
+            shortfall / (ca.sum2(rows.decoupling**2) + ca.sum2(uncertainty**2) + _TINY), _TINY
         )
-        return charge + ca.fmin(ca.fmax(projected, -doubt), doubt)
+        projected = wanted / ca.repmat(multiplier, 1, uncertainty.size2()) + ca.project(
+            rows.decoupling, uncertainty.sparsity()
+        )
+        return charge + ca.fmin(ca.fmax(projected, -uncertainty), uncertainty)
 
-    def _doubt(self) -> ca.SX:
-        """Return how wrong each of the rows' input coefficients may be."""
+    def _uncertainty(self) -> ca.SX:
+        """Return a bound on the error in each of the rows' input coefficients."""
         dynamics, spec, rows = self._dynamics, self._spec, self._rows
-        doubt = ca.SX(*rows.decoupling.shape)
+        uncertainty = ca.SX(*rows.decoupling.shape)
         if self._several_inputs(rows):
-            doubt += spec.actuator.gain_tolerance * ca.fabs(rows.decoupling)
+            uncertainty += spec.actuator.gain_tolerance * ca.fabs(rows.decoupling)
         errors = _HEADING_STDS * self._kernel.noise_gain(spec.sample_period) * spec.std + spec.bias
         for state, error in zip(dynamics.x.values(), errors.tolist(), strict=True):
             if error and ca.depends_on(dynamics.input_matrix, state):
@@ -100,8 +103,10 @@ class Leaks:
                 turning = ca.reshape(
                     ca.jacobian(ca.vec(dynamics.input_matrix), state), *dynamics.input_matrix.shape
                 )
-                doubt += error * ca.fabs(ca.mtimes(ca.jacobian(rows.lower[0], dynamics.x.vector), turning))
-        return ca.sparsify(doubt)
+                uncertainty += error * ca.fabs(
+                    ca.mtimes(ca.jacobian(rows.lower[0], dynamics.x.vector), turning)
+                )
+        return ca.sparsify(uncertainty)
 
     @staticmethod
     def _several_inputs(rows: Derivatives) -> bool:
