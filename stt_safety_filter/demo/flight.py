@@ -27,14 +27,7 @@ class Flight:
 def fly(settings: Settings) -> Flight:
     """Fly a velocity-commanded drone with the configured noise, delay and lag, through `runtime`."""
     runtime, actuator = Runtime(settings), settings.actuator
-    plant = Plant(
-        runtime.filter.model,
-        [0.0, 0.0, 2.0],
-        rate=settings.rate,
-        noise_std=settings.noise.state_std,
-        delay=actuator.delay,
-        bandwidth=actuator.bandwidth,
-    )
+    plant = Plant.as_declared(runtime.filter, [0.0, 0.0, 2.0])
     times = np.arange(round(len(WAYPOINTS) * _LEG_SECONDS * settings.rate)) / settings.rate
     positions, nominals, commands = [], [], []
     for tick, t in enumerate(times.tolist()):

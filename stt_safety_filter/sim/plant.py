@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array, Values, require_positive, spread
+from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.methods.guarded.actuation import lag_response
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.compiled import bind
@@ -68,6 +69,12 @@ class Plant:
         )
         self._now = self._step.inputs[0]
         self.restart(start, seed)
+
+    @staticmethod
+    def as_declared(safety: SafetyFilter, start: Values) -> "Plant":
+        """Return a plant with the model, noise, delay and lag that a filter was given."""
+        delay, bandwidth, std = safety.actuator.delay, safety.actuator.bandwidth, safety.noise.state_std
+        return Plant(safety.model, start, rate=safety.rate, noise_std=std, delay=delay, bandwidth=bandwidth)
 
     def restart(self, start: Values, seed: int) -> None:
         """Go back to time 0 at `start`, with the actuator idle."""

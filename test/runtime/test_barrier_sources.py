@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from stt_safety_filter.core.arm.rotations import pose_matrix
 from stt_safety_filter.core.errors import ConfigError
-from stt_safety_filter.runtime.messages.transforms import TransformTree, pose_matrix
+from stt_safety_filter.runtime.messages.transforms import TransformTree
 from stt_safety_filter.runtime.runtime import Runtime
 from stt_safety_filter.settings import load_settings, with_overrides
 from stt_safety_filter.settings.io.locate import shipped_config

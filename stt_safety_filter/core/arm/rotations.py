@@ -1,5 +1,7 @@
 """Rotation matrices and 4×4 poses, as numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,3 +39,9 @@ def transform(rotation: Array, translation: ArrayLike) -> Array:
     pose[:3, :3], pose[:3, 3] = rotation, translation
     pose[np.abs(pose) < _ROUNDING] = 0.0
     return pose
+
+
+def pose_matrix(pose: Sequence[float]) -> Array:
+    """Return the 4×4 pose of x, y, yaw or of x, y, z, roll, pitch, yaw, with the angles as in a URDF."""
+    x, y, z, roll, pitch, yaw = pose if len(pose) == 6 else (pose[0], pose[1], 0.0, 0.0, 0.0, pose[2])
+    return transform(from_rpy((roll, pitch, yaw)), (x, y, z))

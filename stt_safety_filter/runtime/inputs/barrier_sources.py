@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stt_safety_filter.core.arm.rotations import pose_matrix
 from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.near import takes_updates
@@ -24,7 +25,6 @@ from stt_safety_filter.runtime.inputs.source import Source
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.geometry import rotate, unit_quaternion
 from stt_safety_filter.runtime.messages.headers import frame_of
-from stt_safety_filter.runtime.messages.transforms import pose_matrix
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.barriers import FramedSettings
 from stt_safety_filter.settings.kinds.maps import GridSettings

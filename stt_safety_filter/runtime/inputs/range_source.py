@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from stt_safety_filter.core.arm.rotations import pose_matrix
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.maps.grid import planar
 from stt_safety_filter.core.barriers.range.masks import Mask
@@ -14,7 +15,6 @@ from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.clouds import read_cloud
 from stt_safety_filter.runtime.messages.headers import frame_name, frame_of, stamp_of
 from stt_safety_filter.runtime.messages.scans import NoReadingError, read_scan
-from stt_safety_filter.runtime.messages.transforms import pose_matrix
 from stt_safety_filter.settings.kinds.range import PointCloudSettings, RangeSensorSettings
 
 

@@ -1,11 +1,10 @@
 """Rigid transforms as 4×4 matrices, and the tree of them that tf describes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from stt_safety_filter.core.arm.rotations import from_rpy, transform
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.runtime.inputs.source import Subscription
@@ -36,12 +35,6 @@ def transform_subscriptions(topic: str, hint: str = "") -> list[Subscription]:
         Subscription(name, TF_TYPE, qos=qos, depth=_TF_QUEUE, required=False, hint=hint)
         for name, qos in topics.items()
     ]
-
-
-def pose_matrix(pose: Sequence[float]) -> Array:
-    """The transform of x, y, yaw or of x, y, z, roll, pitch, yaw, with the angles as in a URDF."""
-    x, y, z, roll, pitch, yaw = pose if len(pose) == 6 else (pose[0], pose[1], 0.0, 0.0, 0.0, pose[2])
-    return transform(from_rpy((roll, pitch, yaw)), (x, y, z))
 
 
 def link_numbers(link: Any, frame: str) -> Array:

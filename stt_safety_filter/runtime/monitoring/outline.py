@@ -36,10 +36,8 @@ class Outliner:
             for axis in "xyz"
         ]
         self._push = bind([dynamics.x.vector, dynamics.u.vector, dynamics.t], [ca.vertcat(*along)])
-        if self._places[:2] != [None, None]:
-            safety_filter.h_at(
-                np.zeros(len(states))
-            )  # The first call compiles, which a tick must not wait for.
+        if self._places[:2] != [None, None]:  # The first call compiles, which a tick must not wait for.
+            safety_filter.h_at(np.zeros(len(states)))
 
     def position(self, state: Array) -> list[float]:
         """The robot's x, y and z; zero for one that is not a state."""

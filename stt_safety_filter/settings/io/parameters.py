@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.settings.io.files import load_settings, without_ros_parameters
+from stt_safety_filter.settings.kinds.chain import ChainSettings
 from stt_safety_filter.settings.root import Settings
 from stt_safety_filter.settings.schema.sections import read_section, walk
 from stt_safety_filter.settings.schema.tree import merge, nest
@@ -55,3 +56,14 @@ def describe_parameters(settings: Settings) -> list[Parameter]:
         )
         for path, declared, value in walk(settings)
     ]
+
+
+def awaited_description(settings: Settings) -> str | None:
+    """The topic whose robot description these settings still need before a filter can be built, if any."""
+    model = settings.model
+    return model.urdf_topic if isinstance(model, ChainSettings) and not model.robot_description else None
+
+
+def with_description(settings: Settings, urdf: str) -> Settings:
+    """The settings with the text that came on that topic."""
+    return with_overrides(settings, {"model.robot_description": urdf})

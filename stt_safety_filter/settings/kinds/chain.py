@@ -9,7 +9,7 @@ from pathlib import Path
 from stt_safety_filter.core.arm.geometry.parts import TOLERANCE, Geometry, Payload
 from stt_safety_filter.core.arm.geometry.shapes import Shape
 from stt_safety_filter.core.arm.model import Arm
-from stt_safety_filter.core.arm.rotations import from_rpy, transform
+from stt_safety_filter.core.arm.rotations import pose_matrix
 from stt_safety_filter.core.arm.urdf import MAX_URDF_BYTES, parse_urdf
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.models.base import Model
@@ -35,7 +35,7 @@ class LinkSphereSettings:
     add: bool = key(False, "Keep the link's fitted spheres too, as for a camera on the hand.")
 
     def build(self) -> Shape:
-        return Shape("sphere", (self.radius,), transform(from_rpy((0, 0, 0)), self.centre))
+        return Shape("sphere", (self.radius,), pose_matrix((*self.centre, 0, 0, 0)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +58,7 @@ class PayloadSettings:
     def build(self) -> Payload:
         kind = "box" if self.size else "cylinder" if self.length else "sphere"
         size = self.size or tuple(value for value in (self.radius, self.length) if value)
-        return Payload(
-            self.link, Shape(kind, size, transform(from_rpy(self.rpy), self.centre)), self.attached
-        )
+        return Payload(self.link, Shape(kind, size, pose_matrix(self.centre + self.rpy)), self.attached)
 
 
 @dataclass(frozen=True, kw_only=True)

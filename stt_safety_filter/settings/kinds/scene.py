@@ -12,7 +12,7 @@ from stt_safety_filter.core.arm.barriers.solids import LinksClearOf
 from stt_safety_filter.core.arm.barriers.tracked import LinksClearOfApproaching, LinksClearOfTracked
 from stt_safety_filter.core.arm.geometry.solids import ENDLESS, Solid, half_space, walls
 from stt_safety_filter.core.arm.model import Arm
-from stt_safety_filter.core.arm.rotations import from_rpy, transform
+from stt_safety_filter.core.arm.rotations import from_rpy, pose_matrix
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.barriers.shapes import SPACE, axes_for
@@ -145,12 +145,8 @@ class SensedSettings(TopicBarrierSettings):
         return self.message_type
 
     def _options(self, arm: Arm) -> dict[str, Any]:
-        pose = transform(from_rpy(self.mount[3:]), self.mount[:3]) if self.mount else np.eye(4)
-        return {
-            "mount": Mount(self.mount_link or arm.base_link, pose),
-            "clearance": self.clearance,
-            **self.tuning,
-        }
+        mount = Mount(self.mount_link or arm.base_link, pose_matrix(self.mount) if self.mount else np.eye(4))
+        return {"mount": mount, "clearance": self.clearance, **self.tuning}
 
 
 @dataclass(frozen=True, kw_only=True)

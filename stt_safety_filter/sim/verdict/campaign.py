@@ -68,14 +68,7 @@ class Campaign:
     def __init__(self, safety: SafetyFilter, guess: Array, effort: float) -> None:
         self._safety, spec = safety, safety.design.spec
         self._robot, self._random = Robot(spec), np.random.default_rng(0)
-        self._plant = Plant(
-            safety.model,
-            guess,
-            rate=safety.rate,
-            noise_std=spec.std,
-            delay=spec.actuator.delay,
-            bandwidth=spec.actuator.bandwidth,
-        )
+        self._plant = Plant.as_declared(safety, guess)
         self._hard = np.array(
             [
                 barrier.enabled and not (barrier.soft or isinstance(barrier, InputLimit))

@@ -24,9 +24,7 @@ _DEBIASED, _DEBIASING_LAG = 0.7, 4.0
 
 More or quicker gains little margin, and makes the command much rougher.
 """
-_OUTWEIGHS = (
-    1.5  # A row looks about five kernel lags ahead, so the velocity then moves h three times as much.
-)
+_OUTWEIGHS = 1.5  # A row looks some five kernel lags ahead, so the velocity then moves h thrice as much.
 
 
 def fusion_gain(kernel: Kernel, integrals: Mapping[int, int], std: Array, period: float) -> Array:

@@ -1,21 +1,19 @@
 """A drone's attitude over the last seconds, which is no state of its model."""
 
 import math
-from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass, field
-from operator import itemgetter
 from typing import Any
 
+from stt_safety_filter.core.arm.rotations import pose_matrix
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.runtime.inputs.frames.history import bracket
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.messages.state_messages import ANGLES, MESSAGE_PARTS, state_reader
-from stt_safety_filter.runtime.messages.transforms import pose_matrix
 
 _KEPT = 1000  # Five seconds at 200 Hz: no older stamp is believed.
-_FURTHEST = 2.0  # A turn is carried on beyond the last sample by no more than the time between two.
 
 
 @dataclass
@@ -59,9 +57,7 @@ class Attitude(Stateful):
         samples = self.memory.samples
         if self.memory.error or not samples:
             raise InputError(f"{self._state.topic} gives no attitude: {self.memory.error or 'none has come'}")
-        after = min(max(bisect_left(samples, t, key=itemgetter(0)), 1), len(samples) - 1)
-        (start, first), (end, second) = samples[after - 1], samples[after]
-        share = min(max((t - start) / (end - start), 0.0), _FURTHEST) if end > start else 0.0
+        first, second, share = bracket(samples, t)
         angles = [
             old + share * math.remainder(new - old, math.tau) for old, new in zip(first, second, strict=True)
         ]

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
@@ -36,10 +37,16 @@ class History:
         samples = self.samples
         if len(samples) == 1 or stamp == samples[-1][0] or not stamp > 0:
             return rigid_matrix(link_numbers(samples[-1][1], frame))
-        after = min(max(bisect_left(samples, stamp, key=itemgetter(0)), 1), len(samples) - 1)
-        (start, first), (end, second) = samples[after - 1], samples[after]
+        first, second, share = bracket(samples, stamp)
         old, new = link_numbers(first, frame), link_numbers(second, frame)
         new[3:] *= np.copysign(1.0, old[3:] @ new[3:])  # q and −q are one rotation.
-        between = old + min(max((stamp - start) / (end - start), 0.0), 2.0) * (new - old)
+        between = old + share * (new - old)
         between[3:] /= np.linalg.norm(between[3:])
         return rigid_matrix(between)
+
+
+def bracket(samples: Sequence[tuple[float, Any]], t: float) -> tuple[Any, Any, float]:
+    """Return the values before and after `t`, and t's share of their interval: 0 to 2, for extrapolation."""
+    after = min(max(bisect_left(samples, t, key=itemgetter(0)), 1), len(samples) - 1)
+    (start, first), (end, second) = samples[after - 1], samples[after]
+    return first, second, min(max((t - start) / (end - start), 0.0), 2.0) if end > start else 0.0
