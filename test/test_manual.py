@@ -10,15 +10,15 @@ import pytest
 from stt_safety_filter.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def run_commands(page):
-    lines = [line for block in examples(page, "bash") for line in block.splitlines()]
+def run_commands(page, blocks=slice(None)):
+    lines = [line for block in examples(page, "bash")[blocks] for line in block.splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("stt-filter")]
     assert commands
     for command in commands:
@@ -30,12 +30,18 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def test_the_readme_leads_from_nav2_to_a_protected_base(worlds, capsys):
+    shutil.copy(worlds / "nav2" / "nav2_params.yaml", ".")
+    run_commands("README.md", slice(2))
+    assert "Verdict: good" in capsys.readouterr().out
+
+
 def test_the_readme_leads_to_a_barrier_and_a_replay_report(capsys):
     Path("cart.yaml").write_text(*examples("README.md", "yaml"))
     [program] = examples("README.md", "python")
     exec(program, {})
     assert capsys.readouterr().out == program.rsplit("# ", 1)[1]
-    run_commands("README.md")
+    run_commands("README.md", slice(2, None))
     assert re.search(r"stt_guarded +100\.0", capsys.readouterr().out)
     assert Path("results/report.html").stat().st_size > 0
 
@@ -61,7 +67,20 @@ def test_the_examples_of_a_verdict_and_of_priorities(config_dir):
     assert main(["design", "lane.yaml", "--check"]) == 0
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
-    targets = re.findall(r"(?:\]\(|src=\")(?!https?:)([^)\"#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"(?:\]\(|src=\")(?!https?:)([^)\"#]*)#?([^)\"]*)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
