@@ -10,11 +10,7 @@ from stt_safety_filter.replay.bags.recording import Recording
 from stt_safety_filter.replay.clock import SECOND
 from stt_safety_filter.replay.topics import Naming
 from stt_safety_filter.runtime.messages.headers import frame_name
-from stt_safety_filter.runtime.messages.transforms import (
-    TF_TYPE,
-    TransformTree,
-    transform_subscriptions,
-)
+from stt_safety_filter.runtime.messages.transforms import TF_TYPE, TransformTree, transform_subscriptions
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.range import MountedSettings
 

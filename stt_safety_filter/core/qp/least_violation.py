@@ -1,5 +1,7 @@
 """The command within the limits that violates the rows least, in the sense of least squares."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
@@ -66,11 +68,8 @@ def _best_on_segment(problem: Problem, start: Array, end: Array) -> Array:
         return end
     changing = (shortfall > 0) != (shortfall > relief)
     kinks = [0.0, *np.sort(shortfall[changing] / relief[changing]).tolist(), 1.0]
-    below, above = 0, len(kinks) - 1
-    while above - below > 1:
-        middle = (below + above) // 2
-        below, above = (middle, above) if slope(kinks[middle]) < 0 else (below, middle)
-    left, right = kinks[below], kinks[above]
+    above = bisect_left(kinks, 0.0, 1, len(kinks) - 1, key=slope)
+    left, right = kinks[above - 1 : above + 1]
     share = left + (right - left) * slope(left) / (slope(left) - slope(right))
     return start + share * (end - start)
 

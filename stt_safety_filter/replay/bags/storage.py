@@ -16,21 +16,9 @@ from operator import itemgetter
 from pathlib import Path
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
-
-__all__ = [
-    "DAMAGE",
-    "MAX_CHUNK_BYTES",
-    "Channel",
-    "Chunked",
-    "Entry",
-    "Record",
-    "Storage",
-    "merge_by_time",
-    "zstd",
-]
+    from backports import zstd as zstd
 
 MAX_CHUNK_BYTES = 2**30
 
