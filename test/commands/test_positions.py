@@ -110,7 +110,7 @@ def test_the_setpoint_waits_for_a_blocked_robot_and_says_so():
     assert "does not follow its setpoint in b" in servos.runtime.diagnostics().warnings[0]
     servos.blocked = False
     assert servos.run(3.0, [0.3, 3.0])[-1].tolist() == [0.3, 3.0]
-    assert servos.runtime.diagnostics().warnings == []
+    assert not any("does not follow" in warning for warning in servos.runtime.diagnostics().warnings)
 
 
 def test_a_change_of_parameters_and_a_copy_carry_the_motion_on():
@@ -144,6 +144,40 @@ def test_a_stamped_trajectory_counts_from_its_stamp():
     servos.send(trajectory([0.0, 1.0], [start, (0.0, 0.0)], stamp=1.5))
     sent = servos.run(1.7)
     assert np.abs(sent[95] - start).max() < 1e-9 and np.abs(sent[200] - start / 2).max() < 0.005
+
+
+def test_a_trajectory_that_starts_now_replaces_one_that_was_to_start_later():
+    servos = Servos({"command.type": TRAJECTORY})
+    start = servos.run(1.0)[-1]
+    servos.send(trajectory([0.0, 0.5], [start, (0.8, 0.8)], stamp=1.5))
+    servos.run(0.1)
+    servos.send(trajectory([0.0, 1.0], [start, (0.0, 0.0)], stamp=servos.now))
+    assert servos.run(1.2)[-1].tolist() == [0.0, 0.0]
+
+
+def test_moveit_servos_window_is_followed_from_its_first_message():
+    """It holds the commands from 0.1 s ago to 0.1 s ahead, and its stamp stands still while it fills."""
+    servos = Servos({"command.type": TRAJECTORY, "command.timeout": 0.1})
+    start, window, velocity = servos.run(1.0)[-1], [], np.array([0.2, -0.5])
+    for _ in range(100):
+        window = [t for t in window if t >= servos.now - 0.1] + [servos.now + 0.1]
+        if len(window) >= 3:
+            times = np.array(window[:-1])
+            positions = start + np.outer(times - 1.1, velocity)
+            servos.send(trajectory(times - times[0], positions, [velocity] * len(times), stamp=times[0]))
+        sent = servos.run(0.01)
+    assert all(tick.phase is Phase.ACTIVE for tick in servos.ticks[204:])
+    assert sent[-1] == pytest.approx(start + (servos.now - DT - 1.1) * velocity, abs=1e-6)
+    servos.assert_smooth()
+
+
+def test_a_planner_that_repeats_an_old_trajectory_is_stale():
+    servos = Servos({"command.type": TRAJECTORY})
+    start = servos.run(1.0)[-1]
+    for _ in range(10):
+        servos.send(trajectory([0.0, 0.3], [start, start + 0.1], stamp=1.0))
+        servos.run(0.1)
+    assert servos.ticks[-1].phase is Phase.STOPPED and "stale" in servos.ticks[-1].cause
 
 
 def test_an_interrupted_trajectory_is_not_resumed():

@@ -10,6 +10,7 @@ from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.runtime.cause import NO_CAUSE, Cause, Reason
 from stt_safety_filter.runtime.command.source import CommandSource
+from stt_safety_filter.runtime.inputs.stamps import Timing
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
 from stt_safety_filter.runtime.positions.setpoint import Setpoint
 from stt_safety_filter.runtime.positions.targets import Targets
@@ -43,6 +44,13 @@ class PositionSource(CommandSource):
 
     def duration(self, message: Any) -> float:
         return self.codec.due(message)
+
+    def timing_of(self, topic: str, message: Any) -> Timing | None:
+        """A trajectory's stamp says when it starts, so a newer one may have an earlier stamp, or the same."""
+        timing = self.memory.timing
+        if hasattr(message, "points") and not np.isnan(timing.lateness):  # Its age still counts from its end.
+            timing.stamp = -np.inf
+        return timing
 
     def read(self, topic: str, message: Any, now: float) -> bool:
         super().read(topic, message, now)
