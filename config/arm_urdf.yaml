@@ -21,6 +21,8 @@
       input_topic: "commands_nominal"
       output_topic: "velocity_controller/commands"
       timeout: 0.25
+    filter:
+      correction: keep_direction  # all joints slow together, so the tool stays on its line
     barriers:
       table: {type: link_half_space, point: [0.0, 0.0, 0.0], normal: [0.0, 0.0, 1.0]}
       lamp: {type: link_sphere, centre: [-0.45, 0.0, 0.65], radius: 0.12}

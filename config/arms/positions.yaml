@@ -1,6 +1,7 @@
 # An arm that takes joint positions, as from a leader arm or a learned policy. See docs/robots/arm_commands.md.
 /**:
   ros__parameters:
+    rate: 100.0                   # Hz: the controller manager's update_rate
     model:
       type: integrator_chain
       order: 1

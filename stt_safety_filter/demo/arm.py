@@ -11,30 +11,34 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.report.style import new_figure, save
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.runtime.runtime import Runtime
-from stt_safety_filter.settings import Settings, load_settings, shipped_config, with_overrides
+from stt_safety_filter.settings import Settings, load_settings, shipped_config
 from stt_safety_filter.sim.messages import Message, header
 from stt_safety_filter.sim.plant import Plant
 
 # How long each command is held (s), and its joint velocities (rad/s).
 _PLAN = (
-    (3.5, [0.0, 0.5, 0.4, 0.2, 0.0]),
-    (2.0, [0.0, -0.7, -0.5, -0.2, 1.0]),
-    (3.5, [0.0, -0.6, -0.3, 0.0, 0.0]),
+    (1.75, [0.0, 1.0, 0.8, 0.4, 0.0]),
+    (1.0, [0.0, -1.4, -1.0, -0.4, 2.0]),
+    (1.75, [0.0, -1.2, -0.6, 0.0, 0.0]),
 )
+_THINNED = 8  # Ticks from one plotted posture to the next.
 PICTURES = ("arm.png",)
 
 
 def run_demo(path: Path) -> str:
     """Drive config/arm_urdf.yaml with and without the filter, plot both, and return a summary."""
     settings = load_settings(shipped_config("arm_urdf.yaml"))
-    runtime, monitor = Runtime(settings), Runtime(with_overrides(settings, {"mode": "monitor"}))
-    filtered, unfiltered = _drive(runtime), _drive(monitor)
+    runtime = Runtime(settings)
+    filtered, unfiltered = (
+        _drive(runtime, filtered=True)[::_THINNED],
+        _drive(runtime, filtered=False)[::_THINNED],
+    )
     names = runtime.filter.barrier_names
     gaps, unfiltered_gaps = runtime.filter.h_at(filtered), runtime.filter.h_at(unfiltered)
 
     figure, (side, history) = new_figure(1, 2, (11.0, 4.5))
     _draw_side_view(side, settings, filtered[[np.argmin(gaps[:, names.index(n)]) for n in ("table", "lamp")]])
-    t = np.arange(len(gaps)) / settings.rate
+    t = np.arange(len(gaps)) * _THINNED / settings.rate
     for index, name in enumerate(("table", "lamp")):
         column = names.index(name)
         history.plot(t, gaps[:, column], color=f"C{index}", label=name)
@@ -49,7 +53,7 @@ def run_demo(path: Path) -> str:
     return format_table(["barrier", "lowest h", "without the filter"], rows)
 
 
-def _drive(runtime: Runtime) -> Array:
+def _drive(runtime: Runtime, *, filtered: bool) -> Array:
     """The true joint positions at each tick."""
     settings, actuator = runtime.settings, runtime.settings.actuator
     model = runtime.filter.model
@@ -62,11 +66,12 @@ def _drive(runtime: Runtime) -> Array:
     positions = []
     for tick, command in enumerate(commands):
         t = tick / settings.rate
-        if tick % ticks_per_sample == 0:
+        if filtered and tick % ticks_per_sample == 0:
             joints = Message(header=header("", t), name=model.states, position=plant.measure(), velocity=[])
             runtime.receive(settings.state.topic, joints, t)
-        runtime.receive(settings.command.input_topic, Message(data=command), t)
-        plant.advance(runtime.tick(t).command)
+        if filtered:
+            runtime.receive(settings.command.input_topic, Message(data=command), t)
+        plant.advance(runtime.tick(t).command if filtered else np.array(command))
         positions.append(plant.state)
     return np.array(positions)
 
