@@ -53,7 +53,7 @@ def scenes(args, run):
     print(f"  the least gap is {1e3 * min(each.least_gap for each in runs):.1f} mm")
     print(f"  allowed are {sum(roomy)} of {len(roomy)} goals with 15 mm to spare")
     print(f"  {sum(each.arrived for each in runs)} arrive; {sum(clear)} of {len(clear)} with a clear line")
-    return not touched and np.mean(roomy) >= 0.9
+    return not touched and sum(roomy) >= 0.9 * len(roomy)
 
 
 def camera(args, run):
@@ -129,7 +129,7 @@ def main():
         "--worlds", default=os.environ.get("STT_TEST_WORLDS"), help="the folder of public worlds"
     )
     parser.add_argument("--every", type=int, default=1, help="take only every so many scenes or seeds")
-    parser.add_argument("--correction", default="nearest", choices=["nearest", "keep_direction"])
+    parser.add_argument("--correction", default="keep_direction", choices=["nearest", "keep_direction"])
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     if unknown := set(args.studies) - set(STUDIES):

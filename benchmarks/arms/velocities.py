@@ -1,4 +1,4 @@
-"""A Panda and a UR5 in MuJoCo under random joint velocities, beside a table and a lamp."""
+"""A Panda, a UR5 and an SO-101 in MuJoCo under random joint velocities, beside a table and a lamp."""
 
 import argparse
 import sys
@@ -17,20 +17,23 @@ from stt_safety_filter.runtime import Runtime
 GAPS = {"limits": "rad", "table": "m", "lamp": "m", "itself": "m"}
 
 
-def measure(name, seeds, mode):
-    runtime = Runtime(ROBOTS[name].settings(mode=mode))
+def measure(name, seeds, mode, correction):
+    runtime = Runtime(ROBOTS[name].settings(mode=mode, **{"filter.correction": correction}))
     return [drive(ROBOTS[name], runtime, seed) for seed in seeds]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, help="20 s each, for each arm")
+    parser.add_argument("--correction", default="nearest", choices=["nearest", "keep_direction"])
     parser.add_argument("--jobs", type=int, default=2, help="processes, one for each arm")
     parser.add_argument("--unfiltered", action="store_true", help="pass every command, for comparison")
     args = parser.parse_args()
     mode, contacts = "monitor" if args.unfiltered else "filter", 0
     with ProcessPoolExecutor(args.jobs) as pool:
-        results = pool.map(partial(measure, seeds=range(args.runs), mode=mode), ROBOTS)
+        results = pool.map(
+            partial(measure, seeds=range(args.runs), mode=mode, correction=args.correction), ROBOTS
+        )
         for name, runs in zip(ROBOTS, results, strict=True):
             travelled = np.mean([run.travelled for run in runs])
             print(f"{name}: the joints travel {travelled:.0%} of the commanded path")

@@ -1,4 +1,4 @@
-"""Studies of an arm's geometry and scene in MuJoCo. The tests run slices, and benchmarks/arm_scene.py all."""
+"""An arm's geometry and scene in MuJoCo. The tests run slices, and benchmarks/arms/scene.py all."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ from stt_safety_filter.sim.messages import Message, header
 
 PANDA = ROBOTS["panda"]
 BARE = {"barriers.table": None, "barriers.lamp": None, "barriers.itself": None}
+NEAREST = {"filter.correction": "nearest"}  # The harder test: the arm slides along what holds it.
 IDEAL = {"actuator.delay": 0.0, "actuator.bandwidth": None}
 HAND_SPEED, HAND_RADIUS = 1.6, 0.08  # m/s and m
 AT_REST = 0.02  # rad/s
@@ -39,11 +40,8 @@ def sort_postures(robot, count, spare=0.025):
     safety, (_, model) = build_filter(settings), make_arm(robot, settings)
     data, kinds, axes = mujoco.MjData(model), kinds_of_contact(model, robot), len(robot.joints)
     column = {pair: place for place, pair in enumerate(pair for pair in kinds if kinds[pair] == "itself")}
-    gaps, allowed = np.full((count, len(column)), NEAR), np.zeros(count, bool)
-    names, margin = (
-        [model.joint(k).name for k in range(axes, model.njnt)],
-        safety.design.barriers["itself"].margin,
-    )
+    gaps, h = np.full((count, len(column)), NEAR), np.zeros(count)
+    names = [model.joint(k).name for k in range(axes, model.njnt)]
     for row, posture in enumerate(np.random.default_rng(0).uniform(*model.jnt_range.T, (count, model.njnt))):
         data.qpos[:] = posture
         mujoco.mj_kinematics(model, data)
@@ -52,10 +50,11 @@ def sort_postures(robot, count, spare=0.025):
             if geoms in column:
                 gaps[row, column[geoms]] = min(gaps[row, column[geoms]], gap)
         safety.update("model.joints", dict(zip(names, posture[axes:], strict=True)))
-        allowed[row] = safety.h_at(posture[:axes])[safety.barrier_names.index("itself")] >= margin
+        h[row] = safety.h_at(posture[:axes])[safety.barrier_names.index("itself")]
+    allowed = h >= safety.design.barriers["itself"].margin
     needed = np.where(gaps.max(axis=0) < spare, np.median(gaps, axis=0) - 0.001, spare)
     free, roomy = gaps.min(axis=1) > 0, np.all(gaps >= needed, axis=1)
-    counts = (~free, ~free & allowed, roomy, roomy & ~allowed, free, free & ~allowed)
+    counts = (~free, ~free & (h >= 0), roomy, roomy & ~allowed, free, free & ~allowed)
     return Postures(*(int(each.sum()) for each in counts))
 
 
@@ -69,11 +68,12 @@ class Reach:
     through_seen: bool = False
 
 
-def reach(obstacles, start, goal, camera=False, correction="nearest", seconds=2.5):
+def reach(obstacles, start, goal, camera=False, correction="keep_direction", seconds=2.5):
     """Drive the Panda straight at `goal` at its joints' top speeds, until it rests or the time is up.
 
     The filter is given the obstacles, or with `camera` only a cloud at 10 Hz from over the arm's shoulder.
     """
+    fingers = start["panda_finger_joint1"]  # The scenes open them wider than the description's limit.
     start, goal = (np.array([joints[name] for name in PANDA.joints]) for joints in (start, goal))
     barriers = obstacles
     if camera:
@@ -83,7 +83,7 @@ def reach(obstacles, start, goal, camera=False, correction="nearest", seconds=2.
         barriers = {"camera": {"type": "link_point_cloud", "topic": "points", "mount": lens.mount}}
     keys = {f"barriers.{name}": barrier for name, barrier in barriers.items()}
     settings = PANDA.settings(**BARE, **keys, **{"filter.correction": correction})
-    runtime, world = Runtime(settings), World(PANDA, settings, obstacles, start)
+    runtime, world = Runtime(settings), World(PANDA, settings, obstacles, start, fingers)
     safety, least, seen, through_seen = runtime.filter, world.gap(), [], False
     unfiltered = min(world.gap(joints) for joints in np.linspace(start, goal, 60))
     while world.t < seconds and (world.t < 0.2 or np.abs(world.data.qvel).max() > AT_REST):
@@ -162,7 +162,7 @@ def tool_speeds(seed, limit=0.25, seconds=4.0, links=("panda_hand_tcp",), **keys
     """The true speed of the Panda's tool in each tick, under random commands at up to the joints' limits."""
     random = np.random.default_rng(seed)
     slow = {"barriers.slow": {"type": "link_speed_limit", "max": limit, "links": list(links)}}
-    settings = PANDA.settings(**slow, **keys)
+    settings = PANDA.settings(**slow, **NEAREST, **keys)
     runtime, world, path = Runtime(settings), World(PANDA, settings, {}, PANDA.home), []
     while world.t < seconds:
         if world.ticks % 100 == 0:

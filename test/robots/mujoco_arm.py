@@ -1,4 +1,4 @@
-"""A Panda, a UR5 or an SO-101 in MuJoCo, driven through `runtime`, for the tests and benchmarks/arm.py."""
+"""A Panda, a UR5 or an SO-101 in MuJoCo, driven through `runtime`, for the tests and benchmarks/arms/."""
 
 import importlib.metadata
 from collections import deque

@@ -1,4 +1,4 @@
-"""A drone in MuJoCo, flown through `runtime`. The tests and benchmarks/drone.py run this scenario."""
+"""A drone in MuJoCo, flown through `runtime`. The tests and benchmarks/drones/ run this scenario."""
 
 import math
 from collections import deque

@@ -1,4 +1,4 @@
-"""An arm among obstacles in MuJoCo, with a depth camera: the judge of the tests and of benchmarks/arm/."""
+"""An arm among obstacles in MuJoCo, with a depth camera: the judge of the tests and of benchmarks/arms/."""
 
 import tarfile
 from collections import deque

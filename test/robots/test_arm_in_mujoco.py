@@ -7,7 +7,7 @@ from scipy.spatial import ConvexHull
 
 mujoco = pytest.importorskip("mujoco")
 
-from arm_studies import BARE, PANDA, sort_postures, vertices  # noqa: E402
+from arm_studies import BARE, NEAREST, PANDA, sort_postures, vertices  # noqa: E402
 from mujoco_arm import ROBOTS, drive, example_file, import_urdf  # noqa: E402
 
 from stt_safety_filter import ConfigError  # noqa: E402
@@ -75,7 +75,7 @@ def test_postures_with_room_are_allowed_and_those_that_collide_are_not(robot):
 
 
 def test_random_commands_touch_nothing(robot):
-    run = drive(robot, Runtime(robot.settings()), seed=2, seconds=4.0)
+    run = drive(robot, Runtime(robot.settings(**NEAREST)), seed=2, seconds=4.0)
     assert min(run.limits, run.table, run.lamp, run.itself) > 0
     assert run.table < 0.015
 

@@ -9,7 +9,7 @@ import yaml
 
 mujoco = pytest.importorskip("mujoco")
 
-from arm_studies import AT_REST, BARE, IDEAL, PANDA, meet_hand, reach, tool_speeds  # noqa: E402
+from arm_studies import AT_REST, BARE, IDEAL, NEAREST, PANDA, meet_hand, reach, tool_speeds  # noqa: E402
 from mujoco_scene import World, cloud_message, motion_bench_maker  # noqa: E402
 
 from stt_safety_filter import ConfigError, InputError  # noqa: E402
@@ -26,7 +26,7 @@ FLOOR = {"type": "link_half_space", "point": [0, 0, 0], "normal": [0, 0, 1]}
 
 
 def demo_arm(keys=None, **barriers):
-    own = BARE | {f"barriers.{name}": barrier for name, barrier in barriers.items()} | (keys or {})
+    own = BARE | NEAREST | {f"barriers.{name}": barrier for name, barrier in barriers.items()} | (keys or {})
     return load_settings(shipped_config("arm_urdf.yaml"), own)
 
 
@@ -114,7 +114,7 @@ def test_the_rows_do_not_grow_with_the_spheres():
 def test_driven_straight_through_a_shelf_the_panda_touches_nothing(worlds, camera):
     archive = worlds / "motion_bench_maker" / "panda.tar.bz2"
     [(_, *problem)] = motion_bench_maker(archive, lambda name: "bookshelf_small_panda/scene0001" in name)
-    run = reach(*problem, camera=camera)
+    run = reach(*problem, camera=camera, correction="keep_direction" if camera else "nearest")
     assert run.unfiltered_touches and 0 < run.least_gap < 0.03 and run.goal_allowed
 
 

@@ -1,4 +1,4 @@
-"""A seeded slice of benchmarks/drone.py."""
+"""A seeded slice of the study `fence` in benchmarks/drones/flights.py."""
 
 import pytest
 
