@@ -53,6 +53,11 @@ def arm(spheres):
     return Case(f"C{14 + 7 * spheres}", 2, 7, 5.0, (0.002, 0.01), (0.0,) * 14, centres)
 
 
+def joints(count):
+    """Double-integrator joints with their limits, and nothing else."""
+    return Case(f"C{2 * count}", 2, count, 5.0, (0.002, 0.01), (0.0,) * (2 * count))
+
+
 CASES = {
     case.name: case
     for case in (
@@ -61,7 +66,7 @@ CASES = {
         circles(10, separate=True),
         circles(100),
         circles(100, separate=True),
-        arm(0),
+        joints(7),
         arm(22),
     )
 }
