@@ -11,9 +11,10 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.noise import SLOWEST, Spectrum
 from stt_safety_filter.core.barriers.base import Barrier
-from stt_safety_filter.core.design.noise import HOUR, RISK_FACTOR, StateError
+from stt_safety_filter.core.design.noise import HOUR, RISK_FACTOR
 from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push_path
 from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.design.state_error import StateError
 
 _TIMES = np.append(0.0, np.geomspace(SLOWEST / 1000, SLOWEST, 13))  # s; the correlation times in the table.
 

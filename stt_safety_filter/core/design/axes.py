@@ -12,6 +12,7 @@ import numpy as np
 
 from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.design.state_error import connected
 from stt_safety_filter.core.methods.guarded.braking import WEIGHTS
 from stt_safety_filter.core.models.chain import IntegratorChain
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
@@ -56,22 +57,33 @@ def has_closed_form(dynamics: Dynamics, spec: Specification, probes: Mapping[Row
 def find_axes(dynamics: Dynamics, probes: Mapping[RowGroup, Probes]) -> dict[RowGroup, Axes]:
     """Return the axes of each group that reads only positions, unless it moves and never bends down."""
     own: dict[RowGroup, Derivatives] = {}
-    families: list[list[RowGroup]] = []
     for group in probes:
         positions = _positions(dynamics, group.coordinates, group.derivatives.degree)
-        if positions is None or (_moves(dynamics, group) and (group.sensed or not probes[group].concave)):
-            continue
-        own[group] = positions
-        linked = [family for family in families if any(_linked(positions, own[other]) for other in family)]
-        families = [f for f in families if f not in linked] + [[group, *(g for f in linked for g in f)]]
+        if positions is not None and not (
+            _moves(dynamics, group) and (group.sensed or not probes[group].concave)
+        ):
+            own[group] = positions
 
     found = {}
-    for family in families:
+    for family in _families(own):
         states = sorted({state for group in family for state in group.coordinates})
-        shared = _positions(dynamics, states, family[0].derivatives.degree)
+        same = next((own[group] for group in family if list(group.coordinates) == states), None)
+        shared = same or _positions(dynamics, states, family[0].derivatives.degree)
         if shared is not None and _bare(shared):
             found.update({group: Axes(own[group], shared, _moves(dynamics, group)) for group in family})
     return found
+
+
+def _families(positions: Mapping[RowGroup, Derivatives]) -> list[list[RowGroup]]:
+    """Return the sets of groups that have one degree, and are linked by the inputs that they share."""
+    groups = list(positions)
+    first: dict[tuple[int, int], int] = {}
+    links = [
+        (place, first.setdefault((own.degree, index), place))
+        for place, own in enumerate(positions.values())
+        for index in np.flatnonzero(own.inputs).tolist()
+    ]
+    return [[groups[place] for place in family] for family in connected(len(groups), links)]
 
 
 def _positions(dynamics: Dynamics, states: Sequence[int], degree: int) -> Derivatives | None:
@@ -86,10 +98,6 @@ def _positions(dynamics: Dynamics, states: Sequence[int], degree: int) -> Deriva
 
 def _moves(dynamics: Dynamics, group: RowGroup) -> bool:
     return bool(ca.depends_on(group.derivatives.lower[0], dynamics.t))
-
-
-def _linked(first: Derivatives, second: Derivatives) -> bool:
-    return first.degree == second.degree and bool(first.inputs @ second.inputs)
 
 
 def _bare(positions: Derivatives) -> bool:

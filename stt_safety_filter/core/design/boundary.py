@@ -1,5 +1,7 @@
 """Finding points on the boundary of every barrier, and the slope and bend of h there."""
 
+from collections.abc import Iterable
+
 import casadi as ca
 import numpy as np
 
@@ -23,23 +25,27 @@ class Boundary:
         self.owners: list[int] = []
         self.patches_of: list[slice] = []
         copies, values, reads = [], [], []
+        used: list[tuple[int, int]] = []  # Each patch and state that the compiled function takes.
         turn = ca.SX.sym("turn")
         for group in groups:
             first, rows_of = len(self.owners), group.derivatives
             moves = ca.depends_on(rows_of.lower[0], dynamics.t)
             drift = rows_of.drift if moves else ca.SX(np.full(group.owners.size, np.nan))
+            states = list(range(len(dynamics.x)) if moves else group.coordinates)
             h = ca.horzsplit(ca.horzcat(rows_of.lower[0], drift).T)
             for members in np.split(np.arange(len(h)), np.flatnonzero(np.diff(group.owners)) + 1):
                 for patch in np.array_split(members, -(-members.size // PROBES)):
                     chosen = h[patch[0]]
                     for place, row in enumerate(patch[1:], start=1):
                         chosen = ca.if_else(ca.fmod(turn, patch.size) == place, h[row], chosen)
-                    copies.append(ca.SX.sym("x", len(dynamics.x)))
-                    values.append(ca.substitute(chosen, dynamics.x.vector, copies[-1]))
+                    copies.append(ca.SX.sym("x", len(states)))
+                    values.append(ca.substitute(chosen, dynamics.x.vector[states, 0], copies[-1]))
+                    used += [(len(self.owners), state) for state in states]
                     self.owners.append(int(group.owners[patch[0]]))
             self.patches_of.append(slice(first, len(self.owners)))
             reads += [np.isin(np.arange(len(dynamics.x)), group.coordinates)] * (len(self.owners) - first)
         self._reads = np.array(reads)[:, None, :]
+        self._patches, self._states = np.array(used, np.intp).reshape(-1, 2).T
         self._angles = np.isin(dynamics.x.names, dynamics.model.angles)
         points, (value, drift) = ca.vertcat(*copies), ca.horzsplit(ca.horzcat(*values).T)
         outputs = [ca.densify(output) for output in (value, ca.gradient(ca.sum1(value), points), drift)]
@@ -49,31 +55,37 @@ class Boundary:
         self._evaluate.inputs[3][:] = np.tile(rows.example_data, PROBES)
 
     def _at(self, points: Array) -> tuple[Array, Array]:
-        value, slope, _ = self._evaluate(points.swapaxes(0, 1).ravel())
-        return value.reshape(PROBES, -1).T, slope.reshape(PROBES, len(self.owners), -1).swapaxes(0, 1)
+        """Return h and ∂h/∂x."""
+        slope, (value, entries, _) = np.zeros(points.shape), self._outputs(points)
+        slope[self._patches, :, self._states] = entries
+        return value, slope
+
+    def _outputs(self, points: Array) -> list[Array]:
+        outputs = self._evaluate(points[self._patches, :, self._states].T.ravel())
+        return [output.reshape(PROBES, -1).T for output in outputs]
 
     def moving_drift(self, points: Array) -> Array:
         """Return the drift of h⁽ⁿ⁾ for rows that depend on time, and NaN for the others."""
-        return self._evaluate(points.swapaxes(0, 1).ravel())[2].reshape(PROBES, -1).T
+        return self._outputs(points)[2]
 
     def spread_over_boundary(self, random: np.random.Generator) -> Array:
         """Find the boundary near the origin, then scatter by that distance, which sets the scale."""
         shape = (len(self.owners), PROBES, self._angles.size)
         start = 0.3 * random.normal(size=shape) * self._reads
-        near = self._project(self._first_defined(start, *(start * scale for scale in _SCALES)))
+        near = self._project(self._first_defined(start, (start * scale for scale in _SCALES)))
         reach = np.linalg.norm(near, axis=2, keepdims=True)
         scattered = near + 0.5 * reach * random.normal(size=shape) * self._reads
-        points = self._project(self._first_defined(scattered, near))
+        points = self._project(self._first_defined(scattered, [near]))
         headings = random.uniform(-np.pi, np.pi, shape) * (self._angles & ~self._reads)
         return np.asarray(points + headings)
 
-    def _first_defined(self, points: Array, *others: Array) -> Array:
+    def _first_defined(self, points: Array, others: Iterable[Array]) -> Array:
         """Replace each point outside the domain of h, as of a log or a root, by the first other inside it."""
         for other in others:
-            undefined = np.isnan(self._at(points)[0])
+            undefined = np.isnan(self._outputs(points)[0])
             if not undefined.any():
                 break
-            points = np.where((undefined & ~np.isnan(self._at(other)[0]))[..., None], other, points)
+            points = np.where((undefined & ~np.isnan(self._outputs(other)[0]))[..., None], other, points)
         return points
 
     def _project(self, start: Array) -> Array:
@@ -111,7 +123,7 @@ class Boundary:
         for scale in (0.03, 0.3, 1.0):
             offset = scale * reach * random.normal(size=points.shape)
             # Off centre, since a boundary such as sin(x) = 0 lies just where h changes its bend.
-            h = np.array([self._at(points + share * offset)[0] for share in (-0.5, 0.5, 1.5, 2.5, 3.5)])
+            h = np.array([self._outputs(points + share * offset)[0] for share in (-0.5, 0.5, 1.5, 2.5, 3.5)])
             bend = np.diff(h, 2, axis=0) / (abs(h[:-2]) + abs(h[1:-1]) + abs(h[2:]) + 1e-300)
             signs.append(bend[0])
             inner += [*np.where((h[:-2] > 0) & (h[1:-1] > 0) & (h[2:] > 0), bend, 0.0)]

@@ -13,6 +13,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.methods.guarded.fusion import debiasing_gain, debiasing_lag, fusion_gain
 from stt_safety_filter.core.methods.kernel import Kernel, Spectrum
+from stt_safety_filter.core.symbolic.lie import Indices
 
 HOUR = 3600.0
 RISK_FACTOR = 2.5
@@ -40,14 +41,32 @@ class Fluctuation(NamedTuple):
         return self.std * math.sqrt(2 * math.log(max(crossings, 1.0)))
 
 
-class StateError:
-    """The error in the state from which rows are built, as a response to the noise in each sample.
+class Sensing(NamedTuple):
+    """How a block of states is measured."""
+
+    std: Array
+    times: Array
+    """Each state's correlation time."""
+    integrals: dict[int, int]
+    period: float
+
+    @staticmethod
+    def of(spec: Specification, states: Indices) -> Sensing:
+        places = {state: place for place, state in enumerate(states.tolist())}
+        integrals = {
+            places[state]: places[spec.integrals[state]] for state in places if state in spec.integrals
+        }
+        return Sensing(spec.std[states], spec.correlation_time[states], integrals, spec.sample_period)
+
+
+class BlockError:
+    """The error in some of the states from which rows are built, as a response to the noise in each sample.
 
     Between samples, the kernel's stages and the prediction over `lead` seconds follow ẋ = `linearised`·x.
     """
 
-    def __init__(self, spec: Specification, kernel: Kernel | None, linearised: Array, lead: float) -> None:
-        std, period = spec.std, spec.sample_period
+    def __init__(self, sensing: Sensing, kernel: Kernel | None, linearised: Array, lead: float) -> None:
+        std, times, integrals, period = sensing
         self._period, self._kernel, self._linearised, self._lead = period, kernel, linearised, lead
         slowest = min(kernel.decay if kernel else math.inf, 1.0, 1 / period)
         edges = np.append(0.0, np.geomspace(1e-2 * slowest, math.pi / period, _FREQUENCIES))
@@ -67,12 +86,12 @@ class StateError:
         carried = self._flow @ response
         self.prediction_variance[self._noisy] = self._weights @ (np.abs(carried) ** 2 @ std[self._noisy] ** 2)
         if kernel is not None and self._noisy.size:
-            response = self._fused(kernel, fusion_gain(kernel, spec.integrals, std, period), response)
+            response = self._fused(kernel, fusion_gain(kernel, integrals, std, period), response)
         self.debiasing = 0 * self.fusion
         """What the estimator may take out of its output when it finds slow error in a velocity."""
         if kernel is not None and not self.fusion.any():
-            self.debiasing = debiasing_gain(kernel, spec.integrals, std)
-        self._amplitudes = std[self._noisy] * np.sqrt(self.spectra(spec.correlation_time[self._noisy]).T)
+            self.debiasing = debiasing_gain(kernel, integrals, std)
+        self._amplitudes = std[self._noisy] * np.sqrt(self.spectra(times[self._noisy]).T)
         self._take(response)
 
     def _take(self, response: Spectrum) -> None:
@@ -80,10 +99,14 @@ class StateError:
         self._at_rest[self._block] = response[0].real
         self._to_unit_noise = self._ahead[:, self._noisy] @ response
         self._response = self._to_unit_noise * self._amplitudes[:, None, :]
+        weighted = self._response * self._weights[:, None, None]
+        self.covariance: Array = (weighted @ self._response.conj().swapaxes(1, 2)).sum(axis=0).real
+        """Of the error at a sample."""
 
-    def debiased(self) -> StateError:
+    def debiased(self) -> BlockError:
         """Return the error while `debiasing` is applied."""
-        assert self._kernel is not None
+        if self._kernel is None or not self.debiasing.any():
+            return self
         injected = self._kernel.discrete(self._period)[1]
         last, before = (self._pulse_response(self._kernel, injected, stage) for stage in (-1, -2))
         smoothing = 1 / (1 + 1j * self._frequencies * debiasing_lag(self._kernel))
@@ -146,32 +169,21 @@ class StateError:
         missed = self._lead * (np.eye(size) + 4 * exponential(model * self._lead / 2) + self._ahead) / 6
         return np.asarray(self._ahead @ trailing + missed)
 
-    def covariance(self) -> Array:
-        """Return the covariance of the error at a sample."""
-        weighted = self._response * self._weights[:, None, None]
-        return np.asarray((weighted @ self._response.conj().swapaxes(1, 2)).sum(axis=0).real)
-
     def offset(self, slopes: Array, bias: Array) -> Array:
         """Return the most that a constant error of `bias` in each state can shift `slopes`·x."""
         return np.asarray(np.abs(slopes @ self._ahead @ self._at_rest) @ bias)
 
     @property
     def s(self) -> Spectrum:
-        """The points at which `fluctuation` needs a loop's response: each frequency with its aliases."""
+        """The points at which `held` needs a loop's response: each frequency with its aliases."""
         return np.asarray(1j * (self._frequencies[:, None] + _ALIASES * 2 * math.pi / self._period))
 
-    def fluctuation(self, slopes: Array, loop: Spectrum) -> tuple[Array, Array]:
-        """Return the variance of each row of `slopes`·error after `loop`, and that of its derivative."""
-        power = np.sum(np.abs(slopes @ self._response) ** 2, axis=2).T
-        variance, rate_variance = self._held(loop) @ power.T
-        return variance, rate_variance
+    def power(self, slopes: Array) -> Array:
+        """Return the power of `slopes`·error at each frequency, with a column for each row of `slopes`."""
+        return np.asarray(np.sum(np.abs(slopes @ self._response) ** 2, axis=2))
 
-    def by_state(self, slopes: Array, loop: Spectrum, correlation_times: Array) -> tuple[Array, Array]:
-        """Split `fluctuation` into factors that serve noise of any size, state by state.
-
-        Unit noise in state i with the k-th correlation time gives row r of `slopes` the variance
-        sizes[r, i]·shapes[0, k, i], and its derivative sizes[r, i]·shapes[1, k, i]. Return both.
-        """
+    def power_by_state(self, slopes: Array) -> tuple[Array, Array]:
+        """Return sizes[r, i] and power[f, i], whose product is the `power` of unit white noise in state i."""
         unsmoothed = slopes @ self._ahead
         sizes = np.maximum(unsmoothed**2, (unsmoothed @ self._at_rest) ** 2)
         power = np.ones((_FREQUENCIES, slopes.shape[1]))
@@ -179,9 +191,9 @@ class StateError:
             state = self._noisy[column]
             row = sizes[:, state].argmax()
             power[:, state] = np.abs(self._to_unit_noise[:, :, column] @ slopes[row]) ** 2 / sizes[row, state]
-        return sizes, (self._held(loop)[:, None, :] * self.spectra(correlation_times)) @ power
+        return sizes, power
 
-    def _held(self, loop: Spectrum) -> Array:
+    def held(self, loop: Spectrum) -> Array:
         """Return each frequency's weight in the variance after a hold and `loop`, and in its derivative's."""
         frequencies = self.s.imag
         held = np.abs(loop * np.sinc(frequencies * self._period / (2 * math.pi))) ** 2

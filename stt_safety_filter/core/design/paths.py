@@ -4,9 +4,9 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.loop import characteristic, coefficients
-from stt_safety_filter.core.design.noise import StateError
-from stt_safety_filter.core.design.probes import Probes
+from stt_safety_filter.core.design.probes import Probes, through
 from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.design.state_error import StateError
 from stt_safety_filter.core.methods.kernel import Kernel
 
 DATA_FREQUENCY = 1.0
@@ -40,7 +40,7 @@ def push_path(
     """
     weights = coefficients(poles)
     direct = np.abs(probes.decoupling) * (1 + _ramp(spec, probes, poles) * weights[-2]) / weights[0]
-    trailing = np.einsum("pki,pkij->pkj", slopes @ error.behind, probes.model.input_matrix)
+    trailing = through(error.trailing(slopes), probes.model.input_matrix)
     return np.asarray(direct + np.abs(trailing))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -19,6 +20,19 @@ class Linearisation(NamedTuple):
     state: Array
     input_matrix: Array
     drift: Array
+    constant: Array | None = None
+    """∂ẋ/∂x, if it is known to be the same everywhere."""
+
+    def of(self, patches: slice) -> Linearisation:
+        return Linearisation(
+            self.state[patches], self.input_matrix[patches], self.drift[patches], self.constant
+        )
+
+
+def through(slopes: Array, matrices: Array) -> Array:
+    """Return each probe's row of `slopes` times its matrix, passing over the states that none reads."""
+    read = np.flatnonzero(slopes.any(axis=(0, 1)))
+    return np.asarray(np.einsum("pki,pkij->pkj", slopes[:, :, read], matrices[:, :, read]))
 
 
 class Probes:
@@ -32,10 +46,10 @@ class Probes:
         self.points, self.degree, self.model = points, degree, model
         chain = [slope]
         for _ in range(degree):
-            chain.append(np.einsum("pki,pkij->pkj", chain[-1], model.state))
+            chain.append(through(chain[-1], model.state))
         self.slopes: Array = np.array(chain)
         """∂h⁽ᵏ⁾/∂x for k = 0…n, with k as the first index."""
-        self.decoupling: Array = np.einsum("pki,pkij->pkj", chain[-2], model.input_matrix)
+        self.decoupling: Array = through(chain[-2], model.input_matrix)
         self.drift: Array = np.einsum("pki,pki->pk", chain[-2], model.drift)
         """h⁽ⁿ⁾ = drift + decoupling·u."""
         self.convex, self.concave, self.wavy = map(bool, bends)
@@ -48,9 +62,11 @@ class Probes:
         found.decoupling = decoupling
         return found
 
-    @property
+    @cached_property
     def linearised(self) -> Array:
         """∂ẋ/∂x at the probe where the model is least stable."""
+        if self.model.constant is not None:
+            return self.model.constant
         candidates = self.model.state[:4].reshape(-1, *self.model.state.shape[2:])
         if (candidates == candidates[0]).all():
             return np.array(candidates[0])
@@ -76,14 +92,14 @@ def probe(rows: BarrierRows, low: Array, high: Array) -> dict[RowGroup, Probes]:
             points[patches],
             slopes[patches],
             group.derivatives.degree,
-            Linearisation(*(field[patches] for field in model)),
+            model.of(patches),
             bends[:, patches].max(axis=1),
         )
         probes.drift = np.where(np.isfinite(moving[patches]), moving[patches], probes.drift)
     return found
 
 
-def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array, Array, Array]:
+def _linearise(rows: BarrierRows, points: Array, commands: Array) -> Linearisation:
     """Return ∂ẋ/∂x, g and f at every point."""
     dynamics = rows.dynamics
     x, u = dynamics.x.vector, dynamics.u.vector
@@ -96,12 +112,15 @@ def _linearise(rows: BarrierRows, points: Array, commands: Array) -> tuple[Array
     ):
         state, inputs, offset = bind([x], outputs)(0.0)
         matrix = state.reshape(x.numel(), -1)
-        return (
+        return Linearisation(
             np.broadcast_to(matrix, (*lead, *matrix.shape)),
             np.broadcast_to(inputs.reshape(x.numel(), -1), (*lead, x.numel(), u.numel())),
             points @ matrix.T + offset,
+            matrix,
         )
     each = ca.Function("linearised", [x, u, dynamics.t], [ca.densify(output) for output in outputs])
     values = Bound(each.map(lead[0] * lead[1]))(points.ravel(), commands.ravel(), np.tile(TIMES, lead[0]))
     state, inputs, drift = (np.nan_to_num(value, posinf=0.0, neginf=0.0) for value in values)
-    return state.reshape(*points.shape, -1), inputs.reshape(*points.shape, -1), drift.reshape(points.shape)
+    return Linearisation(
+        state.reshape(*points.shape, -1), inputs.reshape(*points.shape, -1), drift.reshape(points.shape)
+    )

@@ -8,12 +8,13 @@ import numpy as np
 from stt_safety_filter.core.backup.choice import StopChoice
 from stt_safety_filter.core.barriers.near import NearBarrier
 from stt_safety_filter.core.design.axes import find_axes, has_closed_form
-from stt_safety_filter.core.design.noise import Fluctuation, StateError
+from stt_safety_filter.core.design.noise import Fluctuation
 from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push_path
 from stt_safety_filter.core.design.probes import Probes, probe
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.design.speeds import Speeds
+from stt_safety_filter.core.design.state_error import StateError
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
@@ -105,7 +106,7 @@ def _size_margins(
 ) -> dict[int, BarrierDesign]:
     """Design each barrier's margin at the probe where noise moves its h most."""
     slopes, loop = noise_path(spec, probes, poles, error, kernel)
-    loudest = np.sum((slopes @ error.covariance()) * slopes, axis=2).argmax(axis=1)
+    loudest = error.variance(slopes).argmax(axis=1)
     variances, rate_variances = error.fluctuation(slopes[np.arange(len(loudest)), loudest], loop)
     shifts = error.offset(slopes, spec.bias)
     if spec.disturbance.any():

@@ -11,9 +11,10 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.backup.result import Backup
 from stt_safety_filter.core.design.axes import Axes
 from stt_safety_filter.core.design.loop import survival_horizon
-from stt_safety_filter.core.design.noise import HOUR, Fluctuation, StateError
+from stt_safety_filter.core.design.noise import HOUR, Fluctuation
 from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.design.state_error import StateError
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import RowGroup
 from stt_safety_filter.core.text import listed

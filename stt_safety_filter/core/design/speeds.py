@@ -1,6 +1,7 @@
 """Choosing the kernel and the poles: as fast as the noise in the command allows."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.axes import Axes
 from stt_safety_filter.core.design.loop import coefficients, threshold
-from stt_safety_filter.core.design.noise import StateError
 from stt_safety_filter.core.design.probes import Probes
 from stt_safety_filter.core.design.specification import Specification
+from stt_safety_filter.core.design.state_error import StateError, blocks_of
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.kernel import Kernel
 from stt_safety_filter.core.symbolic.lie import RowGroup
@@ -42,23 +43,22 @@ class Speeds:
         data_noise: Array,
     ) -> None:
         self._spec, self._probes, self._data_noise = spec, probes, data_noise
-        self.linearised = max(
-            (found.linearised for found in probes.values()),
-            key=self._growth_of,
-            default=np.diag(0 * spec.std),
-        )
+        # Where the model is linear, every group has the same one.
+        distinct = {id(found.linearised): found.linearised for found in probes.values()}
+        self.linearised = max(distinct.values(), key=self._growth_of, default=np.diag(0 * spec.std))
         self.growth = self._growth_of(self.linearised)
         """The rate, in 1/s, at which the model amplifies an error in its noisy states."""
         tuning = spec.tuning
         given = () if tuning.bandwidth is None else tuple(np.ravel(tuning.bandwidth).tolist())
         self._order = self._kernel_order(given)
         bandwidth = given or (self._smooth_bandwidth(),)
-        covariance = self._covariance(bandwidth)
-        self.poles = {group: self._poles(group, bandwidth, covariance) for group in probes}
-        derived = [group for group in axes if group.poles is None]
-        for group in derived:
-            linked = (other for other in derived if axes[other].cluster is axes[group].cluster)
-            self.poles[group] = min(self.poles[other] for other in linked)
+        error = self._error(bandwidth)
+        self.poles = {group: self._poles(group, bandwidth, error) for group in probes}
+        linked: dict[int, list[RowGroup]] = defaultdict(list)
+        for group in (group for group in axes if group.poles is None):
+            linked[id(axes[group].cluster)].append(group)
+        for groups in linked.values():
+            self.poles.update(dict.fromkeys(groups, min(self.poles[group] for group in groups)))
         if spec.method.smooths and not (spec.method.predicts or given or tuning.synchronise):
             lowest = self.lowest_stable_bandwidth()
             if math.isfinite(lowest):
@@ -82,7 +82,9 @@ class Speeds:
 
     def _growth_of(self, linearised: Array) -> float:
         noisy = np.flatnonzero(self._spec.std)
-        return float(np.linalg.eigvals(linearised[np.ix_(noisy, noisy)]).real.max(initial=0.0))
+        model = linearised[np.ix_(noisy, noisy)]
+        blocks = (model[np.ix_(states, states)] for states in blocks_of(model, {}))
+        return max(float(np.linalg.eigvals(block).real.max(initial=0.0)) for block in blocks)
 
     def _kernel_order(self, given: tuple[float, ...]) -> int:
         tuning = self._spec.tuning
@@ -120,26 +122,26 @@ class Speeds:
         narrowest = max(_SLOWEST, 2 * STABILITY_RESERVE * self.growth)
 
         def smooth(time_constant: float) -> bool:
-            covariance = self._covariance((1 / time_constant,))
+            error = self._error((1 / time_constant,))
             free = (group for group in self._probes if group.poles is None)
-            return all(self._smooth(group, 1 / (ratio * time_constant), covariance) for group in free)
+            return all(self._smooth(group, 1 / (ratio * time_constant), error) for group in free)
 
         return _rounded(1 / threshold(smooth, 1 / max(widest, narrowest), 1 / narrowest, steps=9))
 
-    def _covariance(self, bandwidth: tuple[float, ...]) -> Array:
+    def _error(self, bandwidth: tuple[float, ...]) -> StateError:
         spec = self._spec
         kernel = self.kernel(bandwidth)
         linearised = self.linearised * (kernel.decay > self.growth)
-        return StateError(spec, kernel, linearised, spec.lead).covariance()
+        return StateError(spec, kernel, linearised, spec.lead)
 
-    def _poles(self, group: RowGroup, bandwidth: tuple[float, ...], covariance: Array) -> tuple[float, ...]:
+    def _poles(self, group: RowGroup, bandwidth: tuple[float, ...], error: StateError) -> tuple[float, ...]:
         degree = self._probes[group].degree
         if group.poles is not None:
             return group.poles if len(group.poles) == degree else (min(group.poles),)
         if self._spec.tuning.synchronise:
             return tuple(sorted(bandwidth * degree if len(bandwidth) == 1 else bandwidth)[:degree])
         shortest = 1 / self._fastest_pole(group)
-        lag = threshold(lambda value: self._smooth(group, 1 / value, covariance), shortest, 1 / _SLOWEST)
+        lag = threshold(lambda value: self._smooth(group, 1 / value, error), shortest, 1 / _SLOWEST)
         return (_rounded(1 / lag),) * degree
 
     def _fastest_pole(self, group: RowGroup) -> float:
@@ -150,14 +152,14 @@ class Speeds:
             latency = max(latency, 3 * spec.lead)
         return 1 / max(degree * latency, spec.sample_period, 0.1)
 
-    def _smooth(self, group: RowGroup, pole: float, covariance: Array) -> bool:
+    def _smooth(self, group: RowGroup, pole: float, error: StateError) -> bool:
         spec, found, degree = self._spec, self._probes[group], self._probes[group].degree
         relative_degree = group.derivatives.degree
         # A rolled row has degree 1 whatever h has. Its last slope is the stop's own feedback.
         weights = coefficients([pole] * degree)[: degree + (degree < relative_degree)]
         slopes = np.tensordot(weights, found.slopes[: weights.size], axes=1)
         from_data = weights[0] * self._data_noise[found.owners, None]
-        noise = np.sqrt(np.sum((slopes @ covariance) * slopes, axis=2) + from_data**2)
+        noise = np.sqrt(error.variance(slopes) + from_data**2)
         decoupling = np.abs(found.decoupling)
         amplitude = (spec.high - spec.low) / 2 if relative_degree == 1 else spec.amplitude
         allowed = COMMAND_NOISE[min(relative_degree, 4)] * decoupling @ amplitude

@@ -9,6 +9,8 @@ from stt_safety_filter.core.qp.backends import UNBOUNDED
 from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 from stt_safety_filter.core.symbolic.compiled import Bound
 
+_MOST_ACTIVE = 16  # The projection's length grows with the square of this. More are left to `solve.py`.
+
 
 class WarmSolver:
     """Owns the arrays of a `problem` that is rewritten each tick.
@@ -26,12 +28,14 @@ class WarmSolver:
         self._sides = np.full((2, inputs + count), UNBOUNDED)
         low, bounds = np.split(self._sides[0], [inputs])
         self.problem = Problem(nominal, self._all_rows[inputs:], bounds, low, self._sides[1, :inputs])
-        self.guess, optimal = np.zeros((2, inputs)), np.zeros(1)
+        self.guess, optimal = np.zeros((2, min(inputs, _MOST_ACTIVE))), np.zeros(1)
         """The rows that were active last, and the side on which each was."""
         self._active, self._signs = self.guess
         self._answer = np.zeros(inputs)
         arguments = [nominal, self._all_rows.ravel(), self._sides.ravel(), self._active, self._signs]
-        self._project = Bound(_projection(weights, count), arguments, [self._answer, optimal])
+        self._project = Bound(
+            _projection(weights, count, self._active.size), arguments, [self._answer, optimal]
+        )
         self._optimal = optimal.data
 
     def reset(self) -> None:
@@ -41,7 +45,6 @@ class WarmSolver:
         """Write the answer to `command` and return True, or return False if it found none."""
         self._project.run()
         if not self._optimal[0]:
-            inputs = command.size
             _, _, exit_flag, details = daqp.solve(
                 self._hessian,
                 self._slope * self.problem.nominal,
@@ -50,7 +53,7 @@ class WarmSolver:
                 self._sides[0],
                 primal_tol=TOLERANCE / 100,
             )
-            active = details["lam"].nonzero()[0][:inputs]
+            active = details["lam"].nonzero()[0][: self._active.size]
             self.reset()
             if exit_flag <= 0:
                 return False
@@ -60,17 +63,21 @@ class WarmSolver:
         return bool(self._optimal[0])
 
 
-def _projection(weights: Array, count: int) -> ca.Function:
+def _projection(weights: Array, count: int, slots: int) -> ca.Function:
     """Return the command for a guessed active set, and whether it is the QP's answer.
 
     A sign is 1 for a row held at its lower side, −1 at its upper side, and 0 for an unused slot.
     """
     inputs = weights.size
-    nominal, active, signs = (ca.MX.sym(name, inputs) for name in ("nominal", "active", "signs"))
+    nominal, active, signs = (
+        ca.MX.sym("nominal", inputs),
+        ca.MX.sym("active", slots),
+        ca.MX.sym("signs", slots),
+    )
     rows, sides = ca.MX.sym("rows", inputs, inputs + count), ca.MX.sym("sides", inputs + count, 2)
-    entries = ca.repmat(active.T * inputs, inputs, 1) + ca.repmat(ca.DM(range(inputs)), 1, inputs)
+    entries = ca.repmat(active.T * inputs, inputs, 1) + ca.repmat(ca.DM(range(inputs)), 1, slots)
     targets = sides.nz[active + (inputs + count) * (signs < 0)]
-    command, optimal = _onto_rows(weights)(
+    command, optimal = _onto_rows(weights, slots)(
         nominal, rows.nz[ca.vec(entries)], targets, signs, sides[:inputs, 0], sides[:inputs, 1]
     )
     rounding = TOLERANCE * ca.mtimes(ca.fabs(command).T, ca.fabs(rows))
@@ -78,11 +85,12 @@ def _projection(weights: Array, count: int) -> ca.Function:
     return ca.Function("projection", [nominal, rows, sides, active, signs], [command, optimal * ca.mmin(met)])
 
 
-def _onto_rows(weights: Array) -> ca.Function:
+def _onto_rows(weights: Array, slots: int) -> ca.Function:
     inputs = weights.size
-    nominal, targets, signs, low, high = (ca.SX.sym(name, inputs) for name in "ntslh")
-    entries = ca.SX.sym("rows", inputs * inputs)
-    rows = ca.mtimes(ca.diag(signs), ca.reshape(entries, inputs, inputs).T)
+    nominal, low, high = (ca.SX.sym(name, inputs) for name in "nlh")
+    targets, signs = ca.SX.sym("targets", slots), ca.SX.sym("signs", slots)
+    entries = ca.SX.sym("rows", inputs * slots)
+    rows = ca.mtimes(ca.diag(signs), ca.reshape(entries, inputs, slots).T)
     ways = ca.mtimes(ca.diag(ca.DM(1 / weights)), rows.T)
     gram = ca.mtimes(rows, ways) + ca.diag(1 - signs**2)
     multipliers = ca.ldl_solve(signs * targets - ca.mtimes(rows, nominal), *ca.ldl(gram, False))

@@ -20,6 +20,7 @@ from stt_safety_filter.core.symbolic.lie import BarrierRows
 PASSED, MODIFIED, SATURATED, NEEDS_SOLVER, UNUSABLE = 0.0, 1.0, 2.0, 3.0, 4.0
 """The program's verdicts on its own command."""
 _STEEPEST = 1e12  # A row that wants a larger command than this has no authority to speak of.
+_MANY_ZEROS = 2000  # Writing this many zeros into the rows costs more than placing the other entries does.
 
 
 class Fields(NamedTuple):
@@ -96,11 +97,15 @@ class Program:
         )
         ends = accumulate((part.numel() for part in record), initial=0)
         self.fields = Fields(*(slice(*span) for span in pairwise(ends)))
+        matrix = rows.matrix.T
+        sparse = matrix.numel() - matrix.nnz() > _MANY_ZEROS
+        self.entries = np.array(matrix.sparsity().find(), np.intp) if sparse else None
+        """Where in the flat matrix of rows each entry from `tick` belongs; None if it gives them all."""
         outputs = [
             ca.vertcat(*record),
             following,
             verdict,
-            rows.matrix.T,
+            matrix.nz[:] if sparse else matrix,
             rows.bound,
             low,
             high,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,12 +62,14 @@ class Workspace:
         problem = self.problem = self.solver.problem
         """The last tick's QP. The next tick overwrites it."""
 
+        self._rows, self._places = problem.rows.ravel(), program.entries
+        self._entries = self._rows if program.entries is None else np.zeros(program.entries.size)
         self.buffers = Buffer(program), Buffer(program)
         self.ticks = []
         """The program, tied to the arrays of each buffer in turn."""
         for buffer, other in (self.buffers, self.buffers[::-1]):
             reads = [*arguments, other.command, other.memory, data, self.allowances]
-            writes = [buffer.record, buffer.memory, verdict, problem.rows.ravel(), *problem[2:]]
+            writes = [buffer.record, buffer.memory, verdict, self._entries, *problem[2:]]
             self.ticks.append(Bound(tick, reads, writes))
             buffer.other = other
         self.compute_with([bound.run for bound in self.ticks])
@@ -74,4 +77,8 @@ class Workspace:
     def compute_with(self, runs: Sequence[Callable[[], None]]) -> None:
         """Use `runs`, one for each of `ticks`, from the next tick on."""
         for buffer, run in zip(self.buffers, runs, strict=True):
-            buffer.compute_with(run)
+            buffer.compute_with(run if self._places is None else partial(self._run_and_place, run))
+
+    def _run_and_place(self, run: Callable[[], None]) -> None:
+        run()
+        self._rows[self._places] = self._entries

@@ -30,6 +30,7 @@ class Horizons:
             spec.braking_share * ca.if_else(ca.DM(declared > 0), ca.fmax(limit, least), ca.DM(spec.amplitude))
             for declared, limit in ((spec.high, known.high), (-spec.low, -known.low))
         )
+        self._weaker = ca.fmin(self._up, self._down)
         self._rate = known.max_braking
         if self._rate is not None:
             both_ways = self._rate if spec.model.velocity_commanded else ca.fmin(self._rate, spec.max_rate)
@@ -50,8 +51,8 @@ class Horizons:
         if not free:
             return ca.SX(0.0)
         positions, matrix = positions.select(free), matrix[free]
-        size = ca.sparsify(ca.DM(np.abs(matrix)))
-        authority = ca.mtimes(size, ca.fmin(self._up, self._down))
+        size = ca.sparsify(ca.fabs(ca.DM(positions.decoupling)))
+        authority = ca.mtimes(size, self._weaker)
         chains = [[ca.mmax(ca.fabs(level) / authority) for level in positions.lower[1:]]]
         if positions.degree == 2 and len(free) == 1:
             # A second-order stop on a line pushes one way only, so it need not plan for the weaker side.
@@ -78,7 +79,7 @@ class Horizons:
             ca.fabs(rows.decoupling),
             _LEAST_SHARE * ca.repmat(ca.DM(strength.mean(axis=(0, 1))).T, rows.drift.numel()),
         )
-        authority = spare * ca.mtimes(size, ca.fmin(self._up, self._down)) + _TINY
+        authority = spare * ca.mtimes(size, self._weaker) + _TINY
         levels = [ca.fmax(-rows.lower[1], 0)] if rows.degree == 2 else map(ca.fabs, rows.lower[1:])
         horizon = horizon_squared([level / authority for level in levels])
         if self._rate is None:

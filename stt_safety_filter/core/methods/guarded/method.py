@@ -17,6 +17,7 @@ from stt_safety_filter.core.methods.base import (
     TickOutputs,
 )
 from stt_safety_filter.core.methods.guarded.actuation import Actuation
+from stt_safety_filter.core.methods.guarded.horizon import Horizons
 from stt_safety_filter.core.methods.guarded.promises import loop_gain, promise
 from stt_safety_filter.core.methods.guarded.rolled import RolledRows
 from stt_safety_filter.core.methods.guarded.scheduled import ScheduledRows
@@ -52,6 +53,7 @@ class Guarded(Method):
         def place(template: list[ca.SX]) -> list[list[ca.SX]]:
             return [ca.substitute(template, symbols, own) for own in values]
 
+        horizons = Horizons(dynamics, spec, known, tick.previous)
         closed, rolled = [], []
         for group in design.groups:
             rows, owners = group.group.derivatives, group.group.owners
@@ -61,7 +63,8 @@ class Guarded(Method):
             margins = ca.DM(group.margins) + known.margins[owners.tolist(), 0]
             sliding = SlidingErrors(dynamics, design, group, tick, lag_offset)
             if design.backup is None:
-                closed += ScheduledRows(dynamics, spec, group, tick, known, true_gain).build(margins, sliding)
+                scheduled = ScheduledRows(dynamics, spec, group, tick, known, true_gain, horizons)
+                closed += scheduled.build(margins, sliding)
             else:
                 rolled.append(margins + sliding.cut)
         parts, stop, assured = [], None, None

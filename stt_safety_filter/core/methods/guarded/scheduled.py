@@ -24,13 +24,14 @@ class ScheduledRows:
         tick: TickInputs,
         known: Estimate,
         gain: ca.SX,
+        horizons: Horizons,
     ) -> None:
         assert design.probes is not None
         self._dynamics, self._spec, self._design, self._probes = dynamics, spec, design, design.probes
         self._previous, self._gain, self._push = tick.previous, gain, known.push
         self._rows = design.group.derivatives
         self._axes = design.axes
-        squared_horizon = Horizons(dynamics, spec, known, tick.previous).of(design)
+        squared_horizon = horizons.of(design)
         self._ramped, ramp = spec.max_rate is not None, None
         if self._ramped:
             # A lag as long as a full sweep of the actuator never asks for more than its rate limit.
