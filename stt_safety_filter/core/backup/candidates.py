@@ -152,7 +152,7 @@ class Candidates:
             binding = (np.abs(effects) @ self._spec.amplitude).argmax(axis=2)[..., None, None]
             signs = np.where(np.take_along_axis(slopes, binding, axis=2)[:, :, 0] < 0, -1.0, 1.0)
             model = Linearisation(
-                *(np.broadcast_to(part, (len(slopes), *part.shape)) for part in self._model)
+                *(np.broadcast_to(part, (len(slopes), *part.shape)) for part in self._model[:3])
             )
             found[group] = boundary.predicted(
                 signs * np.abs(slopes).max(axis=2),
