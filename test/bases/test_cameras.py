@@ -18,14 +18,15 @@ FLOOR = ((-9.0, -9.0, -1.0), (9.0, 9.0, 0.0))
 class Camera(Simulation):
     """A pinhole camera among upright `blocks`, each two opposite corners. It drops what it cannot measure."""
 
-    def __init__(self, obstacle, *, least=0.0, background=(FAR_WALL,), **keys):
+    def __init__(self, obstacle, *, least=0.0, columns=120, background=(FAR_WALL,), **keys):
         (left, bottom, _), (right, top, _) = obstacle
         world = World([], box(left, bottom, right, top))
         super().__init__(base(**CAMERA, **keys), world, lasers=[Laser()])
+        self.columns = columns
         self.blocks, self.least, self.spoil = [obstacle, FLOOR, *background], least, lambda points: points
 
     def scan(self, laser, sensor, now):
-        left, up = np.meshgrid(np.linspace(-0.9, 0.9, 120), np.linspace(-0.55, 0.55, 48))
+        left, up = np.meshgrid(np.linspace(-0.9, 0.9, self.columns), np.linspace(-0.55, 0.55, 48))
         rays = np.column_stack([np.ones(left.size), left.ravel(), up.ravel()])
         sides = (np.array(self.blocks)[:, :, None] - [*self.pose[:2], HEIGHT]) / rays  # It never turns.
         enter, leave = sides.min(axis=1).max(axis=2), sides.max(axis=1).min(axis=2)
@@ -67,6 +68,7 @@ def test_a_camera_that_goes_blind_stops_the_robot(blind):
         ({}, 1.0),
         ({"background": ()}, 2.0),
         ({"least": 0.3, "min_range": 0.3}, 1.0),
+        ({"least": 0.3, "min_range": 0.3, "columns": 60}, 1.0),
         ({"no_return": "open"}, 2.0),
     ],
 )

@@ -107,6 +107,45 @@ def test_a_driver_with_no_word_for_open_space_needs_a_key_that_the_fault_names(v
     assert Simulation(base(no_return="open"), World(), lasers=[laser]).run(2.0).pose[0] > 0.85
 
 
+@pytest.mark.parametrize("value", [np.nan, 0.02])
+def test_the_robot_creeps_where_its_laser_has_no_reading_and_says_so(value):
+    def covered(ranges, hits, number):
+        ranges[120:240] = value if 5 < number < 25 else ranges[120:240]
+
+    run = Simulation(base(), World([], ROOM), lasers=[Laser(range_min=0.05, spoil=covered)]).run(1.5)
+    assert run.speeds[-1] == pytest.approx(0.3)
+    assert "barriers.lidar.no_return" in warnings(run)
+    run.planner = lambda t, pose: (-0.5 if t < 2.5 else 0.5, 0.0)
+    assert run.run(0.9).speeds[-1] == pytest.approx(0.5)
+    assert run.run(1.0).speeds[-1] == pytest.approx(0.5)
+    assert not warnings(run)
+
+
+def test_a_return_below_range_min_counts_if_it_is_outside_the_robot():
+    settings, laser = base(mount=[0.2, 0.0, 0.0], range_std=0.005), Laser(range_min=0.15)
+    assert Simulation(settings, World([(0.33, 0.0, 0.03)], ROOM), lasers=[laser]).run(1.0).clearance > 0.01
+
+
+def test_ranges_that_freeze_under_fresh_stamps_stop_the_robot():
+    kept = {}
+
+    def freeze(ranges, hits, number):
+        if 5 <= number < 25:
+            ranges[:] = kept.setdefault("ranges", ranges.copy())
+
+    run = Simulation(base(), World([POST], ROOM), lasers=[Laser(spoil=freeze)]).run(2.0)
+    assert run.pose[0] < 0.45
+    assert "repeat bit for bit" in run.ticks[-1].cause
+    assert 0.03 < run.run(3.0).clearance < 0.12
+
+
+def test_a_simulator_without_noise_may_repeat_its_scans_in_a_corridor():
+    world = World([(-0.5, 0.0, 0.1)], [(-50, -1, 50, -1), (-50, 1, 50, 1)])
+    run = Simulation(base(range_std=0.0), world, lasers=[Laser(range_max=1.2)]).run(3.0)
+    assert run.pose[0] > 1.3
+    assert not run.faults
+
+
 def own_post(ranges, hits, number):
     ranges[200:206] = 0.15
 

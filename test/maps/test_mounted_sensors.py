@@ -76,9 +76,27 @@ def test_a_cliff_sensor_stops_the_robot_at_a_drop_and_lets_it_back_away(size, sp
     assert 0 < (run.run(3.0).place + spot).real - 0.8 < 0.1
     assert "held by cliff, which is violated (h < 0): a drop at" in run.warnings
     run.planner = lambda t, pose: (-0.3, 0.0)
-    assert run.run(0.7).ticks[-1].result.h[0] == math.inf
+    assert run.run(0.7).ticks[-1].command[0] == -0.3
     run.change({"actuator.max": [1.5, 1.8]})
     assert "cliff: a stop from 1.5 m/s takes 0.5" in run.run(0.1).warnings
+
+
+def test_a_robot_that_has_turned_from_a_drop_does_not_reverse_over_it():
+    run = Localised(robot({"cliff": CLIFF | {"mount": [0.2, 0, 0.05, 0, 1.57, 0]}}, ROUND))
+
+    def floor(now):
+        return ranger(math.inf if (run.place + cmath.rect(0.2, run.yaw)).real > 0.8 else 0.05, now)
+
+    run.streams = {"cliff": (50.0, floor)}
+    run.run(2.2).planner = lambda t, pose: (0.0, 1.5) if pose[2] < 2.8 else (-0.3, 0.0)
+    assert run.run(3.5).yaw > 2.8
+    assert run.place.real < 0.7
+
+
+def test_one_stray_echo_leaves_no_ghost():
+    run = Localised(robot({"sonar": SONAR}, ROUND))
+    run.streams = {"sonar": (20.0, lambda now: ranger(0.25 if round(now * 20) == 210 else 3.0, now))}
+    assert run.run(1.5).place.real > 0.65
 
 
 def test_one_wrong_floor_reading_does_not_hold_the_robot():

@@ -1,6 +1,7 @@
 """The sources that read a sensor_msgs/Range: a sonar or infrared ranger, and a cliff sensor."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +14,7 @@ from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.runtime.inputs.range_source import MountedSource, RangeSource
 
 _BEAM = math.radians(1.0)
-_NARROWEST = math.radians(2.0)  # Three beams at least, so that no return is taken for a speck of dust.
+_NARROWEST = math.radians(2.0)  # Three beams at least, so that a touch is not taken for a speck of dust.
 _DOWNWARDS = 0.1  # The sine of the least angle below the horizon at which a beam is meant for the floor.
 
 
@@ -42,7 +43,7 @@ class SonarSource(RangeSource):
             range_min=blind,
             range_max=message.max_range,
         )
-        return super().decode(scan, safety_filter)
+        return replace(super().decode(scan, safety_filter), is_echo=math.isfinite(reading))
 
     def _can_wait(self, now: float) -> bool:
         """Return whether a lost echo may be skipped. After the timeout it is decoded, and is the fault."""

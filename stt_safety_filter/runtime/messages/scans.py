@@ -14,6 +14,7 @@ from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.settings.kinds.range import RangeSensorSettings
 
 MAX_BEAMS = 100_000
+_ERROR_CODES = 0.05  # m. Drivers report failures as ranges of a few millimetres.
 _BLIND_SAMPLES = np.linspace(0.05, 1.0, 20)[:, None]
 
 
@@ -43,14 +44,19 @@ def read_scan(
     angles, cos, sin = _beams(scan.angle_min, step, count)
     origin, ahead, left = (complex(*mount[:2, column]) for column in (3, 0, 1))
     directions = cos * ahead + sin * left
+    # Some drivers go on measuring below their own range_min. Outside the robot, such a return is real.
+    short = np.flatnonzero(~read & (given >= max(blind / 2, settings.min_range, _ERROR_CODES)))
+    if len(short):
+        read[short] = footprint.distance(origin + given[short] * directions[short]) > 0
     ranges = np.where(read, np.where(given < scan.range_max, given, np.inf), np.nan)
     points = origin + np.where(np.isfinite(ranges), ranges, 0.0) * directions
+    failed = ~(read | too_near | silent)
     if masks:
         ranges[masked(masks, points, angles, ranges) & np.isfinite(ranges)] = np.nan
         # A beam that fails where it crosses a mask in the blind zone has met what the mask stands for.
-        failed, samples = np.flatnonzero(too_near | silent), blind * _BLIND_SAMPLES
-        inside = masked(masks, origin + samples * directions[failed], angles[failed], samples).any(axis=0)
-        too_near[failed[inside]] = silent[failed[inside]] = False
+        unread, samples = np.flatnonzero(~read), blind * _BLIND_SAMPLES
+        inside = masked(masks, origin + samples * directions[unread], angles[unread], samples).any(axis=0)
+        too_near[unread[inside]] = silent[unread[inside]] = failed[unread[inside]] = False
     if too_near.any():  # It may be touching the robot, whatever range_min is.
         points[too_near] = footprint.last_inside(origin, directions[too_near])
         ranges[too_near] = np.abs(points[too_near] - origin)
@@ -65,6 +71,7 @@ def read_scan(
         max_range=scan.range_max,
         duration=duration * (count - 1) / count,
         silent=silent,
+        failed=failed,
         too_near=too_near,
         marks_too_near=bool(np.any((given < scan.range_min) & (given != 0))),
         masks=masks,

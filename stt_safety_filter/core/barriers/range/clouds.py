@@ -74,17 +74,19 @@ class CloudSweep(Sweep):
         around = np.arange(-1, 2)
         columns = (seen.nearest[:, None, None] + around[:, None]) % BEARINGS
         rows = np.clip(row_of(slopes)[:, None, None] + around, 0, ELEVATIONS - 1)
-        through = self.image[columns, rows].min(axis=(1, 2), initial=np.inf) > beyond
+        # A sparse cloud leaves some cells empty for good. Every other cell round the point must pass it.
+        habits.cells = habits.cells | (self.image > 0)
+        passed, in_span = (
+            self.image[columns, rows] > beyond[:, None, None],
+            _within(known[:, seen.nearest], slopes),
+        )
+        through = in_span & passed.any(axis=(1, 2)) & (passed | ~habits.cells[columns, rows]).all(axis=(1, 2))
 
         absent = (self.free_ranges[seen.nearest] > beyond) & (seen.range > self.blind + depth / 2)
         silent = np.broadcast_to(self.silent, BEARINGS)[seen.nearest]
         # A cloud that holds only obstacles shows its field of view too rarely to learn it for each bearing.
         anywhere = _within(np.array([known[0].min(), known[1].max()]), slopes)
-        rates = np.where(
-            silent,
-            anywhere / CLEARED_BY_SILENCE,
-            _within(known[:, seen.nearest], slopes) / CLEARED_BY_ABSENCE,
-        )
+        rates = np.where(silent, anywhere / CLEARED_BY_SILENCE, in_span / CLEARED_BY_ABSENCE)
         return np.where(through, 1 / CLEARED_BY_INFINITY, absent * rates)
 
 

@@ -14,6 +14,7 @@ from stt_safety_filter.core.barriers.geometry import cheapest_in_each, rotation
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.pose import Pose, as_pairs
+from stt_safety_filter.core.barriers.range.soundness import Soundness
 from stt_safety_filter.core.barriers.range.steering import free_turn, steer_differential
 from stt_safety_filter.core.barriers.range.surroundings import Obstacles, Surroundings
 from stt_safety_filter.core.barriers.range.sweeps import Sweep
@@ -34,6 +35,8 @@ That adds like noise, so it counts as noise: these shares of the robot's reach g
 STEERING_ROOM = 0.05
 """Room beyond the margin (m) that steering aims for, so that the rows need not slow a passing robot."""
 
+UNSEEN_SPEED = 0.3
+"""The most (m/s) at which a base drives where its sensor has no reading."""
 
 _LONG = 1.0  # s for which a state of affairs must last to be worth a warning.
 
@@ -54,6 +57,9 @@ class PointsMemory:
     binding: complex | None = None
     bound: float = -math.inf
     """The point that last slowed the robot, in the frame of the state, and when; None for the range's end."""
+
+    drove_unseen: float = -math.inf
+    """When the robot was last asked to drive where the sensor has no reading."""
 
     leeway: float = 0.0
     """The most of a wide margin (m) that the robot has had on all sides since it was last crowded."""
@@ -113,6 +119,7 @@ class PointsBarrier(DataBarrier):
         self.surroundings = Surroundings(
             footprint, range_std, rate, forget_after=forget_after or math.inf, find_motion=approach_speed > 0
         )
+        self.soundness = Soundness(rate)
         self.memory = self.new_memory()
 
     @property
@@ -141,6 +148,7 @@ class PointsBarrier(DataBarrier):
 
     def initial(self) -> Array:
         self.surroundings.clear()
+        self.soundness = Soundness(self.rate)
         self.memory = self.new_memory()
         return self._rows(Pose(0j, 0.0))
 
@@ -159,8 +167,9 @@ class PointsBarrier(DataBarrier):
         start = self.pose_of(state_at(t))
         end = self.pose_of(state_at(t + sweep.duration)) if sweep.duration else start
         sweep = replace(sweep, start=start, end=end if max(start.offset(end)) > 1e-3 else None)
-        self.surroundings.observe(sweep, t, self.smoothing)
-        self._note_intruder(end, t)
+        if sweep.complete or self.soundness.is_new(sweep, t):
+            self.surroundings.observe(sweep, t, self.smoothing)
+            self._note_intruder(end, t)
         return self._rows(self.pose_of(state_at(math.inf)))
 
     def relocate(self, jump: Jump) -> Array | None:
@@ -193,13 +202,19 @@ class PointsBarrier(DataBarrier):
         return text
 
     def warnings(self) -> list[str]:
-        memory = self.memory
-        if memory.intruder is None or self.surroundings.memory.time - memory.intruded < _LONG:
-            return []
-        return [
-            f"a return lies inside the footprint, at {describe_place(memory.intruder)}; if it is a part of "
-            f"the robot, hide it with barriers.{self.name}.masks"
-        ]
+        memory, now, keys, found = self.memory, self.surroundings.memory.time, f"barriers.{self.name}", []
+        if memory.intruder is not None and now - memory.intruded >= _LONG:
+            found.append(
+                f"a return lies inside the footprint, at {describe_place(memory.intruder)}; if it is a part "
+                f"of the robot, hide it with {keys}.masks"
+            )
+        if memory.drove_unseen > now - _LONG:
+            found.append(
+                "no beam has a reading where the robot is heading, so nothing there is guarded and it goes "
+                f"at most {UNSEEN_SPEED:g} m/s; if that is how the sensor shows open space, set "
+                f"{keys}.no_return: open"
+            )
+        return found
 
     def guide(self, state: Array, nominal: Array) -> Array:
         if self.lookahead is None or not nominal[:-1].any():

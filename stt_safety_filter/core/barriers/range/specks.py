@@ -23,6 +23,8 @@ def lone_returns(sweep: Sweep, depth: float) -> Any:
 
     That is what a morphological closing of the ranges removes. A wall seen at a glancing angle stays.
     """
+    if sweep.is_echo:
+        return np.isfinite(sweep.ranges)
     lone = np.zeros(len(sweep.ranges), dtype=bool)
     read = np.flatnonzero(~np.isnan(sweep.free_ranges))
     if abs(sweep.step) > COARSEST or len(read) < 5:

@@ -51,6 +51,9 @@ class Habits:
     elevations: Array | None = None
     """For a cloud, the lowest and the highest elevation of any point on each bearing."""
 
+    cells: Any = False
+    """For a cloud, the cells of the range image that have ever held a ray."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
@@ -72,6 +75,12 @@ class Sweep:
     duration: float = 0.0
     silent: Any = False
     """The beams with no reading that are taken for open space."""
+
+    failed: Any = False
+    """The beams that have no reading, though no mask hides them."""
+
+    is_echo: bool = False
+    """Whether all returns stand for one echo, which may be a stray."""
 
     too_near: Any = False
     """The beams whose return only stands in for something that is too near to measure."""

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stt_safety_filter.core.barriers.range.points import PointsBarrier
+from stt_safety_filter.core.barriers.range.points import UNSEEN_SPEED, PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.stopping.swept import SweptFootprint, Twist
 from stt_safety_filter.core.barriers.smoothing import smoothed_std
@@ -140,6 +140,13 @@ class StoppingPath:
         if share < 1:
             self._note(None, outlook)
         return min(share, 1.0)
+
+    def unseen_share(self, outlook: Outlook, stop: Stop) -> float:
+        """Return the share of a command that creeps, if it heads where the sensor has no reading."""
+        if not self.barrier.soundness.is_unseen(stop.twist.velocity):
+            return 1.0
+        self.barrier.memory.drove_unseen = outlook.t
+        return min(UNSEEN_SPEED / abs(stop.twist.velocity), 1.0)
 
     def _free_time(self, outlook: Outlook, places: Points, stop: Stop, side: float, ahead: float) -> float:
         """Return for how long the twist keeps `side` metres from `places`, and ends `ahead` more short."""
