@@ -7,7 +7,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 from tqdm import tqdm
@@ -15,7 +14,7 @@ from tqdm import tqdm
 sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "robots"))
 
 import arm_studies as studies
-from mujoco_arm import ROBOTS, share_of
+from mujoco_arm import ROBOTS, facing_pandas
 from mujoco_scene import motion_bench_maker
 
 from stt_safety_filter.settings import build_filter
@@ -79,25 +78,13 @@ def speed(args, run):
     return speeds.max() <= 250
 
 
-def _two_pandas():
-    """Face to face, a metre apart."""
-    cell = ElementTree.fromstring('<robot name="cell"><link name="floor"/></robot>')
-    text = studies.PANDA.urdf.read_text().replace("package:/", str(share_of(studies.PANDA.urdf)))
-    for side, pose in (("left", 'xyz="-0.5 0 0"'), ("right", 'xyz="0.5 0 0" rpy="0 0 3.14159"')):
-        cell.extend(ElementTree.fromstring(text.replace('"panda_', f'"{side}_')))
-        ends = f'<parent link="floor"/><child link="{side}_link0"/><origin {pose}/>'
-        cell.append(ElementTree.fromstring(f'<joint name="{side}_foot" type="fixed">{ends}</joint>'))
-    axes = [f"{side}_joint{number}" for side in ("left", "right") for number in range(1, 8)]
-    return {"model.robot_description": ElementTree.tostring(cell, encoding="unicode"), "model.axes": axes}
-
-
 def cost(args, run):
     """Processor time of the set-up, with the fits cached, and of a step under random commands."""
     boxes = {
         f"barriers.box{k}": {"type": "link_box", "centre": [2 + k // 10, k % 10, 0], "size": [0.3] * 3}
         for k in range(100)
     }
-    for name, keys in {"a Panda": {}, "with 100 far boxes": boxes, "two Pandas": _two_pandas()}.items():
+    for name, keys in {"a Panda": {}, "with 100 far boxes": boxes, "two Pandas": facing_pandas()}.items():
         settings, random = studies.PANDA.settings(**keys, **studies.IDEAL), np.random.default_rng(0)
         build_filter(settings)
         began = time.process_time()

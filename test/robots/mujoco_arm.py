@@ -67,6 +67,19 @@ def share_of(urdf):
     return next(folder for folder in urdf.parents if folder.name == "share")
 
 
+def facing_pandas():
+    """The keys of the model for two Pandas that are face to face, a metre apart."""
+    urdf = ROBOTS["panda"].urdf
+    cell = ElementTree.fromstring('<robot name="cell"><link name="floor"/></robot>')
+    text = urdf.read_text().replace("package:/", str(share_of(urdf)))
+    for side, pose in (("left", 'xyz="-0.5 0 0"'), ("right", 'xyz="0.5 0 0" rpy="0 0 3.14159"')):
+        cell.extend(ElementTree.fromstring(text.replace('"panda_', f'"{side}_')))
+        ends = f'<parent link="floor"/><child link="{side}_link0"/><origin {pose}/>'
+        cell.append(ElementTree.fromstring(f'<joint name="{side}_foot" type="fixed">{ends}</joint>'))
+    axes = [f"{side}_joint{number}" for side in ("left", "right") for number in range(1, 8)]
+    return {"model.robot_description": ElementTree.tostring(cell, encoding="unicode"), "model.axes": axes}
+
+
 def import_urdf(urdf):
     """MuJoCo's own reading of the description, with every link kept as a body."""
     robot = ElementTree.fromstring(urdf.read_text().replace("package:/", str(share_of(urdf))))
