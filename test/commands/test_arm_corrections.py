@@ -44,6 +44,13 @@ def test_the_joints_brake_together(correction, end):
     assert np.allclose(braking, np.outer(np.maximum(1.4 - 0.05 * np.arange(31), 0) / 1.4, nominal))
 
 
+@pytest.mark.parametrize("correction", ["keep_direction", "task_space"])
+def test_the_joints_gather_speed_together(correction):
+    nominal = np.array([1e-9, -0.5, 1e-3, 0.1, 1.5])
+    commands = np.array([result.command for result in drive(arm_filter(correction), [nominal] * 35)])
+    assert np.allclose(commands, np.outer(commands[:, 4] / 1.5, nominal)) and commands[-1, 4] == 1.5
+
+
 def test_task_space_needs_a_tool():
     with pytest.raises(ConfigError, match="has no link"):
         arm_filter("task_space", **{"filter.tool": "toll"})

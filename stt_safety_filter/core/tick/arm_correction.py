@@ -5,10 +5,13 @@ the tool slides along an obstacle and does not tilt. Both brake along the line o
 those and `nearest`, a joint that is asked to stay still is moved only if no safe command leaves it so.
 """
 
+from functools import cache
+
 import numpy as np
 
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arm.tool import Tool
+from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.qp.backends import minimise
@@ -59,7 +62,7 @@ class ArmCorrector(Corrector):
             outcome = self._along(problem, previous, 0.0, stopping) if brakes else super().decide(verdict)
             # A joint that was moving may brake in step with the others.
             is_left_alone = bool(np.all((command * (previous - command))[still] >= 0))
-        elif self._tool is not None and self._in_task_space(self._tool, pinned):
+        elif self._tool is not None and self._in_task_space(self._tool, problem, pinned):
             return self._send(command)
         else:
             outcome = engine.decide(verdict)
@@ -70,15 +73,40 @@ class ArmCorrector(Corrector):
         status, cause = engine.solve_with_care(pinned)
         return (status, cause) if status in (Status.PASSED, Status.MODIFIED) else self._send(free)
 
-    def _in_task_space(self, tool: Tool, problem: Problem) -> bool:
-        """Minimise (u − wanted)ᵀ·H·(u − wanted) in the tool's metric, and say whether that is safe."""
-        tick, problem = self._engine.buffer.other, problem.only(problem.bounds > -np.inf)
-        metric = tool.metric(tick.estimate + self._spec.lead * self._engine.buffer.command)
-        answer = minimise(metric, -metric @ self._direction.shortened(problem.nominal), problem)
-        if answer is None:
-            return False
-        attempt, slack = problem.clip(answer), TOLERANCE * np.maximum(np.abs(problem.rows).sum(axis=1), 1.0)
-        if not np.all(problem.rows @ attempt >= problem.bounds - slack):
+    def _in_task_space(self, tool: Tool, problem: Problem, pinned: Problem) -> bool:
+        """Head for the safe command that is nearest in the tool's metric, and say whether a step is safe.
+
+        The step is along the straight line from the last command. If the rate limits were left to the metric,
+        it would swing other joints round to help one that is still gathering speed.
+        """
+        spec, tick, previous = self._spec, self._engine.buffer.other, self._engine.buffer.command
+        pinned, goal = pinned.only(pinned.bounds > -np.inf), self._direction.shortened(problem.nominal)
+        metric = cache(lambda: tool.metric(tick.estimate + spec.lead * previous))
+
+        def nearest(command: Array, within: Problem) -> Array | None:
+            if _meets(within, command):
+                return command
+            answer = minimise(metric(), -metric() @ command, within)
+            return None if answer is None else within.clip(answer)
+
+        low, high = (np.where(problem.nominal == 0, 0.0, limit) for limit in (spec.low, spec.high))
+        safe = nearest(goal, pinned._replace(low=low, high=high))
+        attempt = nearest(_step(problem, previous, goal if safe is None else safe), pinned)
+        if attempt is None or not _meets(pinned, attempt):
             return False
         tick.command[:] = attempt
         return True
+
+
+def _meets(problem: Problem, command: Array) -> bool:
+    slack = TOLERANCE * np.maximum(np.abs(problem.rows).sum(axis=1), 1.0)
+    return bool(np.all(problem.rows @ command >= problem.bounds - slack))
+
+
+def _step(window: Problem, start: Array, end: Array) -> Array:
+    """Return the point nearest `end`, on the line from `start`, that the limits of `window` allow."""
+    way, allowed = end - start, window.clip(end) - start
+    limited = (allowed != way) & (way != 0)
+    if not limited.any():
+        return window.clip(end)
+    return window.clip(start + max(float((allowed[limited] / way[limited]).min()), 0.0) * way)
