@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from stt_safety_filter.core.design.specification import Specification
 
 _GAINS = (0.4, 1.6)  # Those that are believed.
 _DELAYS = np.concatenate([np.arange(1, 20) / 200, np.arange(10, 30) / 100, np.arange(12, 21) / 40])  # s
-_RATES = np.geomspace(0.15, 0.9, 24)  # As shares of the fastest change that was commanded.
+_RATES = 32
+_WAVES = np.arange(0.5, 12.0, 0.1)  # rad/s
 _BINS = 60
 _STEPS = 160
 _EXPLAINS = 0.2  # The share of the misfit that an explanation may leave.
@@ -39,7 +40,9 @@ class Response(NamedTuple):
 
     def excess(self, t: Array, command: Array, declared_delay: float) -> Array:
         """Return ∫(delivered − `command`)·dt at the times `t`."""
-        followed = _follow(t, command, np.array([self.braking]), np.array([self.rate]))[0]
+        followed = command
+        if math.isfinite(min(self.braking, self.rate)):
+            followed = _follow(t, command, np.array([self.braking]), np.array([self.rate]))[0]
         delivered = _integral(t, followed * np.where(followed > 0, self.up, self.down))
         if self.delay is not None:
             delivered = _at(t - self.delay + declared_delay, t, delivered)
@@ -47,6 +50,17 @@ class Response(NamedTuple):
 
 
 AS_DECLARED = Response()
+
+
+class _Family(NamedTuple):
+    """Responses of one kind. The k-th moves the robot by `fixed`[k] + gain·`free`."""
+
+    fixed: Array | list[Array]
+    free: Array
+    parameters: float
+    response: Callable[[int, float], Response]
+    """Of k and the gain."""
+    share: float = _EXPLAINS
 
 
 class Fit:
@@ -72,34 +86,30 @@ class Fit:
         slowing = -np.diff(np.abs(self._command)) / np.diff(self._t)
         self.hardest_braking = float(slowing.max(initial=0.0))
         """The fastest fall of the command towards zero, per second."""
-        if spec.max_braking is None:
-            self._fastest = min(self.hardest_braking, 10 * float(np.abs(command).max()))
-        else:
-            self._fastest = min(self.hardest_braking, float(spec.max_braking[index]))
+        quickest = 10 * float(np.abs(command).max())  # A quicker ramp passes for a delay.
+        self._falls, self._rises = (
+            _rates_to_try(min(asked, quickest), math.inf if declared is None else float(declared[index]))
+            for asked, declared in ((self.hardest_braking, spec.max_braking), (-slowing.min(), spec.max_rate))
+        )
 
-    def explain(self, current: Response) -> Response:
-        """Return the simplest response that explains what `current` does not; `current` if none does."""
+    def explain(self, current: Response, pushed: bool) -> Response:
+        """Return the simplest response that explains what `current` does not; `current` if none does.
+
+        If the input is known to be `pushed`, the response must also do better than a wave of push. The
+        command answers such a wave with one of its own, and some gain and delay always link the two.
+        """
         delay, t, command = self._spec.actuator.delay, self._t, self._command
         delays = self._delays()
         whole, none = self._curve(command), np.zeros(self._times.size)
         delayed = _at(self._times - (delays - delay)[:, None], t, _integral(t, command))
         up, down = self._curve(np.maximum(command, 0)), self._curve(np.minimum(command, 0))
-        rates = _RATES * max(self._fastest, 1e-9)
-        braking, rising = np.tile(rates, 2), np.append(np.full(rates.size, np.inf), rates)
-        limited = [self._curve(row) for row in _follow(t, command, braking, rising)]
-        # Each: the part that is fixed, the part whose gain is free, its parameters, and the response.
-        families: list[tuple[Any, Array, float, Callable[[int, float], Response]]] = [
-            ([none], whole, 1.0, lambda _, gain: Response(gain, gain)),
-            ([down], up, 1.2, lambda _, gain: Response(up=gain)),
-            ([up], down, 1.2, lambda _, gain: Response(down=gain)),
-            (delayed, none, 1.0, lambda k, gain: Response(delay=float(delays[k]))),
-            (0 * delayed, delayed, 2.0, lambda k, gain: Response(gain, gain, float(delays[k]))),
-            (
-                limited,
-                none,
-                1.0 if self._spec.max_braking is not None else 1.5,
-                lambda k, gain: Response(braking=float(braking[k]), rate=float(rising[k])),
-            ),
+        families = [
+            _Family([none], whole, 1.0, lambda _, gain: Response(gain, gain)),
+            _Family([down], up, 1.2, lambda _, gain: Response(up=gain)),
+            _Family([up], down, 1.2, lambda _, gain: Response(down=gain)),
+            _Family(delayed, none, 1.0, lambda k, gain: Response(delay=float(delays[k]))),
+            _Family(0 * delayed, delayed, 2.0, lambda k, gain: Response(gain, gain, float(delays[k]))),
+            *(self._limited(*limits) for limits in self._rate_limits(current)),
         ]
         kept = whole + np.interp(self._times, t, current.excess(t, command, delay))
         misfit = self._solve([kept], none, push=False)[1]
@@ -116,14 +126,43 @@ class Fit:
         steps = np.maximum(self._times - self._times[1:-1, None], 0.0)
         stepping = self._solve([kept], steps, push=True, gains=(-np.inf, np.inf))[1]
         best, least = current, min(steady + floor, (stepping + floor) * _PENALTY**2)
-        for fixed, free, parameters, response in families:
-            share = _EXPLAINS_BRAKES if fixed is limited else _EXPLAINS
+        if pushed:
+            least = min(least, (self._left_by_a_wave(kept) + floor) * _PENALTY)
+        for fixed, free, parameters, response, share in families:
             for push in (False, True):
                 place, left, gain = self._solve(fixed, free, push)
                 score = (left + floor) * _PENALTY ** (parameters + push)
                 if score < least and left - 1.5 * self._noise < share * steady and steady > 3 * left:
                     best, least = response(place, gain), score
         return self._unless_disproved(current, best)
+
+    def _rate_limits(self, current: Response) -> list[tuple[Array, Array, float]]:
+        """Return the limits to try towards zero and away from it, and the parameters that each pair costs."""
+        falls, rises = self._falls, self._rises
+        cost = 1.0 if self._spec.max_braking is not None else 1.5
+        return [
+            (falls, np.full(_RATES, current.rate), cost),
+            (np.full(_RATES, current.braking), rises, cost),
+            (falls, falls, cost + 0.5),
+        ]
+
+    def _limited(self, braking: Array, rising: Array, parameters: float) -> _Family:
+        curves = [self._curve(row) for row in _follow(self._t, self._command, braking, rising)]
+        return _Family(
+            curves,
+            np.zeros(self._times.size),
+            parameters,
+            lambda k, _: Response(braking=float(braking[k]), rate=float(rising[k])),
+            _EXPLAINS_BRAKES,
+        )
+
+    def _left_by_a_wave(self, curve: Array) -> float:
+        """Return the mean square that the best sinusoid leaves of the motion that `curve` lacks."""
+        phases = _WAVES[:, None] * self._times
+        waves = self._detrended(np.stack([np.sin(phases), np.cos(phases)], axis=1), True)
+        target = self._detrended(self._moved - curve, True)
+        along = np.linalg.qr(waves.swapaxes(1, 2))[0].swapaxes(1, 2) @ target
+        return max(float(target @ target - (along**2).sum(axis=1).max()) / target.size, self._noise)
 
     def _unless_disproved(self, current: Response, better: Response) -> Response:
         """Keep weak brakes that were found earlier, unless a harder stop has been followed since."""
@@ -165,6 +204,18 @@ class Fit:
         return np.asarray(curves - (curves @ times)[..., None] * times / (times @ times) if push else curves)
 
 
+def _rates_to_try(asked: float, declared: float) -> Array:
+    """Return rate limits below the fastest change that was `asked` for.
+
+    A recorded or monitored command may ask for more than the `declared` limit, which is then among them.
+    """
+    asked = max(asked, 1e-9)
+    rates = np.geomspace(0.1 * min(asked, declared), 0.9 * asked, _RATES)
+    if declared < rates[-1]:
+        rates[np.abs(rates - declared).argmin()] = declared
+    return rates
+
+
 def _integral(t: Array, command: Array) -> Array:
     """Return the integral up to each time of a command whose entries held since the time before."""
     return np.asarray(np.cumsum(command * np.diff(t, prepend=t[0])))
@@ -183,9 +234,14 @@ def _follow(t: Array, command: Array, braking: Array, rising: Array) -> Array:
     What falls no faster than b is the running maximum of u + b·t, less b·t; and likewise for a rise.
     """
     fall, rise = (np.minimum(rate, 1e6)[:, None] * (t - t[0]) for rate in (braking, rising))
-    up, down = (
-        np.maximum.accumulate(np.minimum.accumulate(np.maximum(side, 0) - rise, axis=1) + rise + fall, axis=1)
-        - fall
-        for side in (command, -command)
-    )
-    return np.asarray(np.where(up > 1e-6, up, 0.0) - np.where(down > 1e-6, down, 0.0))
+
+    def limited(wanted: Array) -> Array:
+        risen = np.minimum.accumulate(wanted - rise, axis=1) + rise
+        size = np.maximum.accumulate(risen + fall, axis=1) - fall
+        return np.asarray(size * (size > 1e-6))
+
+    forward, backward = np.maximum(command, 0), np.maximum(-command, 0)
+    up, down = limited(forward), limited(backward)
+    if (up * down).any():  # A reversal begins only when the stop has ended.
+        up, down = limited(forward * (down == 0)), limited(backward * (up == 0))
+    return up - down

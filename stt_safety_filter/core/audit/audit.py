@@ -17,7 +17,7 @@ from stt_safety_filter.core.audit.memory import AuditMemory
 from stt_safety_filter.core.audit.noise import MeasuredNoise, Spectrum, measure
 from stt_safety_filter.core.audit.policy import Policy
 from stt_safety_filter.core.audit.push import PushMemory, PushMeter
-from stt_safety_filter.core.audit.residuals import Block, Residuals
+from stt_safety_filter.core.audit.residuals import Residuals
 from stt_safety_filter.core.audit.variogram import Variogram, add_samples
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.symbolic.lie import BarrierRows
@@ -25,7 +25,7 @@ from stt_safety_filter.core.tick.history import History
 
 _PERIOD = 0.6  # s between audits.
 _SETTLING_LAGS = 4.0  # After this many, under 2 % of an unknown command is left.
-_LONGEST_WAIT = 2.0  # s for which a calm robot's ticks may get only a glance.
+_WAITS = (2.0, 3.5)  # s for which a calm robot's ticks may get only a glance: at first, and later.
 _UNUSUAL = 3.0  # Standard errors at which a glance calls for the full audit.
 _ROUNDING = 1e-18
 _RAMP = 0.3  # s over which an allowance moves to its new value, so that the command does not step.
@@ -123,8 +123,10 @@ class Audit:
     @np.errstate(all="ignore")
     def _audit(self) -> None:
         memory = self.memory
+        if memory.calm and self._is_ordinary():
+            return
         block = self._history.since(memory.read_until)
-        if block is None or (memory.calm and self._is_ordinary(block)):
+        if block is None:
             return
         if not math.isfinite(block.estimate.sum() + block.predicted.sum() + block.delivered.sum()):
             self.interrupt(float(block.t[-1]))
@@ -133,7 +135,7 @@ class Audit:
         known = self._spec.std * np.where(self._spec.std > 0, gate / self._declared.gate, 0.0)
         window = memory.window = self._residuals.extend(memory.window, block, known)
         memory.read_until, elapsed = float(block.t[-1]), float(block.t[-1] - block.t[0])
-        add_samples(memory.noise, window)
+        add_samples(memory.noise, window, known**2)
         noise = self._noise_apart_from_pushes()
         self._meter.update(memory.push, window, noise)
         if noise.differs and memory.push.extremes.any():
@@ -148,16 +150,17 @@ class Audit:
         if not memory.calm:
             self._judge.complain(memory, noise, self._adapt(noise, elapsed))
 
-    def _is_ordinary(self, block: Block) -> bool:
-        """Say whether a glance finds the ticks as declared, so that the full audit can wait."""
-        if block.t[-1] - block.t[0] > _LONGEST_WAIT:
+    def _is_ordinary(self) -> bool:
+        """Say whether a glance finds the latest ticks as declared, so that the full audit can wait."""
+        block, memory = self._history.latest(self._ticks), self.memory
+        wait = min(max(memory.noise.seconds / 2, _WAITS[0]), _WAITS[1])
+        if block is None or block.t[-1] - memory.read_until > wait:
             return False
-        recent = slice(-self._ticks, None)
-        offset, variance = block.offset[recent], self._spec.std**2 + self._prediction_variance
+        offset, variance = block.offset, self._spec.std**2 + self._prediction_variance
         came = np.isfinite(offset)
         offset, count = np.where(came, offset, 0.0), came.sum(axis=0)
         excess = np.abs(np.einsum("ki,ki->i", offset, offset) - count * variance)
-        drift = (block.estimate[recent] - block.predicted[recent]).sum(axis=0)
+        drift = (block.estimate - block.predicted).sum(axis=0)
         noise_is_usual = excess <= _UNUSUAL * np.sqrt(2 * count) * variance + _ROUNDING
         return bool(
             np.all(noise_is_usual & (drift**2 <= 2 * _UNUSUAL**2 * self._prediction_variance + _ROUNDING))
@@ -180,9 +183,7 @@ class Audit:
     def _adapt(self, noise: MeasuredNoise, elapsed: float) -> Array:
         """Aim the allowances at what the evidence calls for. Return each barrier's extra margin."""
         memory = self.memory
-        allowances, needed = self._policy.choose(
-            noise.spectrum, memory.push, self._parts(memory.target), elapsed
-        )
+        allowances, needed = self._policy.choose(noise, memory.push, self._parts(memory.target), elapsed)
         target = np.concatenate(allowances)
         if np.isfinite(target).all() and not np.array_equal(target, memory.target):
             memory.target, memory.ramp = target, max(round(_RAMP / self._spec.period), 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array, Mask
 from stt_safety_filter.core.audit.actuator import Response
+from stt_safety_filter.core.audit.residuals import HARMLESS_GAIN, harmless_delay
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.text import listed
 
@@ -50,6 +51,15 @@ def of_correlation(spec: Specification, time: Array, slower: Sequence[bool]) -> 
     return Complaint("correlation", measured, text, STANDING, slack=2.0)
 
 
+def of_rate(spec: Specification, sparseness: float) -> Complaint:
+    declared = 1 / spec.sample_period
+    text = (
+        f"state.rate: samples come at about {declared / sparseness:.3g} Hz, not {declared:.3g}, so less "
+        f"noise is averaged out; write {declared / sparseness:.3g}"
+    )
+    return Complaint("rate", np.array([sparseness]), text, slack=1.3)
+
+
 def of_spikes(spec: Specification, spiking: Sequence[bool]) -> Complaint:
     text = (
         f"noise.state_std: {_named(spec.model.states, spiking)} has spikes, outliers of over ten "
@@ -84,7 +94,7 @@ def of_actuator(spec: Specification, responses: Sequence[Response]) -> Iterator[
     """Yield a complaint for each key of the actuator that some input's response contradicts."""
     actuator, inputs = spec.actuator, spec.model.inputs
     gains = np.array([worst_gain(response) for response in responses])
-    off = np.abs(gains - 1) > actuator.gain_tolerance + _GAIN_SLACK
+    off = np.abs(gains - 1) > max(actuator.gain_tolerance + _GAIN_SLACK, HARMLESS_GAIN)
     if off.any():
         yield Complaint(
             "gain",
@@ -95,7 +105,7 @@ def of_actuator(spec: Specification, responses: Sequence[Response]) -> Iterator[
     delays = np.array(
         [actuator.delay if response.delay is None else response.delay for response in responses]
     )
-    off = np.abs(delays - actuator.delay) > spec.period
+    off = np.abs(delays - actuator.delay) > harmless_delay(spec)
     if off.any():
         yield Complaint(
             "delay",

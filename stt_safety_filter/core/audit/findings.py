@@ -21,6 +21,8 @@ from stt_safety_filter.core.design.result import Design
 
 _LOUDER = 1.25  # Measured over declared noise, from which it is worth a warning.
 _MATTERS = 0.08  # An error that moves h by less than this share of its margin is not worth a warning.
+_TOO_SPARSE = 1.5  # The measured time between samples over the declared one, likewise.
+_FIRST_FIT = 2.5  # s
 _TOO_THIN = 0.15  # The share by which a margin must have to widen for a given one to be warned of.
 
 
@@ -96,6 +98,8 @@ class Judge:
         more_slow = self._margins.weight(slow, time) > _MATTERS
         louder = (white > _LOUDER**2 * declared) | (noise.settled & (changing > _LOUDER**4 * declared))
         slower = (noise.time > 2 * spec.correlation_time) & (memory.reported == 0)
+        # An actuator that answers late or slowly looks the same, until there has been time to fit it.
+        slower &= memory.noise.seconds > _FIRST_FIT and not memory.push.undecided(memory.read_until)
         # Once one state matters, a value to write must be right for the others too.
         louder &= (more_white | more_slow | (spec.std > 0)) & (louder & (more_white | more_slow)).any()
         slower &= (more_slow | (spec.std > 0)) & (slower & more_slow).any()
@@ -107,8 +111,9 @@ class Judge:
         standing = {topic: entry for topic, entry in memory.complaints.items() if entry[1] > now}
         for complaint in self._complaints(memory, noise, needed):
             old = memory.complaints.get(complaint.topic, (complaint,))[0]
-            alike = (complaint.values <= complaint.slack * old.values) & (old.values <= 3 * complaint.values)
-            standing[complaint.topic] = (old if alike.all() else complaint), now + complaint.lasts
+            risen = (complaint.values > complaint.slack * old.values).any()
+            fallen = old.values.any() and (old.values >= 3 * complaint.values).all()
+            standing[complaint.topic] = (complaint if risen or fallen else old), now + complaint.lasts
         memory.complaints = standing
 
     def _complaints(self, memory: AuditMemory, noise: MeasuredNoise, needed: Array) -> Iterator[Complaint]:
@@ -118,6 +123,9 @@ class Judge:
             yield complaints.of_noise(spec, noise.variance, louder)
         if any(slower):
             yield complaints.of_correlation(spec, noise.time, slower)
+        # One slow state among quick ones has a topic of its own, and only widens the margin.
+        if spec.std.any() and (sparseness := float(noise.sparseness[spec.std > 0].min())) > _TOO_SPARSE:
+            yield complaints.of_rate(spec, sparseness)
         if memory.spikes.sum() > 1.3:  # Two within ten seconds.
             yield complaints.of_spikes(spec, (memory.spikes > 0.3).tolist())
         pushes = memory.push.confirmed(memory.read_until)

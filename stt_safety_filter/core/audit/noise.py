@@ -25,8 +25,11 @@ SLOWEST = 10.0
 _BRIEF = float(LAGS[2])
 _LEAST_GROWTH = 0.3  # Of the white variance. Less is as likely to come from an imperfect model.
 _NOISELESS = 1e-5  # Of the declared variance. No sensor is this quiet: the state comes from a simulator.
+_MOTIONLESS = 1e-3  # The same at the longer lags, where smooth error shows.
+_SHOWN = 0.05  # Of the declared variance. A sensor that shows less slow error is merely better than declared.
 _STILL_GROWING = (0.45, 0.9), (1.0, 0.36)
 """From how nearly D grows in proportion to the lag, the share of the slow variance that it has reached."""
+_SPARSE = 1.3
 _SETTLED = 15  # Fifths of a second.
 
 
@@ -62,6 +65,8 @@ class MeasuredNoise(NamedTuple):
     """Variance that may yet prove to be slow, and so must not be taken for a push."""
     settled: NDArray[np.bool_]
     """Whether enough has been seen to trust the size of the slow error."""
+    sparseness: Array
+    """The time between samples over the declared one, where they come markedly less often; otherwise 1."""
 
 
 def measure(memory: Variogram, spec: Specification, declared: Spectrum, reported: Array) -> MeasuredNoise:
@@ -72,7 +77,9 @@ def measure(memory: Variogram, spec: Specification, declared: Spectrum, reported
     walked = memory.wandering * memory.lags / 3
     walked *= by_chance(counts[:-1] * memory.lags[0] / (memory.lags + TINY), CERTAIN)[1]
     white, excused, means = means[0], means[-1] + walked[0], means[:-1] - walked
-    noisy, error = white > _NOISELESS * total, 2 / np.sqrt(counts[0] + TINY)
+    noisy = (white > _NOISELESS * total) | (means > _MOTIONLESS * total).any(axis=0)
+    error, sparseness = 2 / np.sqrt(counts[0] + TINY), memory.interval / spec.sample_period
+    sparseness = np.where((sparseness > _SPARSE) & (total > 0), sparseness, 1.0)
     louder, quieter = white - excused > high[0] * total, noisy & (white < low[0] * total)
     rising = noisy & (means > np.maximum(high, 1 + _LEAST_GROWTH) * white)
     # A slow error in a velocity carries its position away from the position's samples.
@@ -84,15 +91,21 @@ def measure(memory: Variogram, spec: Specification, declared: Spectrum, reported
         at_least *= (total > 0) & ~quieter
     suspected = np.maximum(total - white * (1 + 1.5 * error), 0.0) * noisy
     seen = np.where(counts[0] > 0, white, np.nan)
-    if not (louder.any() or quieter.any() or rising.any() or at_least.any() or reported.any()):
-        return MeasuredNoise(declared, False, seen, 0 * total, suspected, louder)
+    if not (louder | quieter | rising.any(axis=0) | (at_least + reported > 0) | (sparseness > 1)).any():
+        return MeasuredNoise(declared, False, seen, 0 * total, suspected, louder, sparseness)
 
     # Two neighbouring lags say how D grows: the longest pair, if the shorter ones show nothing.
     pair = np.where(rising[1] | rising[2] | ~rising[3], [[1], [2]], [[2], [3]]), np.arange(total.size)
     growth, lags = np.maximum(means[pair] - white, TINY), memory.lags[pair]
-    # Noise makes it grow in proportion to the lag at most. A push makes it grow far faster.
+    # Most noise makes it grow in proportion to the lag at most, and a push far faster. Smooth error does
+    # that too, and is known by showing in a position, whose residual no push can reach.
     steepest = np.maximum(growth[0], (high[pair][0] - 1) * white * ~rising[pair][0]) * lags[1] / lags[0]
-    correlated = rising[pair].any(axis=0) & (growth[1] < 2 * steepest)
+    shown = ((means - white) * rising).max(axis=0) > _SHOWN * total + 2 * excused
+    smooth = np.zeros(total.size, dtype=bool)
+    if spec.integrals:
+        smooth[positions] = (quieter & shown)[positions]
+        smooth[rates] |= smooth[positions] & quieter[rates]
+    correlated = rising[pair].any(axis=0) & (smooth | (growth[1] < 2 * steepest))
     grown = growth[1] / np.interp(growth[1] / growth[0] * lags[0] / lags[1], *_STILL_GROWING) * correlated
     unseen = np.where(quieter | (declared.slow > 0), np.maximum(total - white, 0.0), 0.0)
     unseen = np.maximum(np.where(correlated, unseen, np.minimum(unseen, at_most)), at_least)
@@ -108,10 +121,10 @@ def measure(memory: Variogram, spec: Specification, declared: Spectrum, reported
     fitting = np.minimum(np.where(known & (growth[1] < 0.6 * slow), times[1], times[0]), SLOWEST)
     # Until the long lag has been seen often, only missing white noise is sure to be no push.
     settled = counts[2] * memory.lags[0] > _SETTLED * _BRIEF
-    fitting *= correlated & (slow > 0) & (settled | (quieter & (declared.slow == 0)))
+    fitting *= correlated & shown & (slow > 0) & (settled | (quieter & (declared.slow == 0)))
     fitting = np.where((fitting == 0) & (at_least > _LEAST_GROWTH * total), DRIFT_SPAN / 2, fitting)
     seen += np.maximum(unseen, grown) * correlated
-    return MeasuredNoise(spectrum, True, seen, fitting, suspected, settled)
+    return MeasuredNoise(spectrum, True, seen, fitting, suspected, settled, sparseness)
 
 
 def _reached(lag: float, time: Array) -> Array:

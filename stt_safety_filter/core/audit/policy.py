@@ -10,7 +10,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.allowances import Allowances
 from stt_safety_filter.core.audit.margins import Margins
-from stt_safety_filter.core.audit.noise import Spectrum
+from stt_safety_filter.core.audit.noise import MeasuredNoise, Spectrum
 from stt_safety_filter.core.audit.push import PushMemory
 from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.design.result import Design
@@ -35,10 +35,12 @@ class Policy:
         self._derived = np.array([barrier.margin is None for barrier in barriers])
 
     def choose(
-        self, noise: Spectrum, push: PushMemory, last: Allowances, elapsed: float
+        self, measured: MeasuredNoise, push: PushMemory, last: Allowances, elapsed: float
     ) -> tuple[Allowances, Array]:
         """Return the allowances that follow `last`, and what each barrier needs beyond its derived margin."""
         spec, bound = self._spec, self._spec.disturbance
+        # The kernel averages over a time, so fewer samples count as more white noise.
+        noise = measured.spectrum._replace(white=measured.spectrum.white * measured.sparseness)
         lowest, highest = np.minimum(push.extremes[0], -bound), np.maximum(push.extremes[1], bound)
         uncancelled = np.maximum(highest - push.steady, push.steady - lowest)
         needed, debiasing = self.margins.needed(noise, uncancelled), 0.0
@@ -50,7 +52,7 @@ class Policy:
         held = last.margins * math.exp(-elapsed / _RELAXING)
         margins = np.maximum(needed, held * (held > _NEGLIGIBLE * self._designed)) * self._derived
 
-        variance = np.maximum(noise.white + noise.changing, spec.std**2)
+        variance = np.maximum(measured.spectrum.white + noise.changing, spec.std**2)
         gate = self.declared.gate * np.where(spec.std > 0, np.sqrt(variance) / spec.std, 1.0)
         brakes = self.declared.max_braking
         brakes = np.minimum(brakes, [response.braking for response in push.responses][: brakes.size])

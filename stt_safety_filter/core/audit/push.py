@@ -10,7 +10,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.actuator import AS_DECLARED, Fit, Response
 from stt_safety_filter.core.audit.noise import MeasuredNoise
-from stt_safety_filter.core.audit.residuals import HARMLESS_GAIN, Coupling, Window
+from stt_safety_filter.core.audit.residuals import HARMLESS_GAIN, Coupling, Window, harmless_delay
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import Specification
 
@@ -50,6 +50,10 @@ class PushMemory:
         """Whether any actuator has been found to differ from its declaration."""
         return any(response != AS_DECLARED for response in self.responses)
 
+    def undecided(self, t: float) -> bool:
+        """Say whether a misfit has been found that may yet prove to be a push, or the actuator's."""
+        return bool((np.isfinite(self.found_at) & (t < self.found_at + _GRACE)).any())
+
     def confirmed(self, t: float) -> Array:
         """Return the peaks beyond the declared bound that are known to be pushes; 0 for the others."""
         return np.where((t >= self.found_at + _GRACE) & (self.fitted_at >= self.found_at), self.peak, 0.0)
@@ -67,8 +71,7 @@ class PushMeter:
         spec = self._spec = design.spec
         self._estimate_error = spec.bias + _CERTAIN * np.sqrt(design.error.prediction_variance)
         self._least = _NEGLIGIBLE * spec.amplitude + 1e-12
-        # Ticks and samples keep no exact time, so this much delay is not the actuator's fault.
-        self._slack = 1.5 * spec.period + spec.sample_period / 4
+        self._slack = harmless_delay(spec)
 
     def update(self, memory: PushMemory, window: Window, noise: MeasuredNoise) -> None:
         spec, now = self._spec, float(window.t[-1])
@@ -81,8 +84,8 @@ class PushMeter:
         shares = -(np.cumsum(weights, axis=1) - weights) * np.diff(window.t, prepend=window.t[0])
         tolerance = self._slack * np.abs(weights @ window.command)
         commanded = np.abs(shares @ window.command)
+        slight = np.abs(slopes) < tolerance + HARMLESS_GAIN * commanded
         tolerance += spec.actuator.gain_tolerance * commanded
-        slight = np.abs(slopes) < HARMLESS_GAIN * commanded
         tolerance[slight] += np.abs(slopes[slight])
         white, slow, time, _ = noise.spectrum
         slow = slow + noise.suspected * (slow == 0)
@@ -120,7 +123,9 @@ class PushMeter:
             index = int(np.where(excessive, memory.fitted_at, np.inf).argmin())
             memory.fitted_at[index] = now
             fit = fit_of(spec, window, noise, index)
-            response = fit.explain(memory.responses[index]) if fit.usable else memory.responses[index]
+            response = memory.responses[index]
+            if fit.usable:
+                response = fit.explain(response, pushed=now >= memory.found_at[index] + _GRACE)
             if response != memory.responses[index]:
                 memory.responses[index] = response
                 memory.peak[index], memory.found_at[index] = 0.0, math.inf

@@ -23,10 +23,16 @@ SPAN = 4.8
 """Seconds that a window keeps: enough for a start and a stop."""
 HARMLESS_GAIN = 0.07
 """An error in the gain that every robot has, and that half the reserve of a planned stop covers."""
+_HARMLESS_DELAY = 0.01  # s; no drive answers at once.
 _POINTS = 16  # At which a nonlinear model is linearised in each block.
 _STANDS_OUT = 1.5  # A jump, over the third largest step of its block. A push gives many steps alike.
 _BELIEVED = 0.9  # The share of its innovation by which a jump moves the estimate.
 _UNMOVED = 1e-4  # An ignored sample corrects the estimate by rounding alone.
+
+
+def harmless_delay(spec: Specification) -> float:
+    """Return the error in timing, in seconds, that every robot has: ticks and samples keep no exact time."""
+    return _HARMLESS_DELAY + 1.5 * spec.period + spec.sample_period / 4
 
 
 class Block(NamedTuple):
@@ -78,6 +84,8 @@ class Window:
     excess: Array
     tolerated: Array
     """The residual that a gain at the end of `actuator.gain_tolerance` would leave."""
+    mistimed: Array
+    """The residual that `harmless_delay` would leave."""
     new: int
     pending: Array
     """Each state's last sample less its estimate, with the corrections since taken off."""
@@ -93,6 +101,8 @@ class Window:
     """The variance a second that each residual gains from the other states' noise, through the model."""
     spikes: Array
     """Each state's number of ignored samples far beyond the gate, in the last block."""
+    arrivals: Array
+    """Each state's number of samples in the last block, ignored or not."""
 
     def halves(self, span: float) -> tuple[Array, float]:
         """Return weights w such that w·y is the mean slope of y over the last `span` seconds, and that span.
@@ -114,7 +124,7 @@ class Residuals:
     """Extends a window by a block of ticks."""
 
     def __init__(self, dynamics: Dynamics, spec: Specification) -> None:
-        self._spec = spec
+        self._spec, self._slack = spec, harmless_delay(spec)
         x, u = dynamics.x.vector, dynamics.u.vector
         matrices = [ca.jacobian(dynamics.rate_of_change, each).T for each in (u, x)]
         self._points = 1 if all(matrix.is_constant() for matrix in matrices) else _POINTS
@@ -139,7 +149,9 @@ class Residuals:
 
         # A new window lacks the sample that its first step starts from.
         since = float(block.t[sampled.argmax(axis=0).max()]) if window is None else window.steady_since
-        jumps = beyond & (np.abs(correction) > _BELIEVED * size) & (np.abs(steps) > GATE * std + model.reach)
+        # A jump is believed at its second sample, so a push has had two periods in which to pass for one.
+        reach = 2 * model.reach
+        jumps = beyond & (np.abs(correction) > _BELIEVED * size) & (np.abs(steps) > GATE * std + reach)
         if jumps.any():
             jumps &= np.abs(steps) > _STANDS_OUT * np.sort(np.abs(steps), axis=0)[max(count - 3, 0)]
             steps[jumps] = 0.0
@@ -157,8 +169,9 @@ class Residuals:
         excess = np.cumsum(_times(model.inverse, steps) + block.push * durations, axis=0)
         command = block.delivered - block.push
         tolerance = max(self._spec.actuator.gain_tolerance, HARMLESS_GAIN)
-        tolerated = tolerance * np.cumsum(_times(model.matrix, command) * durations, axis=0)
-        rows: list[Any] = [block.t, residual, sampled, command, excess, tolerated]
+        driven = _times(model.matrix, command)
+        tolerated = tolerance * np.cumsum(driven * durations, axis=0)
+        rows: list[Any] = [block.t, residual, sampled, command, excess, tolerated, self._slack * driven]
         couplings = [model.coupling]
         if window is not None:
             residual += window.residual[-1]
@@ -172,12 +185,16 @@ class Residuals:
                 window.command,
                 window.excess,
                 window.tolerated,
+                window.mistimed,
             )
             rows = [np.concatenate([old[first:], part]) for old, part in zip(older, rows, strict=True)]
             couplings += [] if self._fixed else window.couplings[: rows[0].size // count]
         moved = block.predicted[1:] - block.estimate[:-1]
         moved[np.abs(moved) > math.pi] = 0.0  # An angle has wrapped.
-        t, residual, sampled, command, excess, tolerated = rows
+        motion = np.einsum("ki,ki->i", moved, moved) / count
+        # A sample is no spike if the actuator or a late stamp could have put it there.
+        possible = 2 * GATE * std + reach + np.sqrt(motion) * self._slack / self._spec.period
+        t, residual, sampled, command, excess, tolerated, mistimed = rows
         return Window(
             t,
             residual,
@@ -185,14 +202,16 @@ class Residuals:
             command,
             excess,
             tolerated,
+            mistimed,
             new=count,
             pending=levels[-1] - corrected[-1],
             missed=missed[-1] - taken[-1],
             steady_since=since,
             couplings=couplings,
-            motion=np.einsum("ki,ki->i", moved, moved) / count,
+            motion=motion,
             wandering=(model.slopes**2).max(axis=0) @ std**2 * self._spec.sample_period,
-            spikes=(ignored & (size > 2 * GATE * std)).sum(axis=0),
+            spikes=(ignored & (size > possible)).sum(axis=0),
+            arrivals=came.sum(axis=0),
         )
 
     def _linearised(self, block: Block) -> Linearised:

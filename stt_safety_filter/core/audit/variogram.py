@@ -16,7 +16,10 @@ _MEMORIES = np.array([60.0, 1.5])  # s: for the estimate, and for noticing that 
 _OVERLAP = 35 / 18  # Second differences that hold as much as one independent sample.
 CERTAIN = 5.0  # Standard errors. Chance alone must not get this far in an hour.
 DRIFT_SPAN = 2.4  # s
+_FEWEST_ARRIVALS = 10
 TINY = 1e-300
+_BLURRED = 0.05  # Of the noise's variance. Where the actuator may add more, a difference says nothing of it.
+_SLIGHT = 0.1  # Of the noise's variance. A change that stays below it is no reason to start again.
 
 
 @dataclass
@@ -32,29 +35,37 @@ class Variogram:
     """The fastest that each state's residual has lately run away, and how much of that is beyond doubt."""
     wandering: Array
     """As in `Window`; the most of late."""
+    arrivals: Array
+    seconds: float = 0.0
+    """Each state's number of samples, and the time in which they came."""
 
     @staticmethod
     def empty(states: int) -> Variogram:
         sums = np.zeros((2, 2, LAGS.size + 1, states))
-        return Variogram(
-            sums[0], sums[1], np.tile(LAGS[:, None], states), np.zeros((2, states)), np.zeros(states)
-        )
+        lags, drift = np.tile(LAGS[:, None], states), np.zeros((2, states))
+        return Variogram(sums[0], sums[1], lags, drift, np.zeros(states), np.zeros(states))
+
+    @property
+    def interval(self) -> Array:
+        """The mean seconds between each state's samples; 0 until there have been a few."""
+        return np.asarray(self.seconds / (self.arrivals + 1) * (self.arrivals >= _FEWEST_ARRIVALS))
 
     def forget_growth(self, std: Array, pushed: NDArray[np.bool_], misdriven: NDArray[np.bool_]) -> None:
         """Drop the long lags of the states that are `pushed`, and all but the first of the `misdriven`.
 
-        A state that lacks half of its declared white noise keeps them, since its error is known to be slow.
+        A pushed state that lacks half of its declared white noise keeps them, since its error may be slow.
         """
         white = 2 * self.squares[0, 0] >= std**2 * self.counts[0, 0]
-        for first, states in ((2, pushed & white), (1, misdriven & white)):
+        for first, states in ((2, pushed & white), (1, misdriven)):
             self.squares[:, first:-1, states] = self.counts[:, first:-1, states] = 0.0
 
 
-def add_samples(memory: Variogram, window: Window) -> None:
-    """Add the window's new samples to the sums."""
+def add_samples(memory: Variogram, window: Window, variance: Array) -> None:
+    """Add the window's new samples to the sums. `variance` is each state's, as far as it is known."""
     squares, counts = np.zeros((2, *memory.squares.shape[1:]))
     period = float(window.t[-1] - window.t[0]) / max(window.t.size - 1, 1)
-    both, size = np.hstack([window.residual, window.tolerated]), squares.shape[1]
+    series = np.array([window.residual, window.tolerated, window.mistimed])
+    blurred = np.where(variance > 0, 6 * _BLURRED * variance, np.inf)
     for states in _sampled_together(window.sampled):
         rows = window.sampled[:, states[0]]
         between = max(period * rows.size / max(int(rows.sum()), 1), TINY)
@@ -62,14 +73,10 @@ def add_samples(memory: Variogram, window: Window) -> None:
         new = int(rows[-window.new :].sum())
         lags = np.maximum(np.round(np.minimum(LAGS / between, rows.size)), _LEAST_LAGS).astype(int)
         memory.lags[:, states] = (lags * between)[:, None]
-        sums, counts[:-1, states] = _bends(
-            both[rows][:, [*states, *(size + state for state in states)]], lags, new
-        )
-        found, tolerated = sums[:, : len(states)], sums[:, len(states) :]
-        squares[0, states], squares[-1, states] = found[0], tolerated[0]
-        squares[1:-1, states] = (found - tolerated)[1:]
+        own = series.compress(rows, axis=1).take(states, axis=2)
+        squares[:, states], counts[:, states] = _bends(own, lags, new, blurred[states])
     # A sample that is taken for current is up to a tick old, whatever the sensor's own noise.
-    squares[-1], counts[-1] = squares[-1] + window.motion / 6 * counts[0], counts[0]
+    squares[-1] += window.motion / 6 * counts[0]
 
     fading = np.exp(-window.new * period / _MEMORIES)[:, None, None]
     memory.squares = fading * memory.squares + squares
@@ -77,9 +84,12 @@ def add_samples(memory: Variogram, window: Window) -> None:
     lasting, recent = memory.squares[:, 0] / (memory.counts[:, 0] + TINY)
     low, high = by_chance(memory.counts[1, 0], CERTAIN)
     changed = (recent < low * lasting) | (recent > high * lasting)
+    changed &= np.maximum(recent, lasting) > _SLIGHT * variance
     if changed.any():
         memory.squares[:, :, changed], memory.counts[:, :, changed] = squares[:, changed], counts[:, changed]
 
+    memory.arrivals = fading[0, 0] * memory.arrivals + window.arrivals
+    memory.seconds = float(fading[0, 0, 0] * memory.seconds + window.new * period)
     memory.wandering = np.maximum(window.wandering, fading[0, 0] * memory.wandering)
     _note_drift(memory, window, period, float(fading[0, 0, 0]))
 
@@ -97,16 +107,28 @@ def _note_drift(memory: Variogram, window: Window, period: float, fading: float)
     memory.drift = np.maximum([slope, certain * whole], memory.drift * fading * [[whole], [True]])
 
 
-def _bends(samples: Array, lags: NDArray[np.int_], new: int) -> tuple[Array, Array]:
-    """Return Σ (second difference)²/6 over the last `new` samples, and how many there were, a row a lag."""
-    squares, end = np.zeros((lags.size, samples.shape[1])), len(samples)
-    counts = np.clip(end - 2 * lags, 0, new)
-    for place, (lag, count) in enumerate(zip(lags.tolist(), counts.tolist(), strict=True)):
-        if count:
-            now, before, earlier = (samples[end - k * lag - count : end - k * lag] for k in range(3))
-            bends = now - 2 * before + earlier
-            squares[place] = np.einsum("ki,ki->i", bends, bends) / 6
-    return squares, counts[:, None].astype(float)
+def _bends(series: Array, lags: NDArray[np.int_], new: int, blurred: Array) -> tuple[Array, Array]:
+    """Return what the last `new` samples add to a variogram's `squares` and `counts`.
+
+    `series` holds the residual, and what a tolerated gain and delay would add to it. Beyond the first lag
+    their share is taken off, and a difference is left out if that share's square exceeds `blurred`.
+    """
+    squares, counts = np.zeros((2, lags.size + 1, series.shape[2]))
+    end = series.shape[1]
+    for place, lag in enumerate(lags.tolist()):
+        count = min(end - 2 * lag, new)
+        if count <= 0:
+            break
+        now, before, earlier = (series[:, end - k * lag - count : end - k * lag] for k in range(3))
+        bends = now - 2 * before + earlier
+        if place:
+            excused = (np.abs(bends[1]) + np.abs(bends[2])) ** 2
+            clear = excused <= blurred
+            squares[place], counts[place] = ((bends[0] ** 2 - excused) * clear).sum(axis=0), clear.sum(axis=0)
+        else:
+            squares[0], squares[-1] = np.einsum("jki,jki->ji", bends[:2], bends[:2])
+            counts[0] = counts[-1] = count
+    return squares / 6, counts
 
 
 def by_chance(counts: Array, errors: float) -> tuple[Array, Array]:

@@ -1,7 +1,9 @@
 """The records of recent ticks, and carrying a late sample forward through them."""
 
+from bisect import bisect_right
 from collections import deque
-from itertools import takewhile
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +37,17 @@ class History:
 
     def since(self, t: float) -> Block | None:
         """Return the ticks after time `t`, for the audit; None if there are too few."""
+        place = self.fields.t.start
+        return self.latest(len(self.records) - bisect_right(self.records, t, key=lambda each: each[place]))
+
+    def latest(self, count: int) -> Block | None:
+        """Return the last `count` ticks, or as many as there are; None if that is too few."""
         fields, place = self.fields, self.fields.t.start
-        records = list(takewhile(lambda record: record[place] > t, reversed(self.records)))
+        records: list[Any] = list(islice(reversed(self.records), count))
         if len(records) < 2:
             return None
-        table = np.concatenate(records[::-1]).reshape(len(records), -1)
+        # Joining the bytes takes a third of the time that numpy needs for so many small arrays.
+        table = np.frombuffer(b"".join(records[::-1])).reshape(len(records), -1)
         estimate, evidence = table[:, fields.estimate], table[:, fields.evidence]
         states = estimate.shape[1]
         predicted = evidence[:, :states]
