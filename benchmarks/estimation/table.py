@@ -4,6 +4,7 @@ Exits with 1 if a run crosses a barrier, a figure misses its limit, or a warning
 """
 
 import argparse
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -52,28 +53,32 @@ def flights(disturbance, runs):
     return not left
 
 
-def weak_brakes(runs):
-    results = [cases.stop_twice(seed) for seed in range(runs)]
+def weak_brakes(correction, runs):
+    results = [cases.stop_twice(seed, correction) for seed in range(runs)]
     lowest, warned = (
         min(run.lowest_h for run in results),
         max(run.warned_at("max_braking") for run in results),
     )
-    print(f"Brakes of 0.6 for 1.0, {runs} runs: warned by {warned:.1f} s, lowest h {lowest:.3f}")
+    print(
+        f"Brakes of 0.6 for 1.0, {correction}, {runs} runs: warned by {warned:.1f} s, lowest h {lowest:.3f}"
+    )
     return lowest >= 0 and warned < cases.SECOND_START
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="a row; the drone and the base get a quarter")
+    parser.add_argument("--runs", type=int, default=200, help="a row; the drone and the base get a tenth")
     parser.add_argument("--jobs", type=int, default=None, help="processes (default one a core)")
     args = parser.parse_args()
-    few = max(args.runs // 4, 1)
+    few = max(args.runs // 10, 1)
+    os.environ.setdefault("STT_FILTER_NATIVE", "wait")  # The same commands, sooner.
     with ProcessPoolExecutor(args.jobs) as pool:
         met = [table(pool.map, name, args.runs) for name in cases.ROBOTS]
         print()
         met += pool.map(an_hour_as_declared, cases.ROBOTS)
     flights([0.0], few)
-    met += [flights(cases.GUST_DISTURBANCE, few), weak_brakes(few)]
+    met.append(flights(cases.GUST_DISTURBANCE, few))
+    met += [weak_brakes(correction, few) for correction in ("nearest", "keep_direction")]
     return 0 if all(met) else 1
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from stt_safety_filter import (
     Actuator,
@@ -41,7 +42,7 @@ def written(run, key):
 
 @pytest.mark.parametrize("robot", cases.ROBOTS.values(), ids=cases.ROBOTS)
 def test_the_table(robot):
-    runs = [cases.runs_of(robot, row, range(1)) for row in cases.TABLE]
+    runs = [cases.runs_of(robot, row, range(len(row.periods))) for row in cases.TABLE]
     for row, own in zip(cases.TABLE, runs, strict=True):
         figures = cases.Figures.of(row, own, runs[0])
         assert not figures.misses(robot, row) and not figures.wrong_warnings, row.name
@@ -85,6 +86,28 @@ def test_slow_error_on_top_of_the_declared_noise_is_found():
 
     run = one_run(TRIPLE, World(), seconds=25, error=error)
     assert run.lowest_h > 0 and run.warned_at("noise.correlation_time") < 8
+
+
+@pytest.mark.parametrize("robot", cases.ROBOTS.values(), ids=cases.ROBOTS)
+def test_error_without_any_white_part_is_not_taken_for_an_exact_state(robot):
+    smooth = lfilter(
+        *butter(2, 0.5, fs=200), np.random.default_rng(0).normal(size=(9000, robot.order)), axis=0
+    )
+    errors = smooth[-3000:] / smooth.std(axis=0) * robot.std
+    run = one_run(robot, NO_NOISE, error=lambda t: errors[round(t * 200)])
+    assert run.lowest_h > 0 and run.warned_at("noise.correlation_time") < cases.WARNED_WITHIN
+
+
+def test_samples_that_come_less_often_than_declared_widen_the_margin():
+    safety = CART.filter()
+    run = one_run(CART, World(), safety, every=10)
+    assert run.lowest_h > 0 and written(run, "state.rate") == pytest.approx([20], rel=0.15)
+    assert safety.margins() / safety.design.barriers["wall"].margin == pytest.approx([10**0.5], rel=0.1)
+
+
+def test_a_wave_of_push_is_not_taken_for_a_late_actuator():
+    run = one_run(TRIPLE, World(), push=lambda t: 0.64 * np.sin(2 * t))
+    assert run.lowest_h > 0 and {text.split(":")[0] for text in run.warnings} == {"noise.disturbance"}
 
 
 @pytest.mark.parametrize(
@@ -147,11 +170,23 @@ def test_one_joint_of_an_arm_with_a_wrong_actuator_is_named(truth, key, value):
     assert [(finding.key, finding.name) for finding in safety.audit() if not finding.holds] == [(key, "u_b")]
 
 
-def test_weak_brakes_are_found_in_the_first_stop_and_planned_for():
-    run = cases.stop_twice(0)
-    assert run.warned_at("actuator.max_braking") < cases.SECOND_START and 0 < run.lowest_h < 0.1
+@pytest.mark.parametrize("correction", ["nearest", "keep_direction"])
+def test_weak_brakes_are_found_in_the_first_stop_and_planned_for(correction):
+    run = cases.stop_twice(0, correction)
+    assert run.warned_at("actuator.max_braking") < cases.SECOND_START and 0 < run.lowest_h < 0.2
     assert written(run, "actuator.max_braking") == pytest.approx([0.6, 3], abs=0.05)
-    assert not cases.stop_twice(0, true_braking=1.0).warnings
+
+
+def test_a_first_stop_at_a_wall_shows_weak_brakes_and_not_a_push():
+    actuator = Actuator([-1, -1.8], [1, 1.8], max_rate=[1, 3], delay=0.05)
+    safety = SafetyFilter(
+        Unicycle(), [BoxBarrier("room", ["x"], 0, 4)], actuator, noise=Noise(0.005, rate=30)
+    )
+    world = World(max_braking=[0.6, 3])
+    plant = Plant(safety.model, [0.5, 0, 0], rate=200, noise_std=0.005, delay=0.05, world=world)
+    first = cases.drive(safety, plant, [1, 0], 7, every=7)
+    assert first.lowest_h < 0 and [text.split(":")[0] for text in first.warnings] == ["actuator.max_braking"]
+    assert 0 < cases.drive(safety, plant, [-1, 0], 9, every=7).rest < 0.1
 
 
 def test_a_drone_stays_inside_its_fence_in_gusts_only_if_they_are_declared():

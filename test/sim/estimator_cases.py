@@ -2,11 +2,22 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stt_safety_filter import Actuator, ExpressionBarrier, IntegratorChain, Noise, SafetyFilter, Unicycle
+from stt_safety_filter import (
+    Actuator,
+    ExpressionBarrier,
+    IntegratorChain,
+    Noise,
+    SafetyFilter,
+    Tuning,
+    Unicycle,
+)
+from stt_safety_filter.core.barriers.range.footprint import Footprint
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.settings import build_filter, load_settings, shipped_config
 from stt_safety_filter.sim.plant import Plant
 from stt_safety_filter.sim.world import World
@@ -40,6 +51,8 @@ class Row(NamedTuple):
     variation: float = math.inf
     """The most TV, over that of the robot as declared."""
     disturbance: float = 0.0
+    periods: tuple = (None,)
+    """Of the push, which the runs take in turn. None is a steady one."""
 
 
 TABLE = [
@@ -54,9 +67,13 @@ TABLE = [
         Row(f"Steady push of {push:+.0%}", World(push=push), "noise.disturbance", rests=True, variation=2)
         for push in (-0.25, -0.1, 0.1, 0.25)
     ),
-    *(
-        Row(f"Declared 20 %: {name}", World(push=-0.2, push_period=period), None, rests=True, disturbance=0.2)
-        for name, period in (("steady", None), *((f"square, {time} s", time) for time in (0.5, 2, 8)))
+    Row(
+        "Within a declared 20 %",
+        World(push=-0.2),
+        None,
+        rests=True,
+        disturbance=0.2,
+        periods=(None, 0.5, 2, 8),
     ),
 ]
 
@@ -82,7 +99,7 @@ def drive(safety, plant, nominal, seconds, *, every=1, error=None, push=None):
         commands.append(safety.step(sample, nominal(t) if callable(nominal) else nominal).command)
         plant.advance(commands[-1] if push is None else commands[-1] + push(t))
         states.append(plant.state)
-        if tick % 20 == 0:
+        if tick % 40 == 0:
             warnings = dict.fromkeys(safety.warnings(), t) | warnings
     h = safety.h_at(np.array(states)).min(axis=1)
     return Run(h.min(), h[-RATE:].mean(), np.abs(np.diff(commands, axis=0)).sum(), warnings)
@@ -99,8 +116,11 @@ def at_the_wall(robot, safety, world, seeds, seconds=25.0, **more):
 
 
 def runs_of(robot, row, seeds):
-    world = World(**{**vars(row.world), "push": row.world.push * robot.limit})
-    return list(at_the_wall(robot, robot.filter(disturbance=row.disturbance * robot.limit), world, seeds))
+    safety, runs = robot.filter(disturbance=row.disturbance * robot.limit), []
+    for turn, period in enumerate(row.periods):
+        world = replace(row.world, push=row.world.push * robot.limit, push_period=period)
+        runs += at_the_wall(robot, safety, world, seeds[turn :: len(row.periods)])
+    return runs
 
 
 class Figures(NamedTuple):
@@ -182,15 +202,30 @@ def fly_in_gusts(safety, seed, seconds=40.0, drag=0.3):
     return safety.h_at(np.array(path))[:, safety.barrier_names.index("fence")].min()
 
 
-SECOND_START = 6.0
+SECOND_START, RADIUS = 6.0, 0.25
 
 
-def stop_twice(seed, true_braking=0.6):
-    """A base that declares 1 m/s² stops once in the open, at 2.5 s, and is then driven at a wall."""
-    actuator = Actuator([-1, -1.8], [1, 1.8], max_rate=[1, 3], delay=0.05)
+def stop_twice(seed, correction="nearest", true_braking=0.6):
+    """A base that declares 1 m/s² stops once in the open, at 2.5 s, and is then driven at a wall.
+
+    Its laser sees the wall, at x = 8 m. Return the run, with the body's distance from the wall for h.
+    """
+    model, actuator = Unicycle(), Actuator([-1, -1.8], [1, 1.8], max_rate=[1, 3], delay=0.05)
+    laser = PointsBarrier("laser", model, Footprint(radius=RADIUS), range_std=0.01)
     safety = SafetyFilter(
-        Unicycle(), [ExpressionBarrier("wall", "8 - x")], actuator, noise=Noise(0.005, rate=30)
+        model, [laser], actuator, noise=Noise(0.005, rate=30), tuning=Tuning(correction=correction)
     )
-    world = World(max_braking=[true_braking, 3])
-    plant = Plant(safety.model, 0, rate=RATE, noise_std=0.005, delay=0.05, seed=seed, world=world)
-    return drive(safety, plant, lambda t: [float(not 2.5 < t < SECOND_START), 0], 16, every=7)
+    world, random = World(max_braking=[true_braking, 3]), np.random.default_rng(seed)
+    plant = Plant(model, 0, rate=RATE, noise_std=0.005, delay=0.05, seed=seed, world=world)
+    bearings, clearances = np.linspace(-1.2, 1.2, 120), []
+
+    def nominal(t):
+        x, _, yaw = plant.state
+        clearances.append(8 - RADIUS - x)
+        if round(t * RATE) % 20 == 0:
+            ranges = (8 - x) / np.cos(bearings) + random.normal(0, 0.01, bearings.size)
+            safety.update("laser", (ranges * [np.cos(bearings - yaw), np.sin(bearings - yaw)]).T)
+        return [float(not 2.5 < t < SECOND_START), 0]
+
+    run = drive(safety, plant, nominal, 14, every=7)
+    return run._replace(lowest_h=min(clearances), rest=clearances[-1])
