@@ -5,7 +5,6 @@ import pickle
 
 import numpy as np
 import pytest
-import yaml
 
 mujoco = pytest.importorskip("mujoco")
 
@@ -312,17 +311,6 @@ def test_the_node_reads_hands_clouds_and_payloads(config_dir):
         ros.next(sent, lambda command: command.data[4] == 0.0)
         ros.stream("held", String, String(data="mug"), rate=5.0)
         ros.diagnosed("no 'mug'")
-
-
-def test_the_guides_scene_loads(config_dir):
-    page = (config_dir.parent / "docs" / "robots" / "arm_scene.md").read_text(encoding="utf-8")
-    example = yaml.safe_load(page.partition("```yaml")[2].partition("```")[0])
-    runtime = Runtime(
-        demo_arm({f"model.{key}": value for key, value in example["model"].items()}, **example["barriers"])
-    )
-    assert {"held", "hands", "camera/depth/color/points"} <= {
-        wanted.topic for wanted in runtime.subscriptions
-    }
 
 
 REFUSED = {

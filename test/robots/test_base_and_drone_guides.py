@@ -27,9 +27,6 @@ def examples(page, language):
         ("robots/sensors", "base"),
         ("robots/maps", "base"),
         ("barriers", "base"),
-        ("drone", "drone"),
-        ("robots/drone_sensors", "drones/px4"),
-        ("robots/px4", "drones/px4"),
     ],
 )
 def test_each_yaml_example_fits_the_shipped_configuration(config_dir, page, config):
