@@ -92,3 +92,13 @@ def test_a_recorded_turtlebot_is_blamed_only_for_what_it_does(bags, config_dir, 
     )
     assert not any(text.startswith("noise.") for text in report["warnings"])
     assert "Declared and measured" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_blocked_base_says_so_and_is_as_before_once_it_is_free():
+    safety, random, x, standing = base(), np.random.default_rng(0), -1.8, []
+    for tick in range(2200):
+        sample = None if tick % 7 else np.array([x, 0, 0]) + random.normal(0, 0.005, 3)
+        x += STEP * safety.step(sample, [0.4, 0]).command[0] * (not 2.1 < tick * STEP < 7.1)
+        standing.append(safety.warnings() if tick % 200 == 0 else None)
+    assert "does not answer the command on v" in standing[1200][0] and len(standing[1200]) == 1
+    assert standing[2000] == [] and safety.margins() < 3 * safety.design.barriers["room"].margin

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.audit.residuals import Window
+from stt_safety_filter.core.audit.residuals import HARMLESS_GAIN, Window
 from stt_safety_filter.core.design.specification import Specification
 
 _GAINS = (0.4, 1.6)  # Those that are believed.
 _DELAYS = np.concatenate([np.arange(1, 20) / 200, np.arange(10, 30) / 100, np.arange(12, 21) / 40])  # s
-_RATES = 32
+_RATES = 48
 _WAVES = np.arange(0.5, 12.0, 0.1)  # rad/s
 _BINS = 60
 _STEPS = 160
@@ -61,6 +61,7 @@ class _Family(NamedTuple):
     response: Callable[[int, float], Response]
     """Of k and the gain."""
     share: float = _EXPLAINS
+    gains: tuple[float, float] = _GAINS
 
 
 class Fit:
@@ -128,9 +129,9 @@ class Fit:
         best, least = current, min(steady + floor, (stepping + floor) * _PENALTY**2)
         if pushed:
             least = min(least, (self._left_by_a_wave(kept) + floor) * _PENALTY)
-        for fixed, free, parameters, response, share in families:
+        for fixed, free, parameters, response, share, gains in families:
             for push in (False, True):
-                place, left, gain = self._solve(fixed, free, push)
+                place, left, gain = self._solve(fixed, free, push, gains)
                 score = (left + floor) * _PENALTY ** (parameters + push)
                 if score < least and left - 1.5 * self._noise < share * steady and steady > 3 * left:
                     best, least = response(place, gain), score
@@ -147,13 +148,14 @@ class Fit:
         ]
 
     def _limited(self, braking: Array, rising: Array, parameters: float) -> _Family:
-        curves = [self._curve(row) for row in _follow(self._t, self._command, braking, rising)]
+        curves = np.array([self._curve(row) for row in _follow(self._t, self._command, braking, rising)])
         return _Family(
+            0 * curves,
             curves,
-            np.zeros(self._times.size),
             parameters,
             lambda k, _: Response(braking=float(braking[k]), rate=float(rising[k])),
             _EXPLAINS_BRAKES,
+            (1 - HARMLESS_GAIN, 1 + HARMLESS_GAIN),
         )
 
     def _left_by_a_wave(self, curve: Array) -> float:
@@ -210,8 +212,9 @@ def _rates_to_try(asked: float, declared: float) -> Array:
     A recorded or monitored command may ask for more than the `declared` limit, which is then among them.
     """
     asked = max(asked, 1e-9)
-    rates = np.geomspace(0.1 * min(asked, declared), 0.9 * asked, _RATES)
-    if declared < rates[-1]:
+    # The distance that a ramp loses goes with asked/rate − 1, so that is what is spaced evenly.
+    rates = asked / (1 + np.geomspace(0.04, 10 * asked / min(asked, declared), _RATES))
+    if declared < rates[0]:
         rates[np.abs(rates - declared).argmin()] = declared
     return rates
 

@@ -85,7 +85,7 @@ class Audit:
         memory, t = self.memory, t + _SETTLING_LAGS * self._spec.lead
         if t < memory.read_until:  # The clock has gone back.
             memory.push.found_at[np.isfinite(memory.push.found_at)] = -math.inf
-            memory.push.fitted_at[:] = -math.inf
+            memory.push.fitted_at[:], memory.push.stalled_at[:] = -math.inf, math.inf
             memory.complaints.clear()
         memory.window, memory.read_until = None, t
 
@@ -138,7 +138,8 @@ class Audit:
         add_samples(memory.noise, window, known**2)
         noise = self._noise_apart_from_pushes()
         self._meter.update(memory.push, window, noise)
-        if noise.differs and memory.push.extremes.any():
+        stalled = memory.push.stalled.any()
+        if noise.differs and (stalled or memory.push.extremes.any()):
             noise = self._noise_apart_from_pushes()
         # While the gate is too narrow for the noise, ordinary samples pass for spikes.
         spikes = window.spikes * (noise.spectrum.white < 2 * known**2)
@@ -146,7 +147,9 @@ class Audit:
         found = (
             noise.differs or memory.push.extremes.any() or memory.push.departs or memory.spikes.sum() > 0.1
         )
-        memory.calm = not (found or memory.complaints) and np.array_equal(memory.target, memory.declared)
+        memory.calm = not (found or stalled or memory.complaints) and np.array_equal(
+            memory.target, memory.declared
+        )
         if not memory.calm:
             self._judge.complain(memory, noise, self._adapt(noise, elapsed))
 
@@ -170,8 +173,8 @@ class Audit:
         """Measure the noise, leaving out growth at long lags that a push or the actuator accounts for."""
         memory = self.memory
         pushed = memory.push.extremes.any(axis=0) | (self._spec.disturbance > 0)
-        if pushed.any() or memory.push.departs:
-            departs = np.array([response != AS_DECLARED for response in memory.push.responses])
+        departs = memory.push.stalled | [response != AS_DECLARED for response in memory.push.responses]
+        if pushed.any() or departs.any():
             memory.noise.forget_growth(self._spec.std, self._driven @ pushed, self._driven @ departs)
         return self._measure()
 

@@ -78,6 +78,15 @@ def of_push(spec: Specification, push: Array) -> Complaint:
     return Complaint("push", bound, text, slack=_PUSH_RESERVE)
 
 
+def of_stall(spec: Specification, stalled: Sequence[bool]) -> Complaint:
+    text = (
+        f"state: it does not answer the command on {_named(spec.model.inputs, stalled)}. The robot is "
+        "blocked or switched off, or the state is frozen and the barriers guard nothing. If a push holds "
+        "it, declare that as noise.disturbance"
+    )
+    return Complaint("stall", np.array(stalled, dtype=float), text)
+
+
 def of_margins(names: Sequence[str], given: Array, needed: Array) -> Complaint:
     worst = int(np.argmax(needed - given))
     others = f" The same goes for {listed([name for name in names if name != names[worst]])}." * (

@@ -22,6 +22,7 @@ from stt_safety_filter.core.design.result import Design
 _LOUDER = 1.25  # Measured over declared noise, from which it is worth a warning.
 _MATTERS = 0.08  # An error that moves h by less than this share of its margin is not worth a warning.
 _TOO_SPARSE = 1.5  # The measured time between samples over the declared one, likewise.
+_STALLED = 1.0  # s beyond the second that it takes to notice.
 _FIRST_FIT = 2.5  # s
 _TOO_THIN = 0.15  # The share by which a margin must have to widen for a given one to be warned of.
 
@@ -131,6 +132,9 @@ class Judge:
         pushes = memory.push.confirmed(memory.read_until)
         if pushes.any():
             yield complaints.of_push(spec, pushes)
+        stalled = memory.read_until >= memory.push.stalled_at + _STALLED
+        if stalled.any():
+            yield complaints.of_stall(spec, stalled.tolist())
         yield from complaints.of_actuator(spec, memory.push.responses)
         wanted = self._derived + needed
         thin = self._given & (needed > _TOO_THIN * self._derived) & (wanted > self._designed)

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.audit.actuator import AS_DECLARED, Fit, Response
@@ -20,6 +21,7 @@ _NEGLIGIBLE = 0.02  # Of the actuator. No model is better than that.
 _FORGETTING = 20.0  # s; a gust that has come once may come again.
 _MISFIT = 0.25  # Of the effect of a fitted response, the share by which it may be off.
 _SUSPECTED = 0.3  # s; the correlation time at which slow noise is most like a gust.
+_STILL = 0.2  # Of the commanded motion, the most that a stalled robot seems to make.
 _GRACE = 1.7  # s in which a misfit may still turn out to be the actuator's.
 
 
@@ -37,13 +39,18 @@ class PushMemory:
     """When that peak went beyond `noise.disturbance`; inf while it is within."""
     fitted_at: Array
     responses: list[Response]
+    stalled_at: Array
+    """Since when the input has had no effect at all; inf while it has."""
 
     @staticmethod
     def empty(inputs: int) -> PushMemory:
-        never = np.full(inputs, np.inf)
-        return PushMemory(
-            np.zeros(inputs), np.zeros((2, inputs)), np.zeros(inputs), never, -never, [AS_DECLARED] * inputs
-        )
+        never, responses = np.full(inputs, np.inf), [AS_DECLARED] * inputs
+        steady, extremes, peak = np.zeros(inputs), np.zeros((2, inputs)), np.zeros(inputs)
+        return PushMemory(steady, extremes, peak, never, -never, responses, never.copy())
+
+    @property
+    def stalled(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.stalled_at)
 
     @property
     def departs(self) -> bool:
@@ -83,7 +90,8 @@ class PushMeter:
         # The weight that each tick's command has in a slope.
         shares = -(np.cumsum(weights, axis=1) - weights) * np.diff(window.t, prepend=window.t[0])
         tolerance = self._slack * np.abs(weights @ window.command)
-        commanded = np.abs(shares @ window.command)
+        sent = shares @ window.command
+        commanded = np.abs(sent)
         slight = np.abs(slopes) < tolerance + HARMLESS_GAIN * commanded
         tolerance += spec.actuator.gain_tolerance * commanded
         tolerance[slight] += np.abs(slopes[slight])
@@ -95,6 +103,8 @@ class PushMeter:
         if (slow > spec.std**2).any():
             # A late actuator looks like slow noise, so noise that is not declared must not spare it a fit.
             surely_chance = self._by_chance(window, lengths, white, np.minimum(slow, noise.suspected), time)
+        if spec.moves_only_if_asked and self._is_stalled(memory, window, sent, slopes, chance, lengths):
+            return
         raw = self._beyond(slopes, tolerance, chance)
         if not (
             raw.any()
@@ -141,6 +151,25 @@ class PushMeter:
         apart = np.abs(slopes[0] - slopes[-1]) - tolerance[0]
         lasting = (apart < chance[0] / 2 + _MISFIT * np.abs(pushes[-1])) & (lengths[-1] > 1.5 * _SPANS[0])
         memory.steady = np.where(lasting, pushes[-1], 0.0)
+
+    def _is_stalled(
+        self, memory: PushMemory, window: Window, sent: Array, slopes: Array, chance: Array, spans: Array
+    ) -> bool:
+        """Note the inputs that have no effect, and say whether that spoils the window.
+
+        A robot that is blocked, or whose motors are off, seems pushed by just minus its command. Allowing
+        for that would keep it far from every barrier long after it is free.
+        """
+        still = np.abs(sent + slopes) < _STILL * np.abs(sent) + chance / 2
+        asked = np.abs(sent) > np.maximum(2 * chance, (1 - _STILL) * np.abs(sent[0]))
+        lasting = (still & asked)[spans > 1.5 * _SPANS[0]].any(axis=0)
+        # A command that holds the robot against a known push looks the same.
+        stalled, before = lasting & still[0] & (memory.steady == 0), memory.stalled
+        memory.stalled_at = np.where(stalled, np.minimum(memory.stalled_at, window.t[-1]), np.inf)
+        memory.extremes[:, stalled], memory.peak[stalled], memory.found_at[stalled] = 0.0, 0.0, np.inf
+        if (before & ~stalled).any():
+            window.steady_since = float(window.t[-1])
+        return bool((before | stalled).any())
 
     def _beyond(self, slopes: Array, tolerance: Array, chance: Array) -> Array:
         """Return the slopes less their tolerance, or 0 where chance could give what is left."""

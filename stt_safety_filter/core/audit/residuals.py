@@ -24,6 +24,7 @@ SPAN = 4.8
 HARMLESS_GAIN = 0.07
 """An error in the gain that every robot has, and that half the reserve of a planned stop covers."""
 _HARMLESS_DELAY = 0.01  # s; no drive answers at once.
+_PAUSE, _CATCHING_UP = 0.15, 1.0  # s
 _POINTS = 16  # At which a nonlinear model is linearised in each block.
 _STANDS_OUT = 1.5  # A jump, over the third largest step of its block. A push gives many steps alike.
 _BELIEVED = 0.9  # The share of its innovation by which a jump moves the estimate.
@@ -92,7 +93,7 @@ class Window:
     missed: Array
     """What the model has missed since that sample by running on estimates."""
     steady_since: float
-    """The time of the last jump. What came before it says nothing about a push."""
+    """The time of the last jump or pause. What came before it says nothing about a push."""
     couplings: list[Coupling]
     """Of the blocks in the window."""
     motion: Array
@@ -206,7 +207,7 @@ class Residuals:
             new=count,
             pending=levels[-1] - corrected[-1],
             missed=missed[-1] - taken[-1],
-            steady_since=since,
+            steady_since=max(since, _after_pause(t[sampled.any(axis=1)])),
             couplings=couplings,
             motion=motion,
             wandering=(model.slopes**2).max(axis=0) @ std**2 * self._spec.sample_period,
@@ -233,6 +234,19 @@ class Residuals:
         reach = np.abs(matrix).max(axis=0) @ spec.amplitude * spec.sample_period / 2
         coupling = Coupling((inverse**2).max(axis=0), turning, np.abs(inverse @ slopes).max(axis=0))
         return Linearised(matrix, inverse, slopes, reach, coupling)
+
+
+def _after_pause(times: Array) -> float:
+    """Return when the robot has caught up after the last pause among the samples' `times`; −inf if none.
+
+    If the filter itself was held up, its command then leaps, and the actuator cannot be blamed for lagging.
+    """
+    gaps = np.diff(times)
+    if gaps.max(initial=0.0) <= _PAUSE:
+        return -math.inf
+    return (
+        float(times[1:].max(where=gaps > max(_PAUSE, 5 * np.median(gaps)), initial=-math.inf)) + _CATCHING_UP
+    )
 
 
 def _held(values: Array, sampled: NDArray[np.bool_], start: Array) -> Array:
