@@ -8,7 +8,7 @@ import pytest
 pytest.importorskip("shapely")
 
 import depot
-from planar import Laser, Simulation, World, base, box
+from planar import Laser, Simulation, World, base, box, dusty
 
 from stt_safety_filter import Actuator, BoxBarrier, ConfigError, IntegratorChain, SafetyFilter, Tuning
 from stt_safety_filter.core.barriers.range.footprint import Footprint
@@ -134,3 +134,19 @@ def test_a_barn_world_is_passed_without_a_touch(worlds, number):
     arrived, run = depot.barn(np.load(worlds / "barn.npz"), number, "nearest")
     assert arrived
     assert run.clearance > 0
+
+
+def test_a_robot_that_cannot_stop_in_time_says_so():
+    world = World(people=lambda t: [(3.9, 0.0, 0.25)] * (t > 2.6))
+    run = depot.robot(world, depot.along_x()).run(2.6)
+    assert {tick.result.status for tick in run.ticks[100:]} <= {"passed", "modified"}
+    assert "cannot stop short of what front sees" in run.run(0.5).ticks[-1].cause
+    assert run.runtime.diagnostics().warnings[0].startswith("infeasible: the brakes")
+
+
+def test_dust_and_thin_posts_are_not_taken_for_people():
+    posts = [(x, side, 0.008) for x in np.arange(1.0, 7.0, 0.7) for side in (-0.7, 0.7)]
+    run = depot.robot(World(posts, box(-3, -5, 14, 5)), depot.along_x())
+    for laser in run.lasers:
+        laser.spoil = dusty(0.005, run.random)
+    assert min(run.run(5.0).speeds[450:]) > 1.4

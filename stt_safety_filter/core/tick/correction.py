@@ -124,17 +124,27 @@ class Corrector:
         for slow, fast in ((steering, best), (steering, steering), (braking, steering), (braking, braking)):
             command = furthest_feasible(problem, slow, fast)
             if command is not None and (fast is braking or self._can_stop(command)):
-                return self._send(command)
+                return self._brake(command) if fast is braking else self._send(command)
         if self._rest_is_safe:
             for command in (steering, braking):
                 if self._stops_inside(command) and (command is braking or self._can_stop(command)):
-                    return self._send(command)
+                    return self._brake(command) if command is braking else self._send(command)
         # Slowing alone is not enough, and safety comes before the direction.
         status, cause = engine.solve_with_care(problem)
         if status is not Status.FAULT and (stopping or not self._can_stop(engine.buffer.other.command)):
             engine.buffer.other.command[:] = braking
             return Status.INFEASIBLE, cause or "no command stops in time without leaving its path"
         return status, cause
+
+    def _brake(self, command: Array) -> tuple[Status, str]:
+        """Send the last resort, and say so if it comes too late."""
+        outcome, governor = self._send(command), self._governor
+        names = governor and governor.in_the_way(
+            self._outlook, command, self._direction.stopping_time(command)
+        )
+        return (
+            (Status.INFEASIBLE, f"the brakes cannot stop short of what {names[0]} sees") if names else outcome
+        )
 
     def _can_stop(self, command: Array) -> bool:
         return self._governor is None or self._governor.can_stop(

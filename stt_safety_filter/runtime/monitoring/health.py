@@ -50,6 +50,8 @@ class _Sample(NamedTuple):
     share: float
     binding: Sequence[str]
     violated: frozenset[str]
+    infeasible: str = ""
+    """The cause, if no command was safe."""
 
 
 @dataclass
@@ -98,7 +100,7 @@ class Health(Stateful):
     def diagnostics(self, phase: Phase, cause: Cause, others: Sequence[str] = ()) -> Diagnostics:
         """The level, which is at least WARN while any warning stands, its own or one of `others`."""
         monitor = " (monitor only: commands pass unfiltered)" if self._settings.mode == "monitor" else ""
-        warnings = [*self._slow(), *others]
+        warnings = [*self._infeasible(), *self._slow(), *others]
         try:
             warnings += self._held()
             warnings += self._filter.warnings()
@@ -115,15 +117,20 @@ class Health(Stateful):
         violated = frozenset(name for name, h in zip(names, result.h.tolist(), strict=True) if h < 0)
         yielded, violated = violated & self._soft, violated - self._soft
         violated -= self._on_inputs
+        infeasible = str(result.cause) if result.status is Status.INFEASIBLE else ""
         if tick.nominal is None or result.status in (Status.PASSED, Status.FAULT):
-            return _Sample(tick.time, 1.0, (), violated)
+            return _Sample(tick.time, 1.0, (), violated, infeasible)
         # The command's projection on the nominal one, with each input as a share of its range.
         wanted = np.minimum(np.maximum(tick.nominal, self._low), self._high)
         size = float(self._weights @ (wanted * wanted))
         share = float(self._weights @ (wanted * result.command)) / size if size else 1.0
-        return _Sample(
-            tick.time, share, [name for name in self._filter.binding() if name not in yielded], violated
-        )
+        binding = [name for name in self._filter.binding() if name not in yielded]
+        return _Sample(tick.time, share, binding, violated, infeasible)
+
+    def _infeasible(self) -> list[str]:
+        """Return a warning if two samples of the last second had no safe command. One may be noise."""
+        causes = [sample.infeasible for sample in self.memory.samples if sample.infeasible]
+        return [f"infeasible: {causes[-1]}"] if len(causes) > 1 else []
 
     def _held(self) -> list[str]:
         samples = self.memory.samples

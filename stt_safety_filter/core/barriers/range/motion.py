@@ -22,6 +22,12 @@ SIDEWAYS, HEADING_ERROR = 0.04, 0.012
 DRIFT = 0.1
 """And odometry may be wrong by this share of the distance and of the turn between two sweeps."""
 
+NARROWEST = 0.05
+"""What is certainly narrower than this (m) is no leg."""
+
+_BODY_DEPTH = 0.25  # m by which neighbouring returns from one body may differ.
+_GAP_SHARE = 0.7  # Two beams on a far leg count, though the robot has come nearer since the earlier sweep.
+
 
 class FreeSpace(NamedTuple):
     """One sweep, with its returns in the state's frame. `least[k]` is the shortest of 2ᵏ beams each side."""
@@ -57,14 +63,32 @@ class FreeSpace(NamedTuple):
             & (seen.range > sweep.blind + depth)
             & (beyond < sweep.max_range)
         )
-        # One beam alone may have found a thin leg that the others passed.
-        paired = inside[1:] & inside[:-1]
-        return np.append(paired, False) | np.append(False, paired) if len(inside) else inside
+        return _wide(np.flatnonzero(inside), other, abs(sweep.step) * seen.range)
+
+
+def _wide(moved: Any, sweep: FreeSpace, gaps: Array) -> Any:
+    """Say which returns belong to a run of `moved` ones that is wide enough to be somebody.
+
+    A narrower run may be dust, or a thin post that stood in the `gaps` (m) between the earlier beams.
+    """
+    wide = np.zeros(len(sweep.returns), dtype=bool)
+    if len(moved) > 1:
+        places = sweep.returns[moved]
+        spacing = abs(sweep.sweep.step) * np.abs(places - sweep.sweep.start.to_world(sweep.sweep.origin))
+        apart = (np.diff(moved) > 1) | (np.abs(np.diff(places)) > _BODY_DEPTH + 2 * spacing[1:])
+        runs = np.concatenate([[0], np.cumsum(apart)])
+        beams = np.bincount(runs)[runs]
+        wide[moved] = ((beams + 1) * spacing >= NARROWEST) & (
+            (beams - 1) * spacing >= _GAP_SHARE * gaps[moved]
+        )
+    return wide
 
 
 @dataclass
 class RecentSweeps:
     sweeps: deque[FreeSpace] = field(default_factory=deque)
+    doubted: bool = False
+    """Whether the next sweep may have been placed by a pose from before a jump."""
 
 
 class MotionDetector(Stateful):
@@ -74,6 +98,10 @@ class MotionDetector(Stateful):
 
     def __init__(self) -> None:
         self.memory = RecentSweeps()
+
+    def restart(self) -> None:
+        """Forget the sweeps, since the pose has jumped."""
+        self.memory = RecentSweeps(doubted=True)
 
     def compare(self, now: FreeSpace, depth: float) -> tuple[Any, Points]:
         """Return which returns have moved into free space, and the places that things have just left.
@@ -91,5 +119,7 @@ class MotionDetector(Stateful):
             recent = next((old for old in reversed(sweeps) if now.t - old.t >= AGES[0]), sweeps[0])
             arrived = recent.holds(now, depth) | sweeps[0].holds(now, depth)
             left = recent.returns[now.holds(recent, depth)]
-        sweeps.append(now)
+        if not self.memory.doubted:
+            sweeps.append(now)
+        self.memory.doubted = False
         return arrived, left

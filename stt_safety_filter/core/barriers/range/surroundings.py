@@ -125,7 +125,8 @@ class Surroundings(Stateful):
     def clear(self) -> None:
         """Forget everything."""
         self.memory = Remembered()
-        self._forget_sweeps()
+        if self._motion is not None:
+            self._motion = MotionDetector()
 
     def observe(self, sweep: Sweep, t: float, smooth: bool) -> None:
         """Take in a sweep whose first beam was at time `t`; with `smooth`, blend its returns with memory."""
@@ -187,11 +188,8 @@ class Surroundings(Stateful):
                 [self._nearest(memory.points, after), self._nearest(carried, after)]
             )
         memory.vacated, memory.touch = memory.vacated[:0], (0j, -math.inf)
-        self._forget_sweeps()
-
-    def _forget_sweeps(self) -> None:
         if self._motion is not None:
-            self._motion.memory.sweeps.clear()
+            self._motion.restart()
 
     def _still_valid(self, sweep: Sweep, t: float) -> Any:
         """Return a copy of the remembered points, less those that have expired or have just been masked."""

@@ -98,6 +98,12 @@ class Governor:
             and all(zone_share(zone, outlook, stop) >= 1 - _ROUNDING for zone in self.zones)
         )
 
+    def in_the_way(self, outlook: Outlook, command: Array, stopping_time: float) -> list[str]:
+        """Return the sensors with a point that the footprint reaches even under the full brakes."""
+        stop = Stop(self.twist(command), stopping_time, 0.0)
+        paths = [path for path in self.paths if path.barrier.enabled and any(stop.twist)]
+        return [path.barrier.name for path in paths if not path.is_clear(outlook, stop, 0.0)]
+
     def binding(self, t: float) -> list[str]:
         """Return the barriers that slowed the command of the tick at `t`."""
         barriers = [*(path.barrier for path in self.paths), *self.zones]
