@@ -49,6 +49,7 @@ setup(
             "hypothesis",
             "ir-sim>=2.12",
             "mujoco",
+            "playwright",
             "pytest",
             "setuptools",
             "wheel",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stt_safety_filter.replay.analysis.checks import Checks
 from stt_safety_filter.replay.outputs.folder import PAGE
-from stt_safety_filter.replay.outputs.summary import Report
+from stt_safety_filter.replay.outputs.summary import Report, decisive_barrier
 from stt_safety_filter.replay.run import Options, replay
 from stt_safety_filter.replay.topics import Naming
 from stt_safety_filter.report.replay_page.page import render
@@ -93,7 +93,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _lines(report: Report) -> list[str]:
-    lowest = "none" if report["lowest_h"] is None else f"{report['lowest_h']:.3g}"
+    lowest = "none"
+    if name := decisive_barrier(report):
+        barrier = report["barriers"][name]
+        words = f": {barrier['in_words']}" if "=" not in barrier["in_words"] else ""
+        lowest = f"{barrier['lowest_h']:.3g}{words}, for '{name}' at {barrier['time']:.2f} s"
     chatter = ", ".join(f"{method} {figures['tv']:.4g}" for method, figures in report["methods"].items())
     return [
         report["summary"],

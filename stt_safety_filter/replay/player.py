@@ -9,9 +9,12 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.replay.analysis.audit import AuditLog
 from stt_safety_filter.replay.analysis.comparison import Comparison
-from stt_safety_filter.replay.analysis.scene import Scene
+from stt_safety_filter.replay.analysis.evidence import Evidence
+from stt_safety_filter.replay.analysis.scene.scene import Scene
+from stt_safety_filter.replay.analysis.shapes import shapes_of
 from stt_safety_filter.replay.analysis.tally import Events, Lowest, Variation
 from stt_safety_filter.replay.analysis.trace import Trace
+from stt_safety_filter.replay.analysis.units import meaning_of
 from stt_safety_filter.replay.applied import Applied, live_output
 from stt_safety_filter.replay.bags.recording import Message, Recording
 from stt_safety_filter.replay.bags.writer import write_bag
@@ -34,6 +37,7 @@ class Player:
     """Made from a recording and settings, which it checks against each other; `play` then runs once.
 
     The signals of `trace` are the tick's kind, the numbers of commands.csv, and the other methods' commands.
+    There, and in `lowest`, an h without usable data is NaN. `doubted` has the lowest of those.
     """
 
     def __init__(
@@ -56,8 +60,11 @@ class Player:
         self.applied = live.name if live and live.name not in self.routes else None
 
         self._inputs = len(runtime.filter.model.inputs)
-        self.events, self.scene = Events(runtime.filter), Scene(runtime.filter)
-        self.lowest, self.nominal = Lowest(len(runtime.filter.barrier_names)), Variation(self._inputs)
+        own, shapes = self.comparison.own.filter, shapes_of(runtime.filter)
+        self.meanings = [meaning_of(each, own.model, shapes.get(each.name)) for each in own.barriers]
+        self.events, self.scene = Events(own), Scene(own, shapes, self.meanings)
+        self._evidence, self.nominal = Evidence(runtime), Variation(self._inputs)
+        self.lowest, self.doubted = Lowest(len(own.barriers)), Lowest(len(own.barriers))
         self.trace = Trace(
             1 + len(commands_csv.columns(runtime.filter)) + self._inputs * len(self.comparison.others)
         )
@@ -89,6 +96,7 @@ class Player:
                 "The filter never had all its inputs at once, so nothing was filtered. The causes:\n"
                 f"{causes}\n{self.recording.contents()}"
             )
+        self._settle(None)
 
     def _decide(self, block: list[Step], applied: Applied) -> list[Tick]:
         """Run the configured method, with what must be read from its filter between ticks."""
@@ -103,8 +111,9 @@ class Player:
             now = (time - start) / SECOND
             ticks.append(runtime.tick(now, applied.at(now)))
             self._kinds.append(self.events.add(ticks[-1]))
-            if now >= self.scene.due:
-                self.scene.sample(now)
+            usable = self._evidence.note(ticks[-1])
+            if self._evidence.has_state:
+                self.scene.look(ticks[-1], usable)
         self.audit.look(ticks[-1].time)
         if len(self.warnings) < MOST_WARNINGS:  # They stand for a while, so a look in each block finds them.
             self.warnings += [text for text in runtime.filter.warnings() if text not in self.warnings]
@@ -113,9 +122,18 @@ class Player:
     def _count(self, ticks: list[Tick], numbers: Array) -> None:
         times = np.array([tick.time for tick in ticks])
         self.nominal.add(numbers[:, : self._inputs])
-        self.lowest.add(times, numbers[:, 2 * self._inputs :])
-        self.trace.add(times, np.column_stack([self._kinds, numbers, *self.comparison.catch_up(ticks)]))
+        self._settle(np.column_stack([times, self._kinds, numbers, *self.comparison.catch_up(ticks)]))
         self.duration, self._kinds = ticks[-1].time, []
+
+    def _settle(self, rows: Array | None) -> None:
+        """Take rows of a time and the signals, or None at the end, and count those whose h is decided."""
+        rows, usable = self._evidence.settle(rows)
+        if len(rows):
+            times, h = rows[:, 0], rows[:, 2 + 2 * self._inputs :][:, : usable.shape[1]]
+            self.doubted.add(times, np.where(usable, np.nan, h))
+            h[~usable] = np.nan
+            self.lowest.add(times, h)
+            self.trace.add(times, rows[:, 1:])
 
 
 def _blocks(steps: Iterable[Step]) -> Iterator[list[Step]]:

@@ -55,6 +55,8 @@ def test_design_accepts_the_types_and_writes_them_back(config, tmp_path):
 
 def test_replay_feeds_the_barrier_from_its_recorded_topic(config, tmp_path):
     """The boat lies at x = 2 and wants on. Its anchor is beside it, then 2 m back, and then falls silent."""
+    # It lies still whatever it is asked, which the default method would learn as a push, and stem too.
+    config.write_text(CONFIGURATION + "filter: {method: hocbf}\n")
     messages = []
     for t in np.arange(0, 5, 0.04):
         goal, anchor = (

@@ -22,6 +22,7 @@ def test_replay_places_a_recorded_mask_by_the_recorded_transforms(tmp_path):
             messages.append((t, "/tf", transforms))
         messages.append((t, topic, message))
     keepout = {"barriers.keepout": {"type": "occupancy_grid", "topic": "mask", "radius": 0.2}}
+    keepout["filter"] = {"method": "stt_guarded", "bandwidth": None}  # stt's kernel would lag by 4 cm.
     config = tmp_path / "robot.yaml"
     config.write_text(dump_yaml(with_overrides(load_settings(CONFIGS / "turtlebot_fence.yaml"), keepout)))
 

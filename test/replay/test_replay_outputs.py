@@ -84,6 +84,7 @@ def test_every_stored_key_is_documented(out):
     report = read_report(out)
     parts = [report, report["recording"], report["methods"]["stt"], report["barriers"]["fence"]]
     parts += [report["interventions"][0], report["faults"][0], report["recording"]["topics"]["/odom"]]
+    parts += [report["fault_causes"][0]]
     assert {key for part in parts for key in part} <= documented
 
 

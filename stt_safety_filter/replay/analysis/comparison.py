@@ -74,7 +74,7 @@ class _CallRecorder:
 
     def __init__(self, safety_filter: SafetyFilter, calls: list[Call]) -> None:
         self._filter, self._calls = safety_filter, calls
-        for name in ("step", "stop", "update", "forget", "reset"):
+        for name in ("step", "stop", "update", "forget", "reset", "report_variance", "switch_off"):
             setattr(self, name, self._recording(name))
 
     def __getattr__(self, name: str) -> Any:

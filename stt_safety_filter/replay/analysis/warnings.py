@@ -16,6 +16,7 @@ def collect_warnings(player: Player) -> list[str]:
         *_stamps(player),
         *_long_wait(player),
         *_never_met(player),
+        *_unfounded(player),
     ]
 
 
@@ -43,3 +44,13 @@ def _never_met(player: Player) -> Iterator[str]:
                     f"If the sensor sees the robot itself, add barriers.{name}.masks, which init proposes."
                 )
             yield f"h of '{name}' was below 0 throughout. {advice}"
+
+
+def _unfounded(player: Player) -> Iterator[str]:
+    names, doubted = player.runtime.filter.barrier_names, player.doubted
+    for name, h, time, counted in zip(names, doubted.h, doubted.time, player.lowest.h, strict=True):
+        if h < 0 <= counted:
+            yield (
+                f"h of '{name}' read {h:.3g} at {time:.2f} s, when the state or the barrier's input was not "
+                "usable. That does not count as a crossing, and the recording cannot rule one out."
+            )

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import groupby, pairwise, zip_longest
 from pathlib import Path
 from typing import TextIO
 
@@ -45,10 +45,11 @@ class CommandsWriter:
 
 @dataclass
 class Difference:
-    """How far the commands of two runs lie apart; `detail` says where that first exceeds the tolerance."""
+    """How far the commands of two runs lie apart, and where that first exceeds the tolerance."""
 
     largest: float = 0.0
     detail: str = ""
+    time: float | None = None
 
 
 def baseline_file(path: Path) -> Path:
@@ -67,21 +68,35 @@ def compare(file: Path, baseline: Path, tolerance: float) -> Difference:
     for new, old in zip_longest(_commands(file), _commands(baseline)):
         if new is None or old is None:
             side = "this run" if new is None else "the baseline"
-            return Difference(math.inf, f"{side} ends before t = {(new or old)['t']:g} s")
+            time = (new or old)["t"]
+            return Difference(math.inf, f"{side} ends before t = {time:g} s", time)
         if new.keys() != old.keys():
             return Difference(
                 math.inf, f"the baseline has the columns {', '.join(old)}, not {', '.join(new)}"
             )
         if abs(new["t"] - old["t"]) > 1e-6:
-            return Difference(math.inf, f"the baseline ticks at {old['t']:g} s, this run at {new['t']:g} s")
+            detail = f"the baseline ticks at {old['t']:g} s, this run at {new['t']:g} s"
+            return Difference(math.inf, detail, new["t"])
         for name in list(new)[1:]:
             gap = abs(new[name] - old[name]) if math.isfinite(old[name]) else math.inf
             difference.largest = max(difference.largest, gap)
             if gap > tolerance and not difference.detail:
+                difference.time = new["t"]
                 difference.detail = (
                     f"first at t = {new['t']:g} s, where {name} is {new[name]:.9g}, not {old[name]:.9g}"
                 )
     return difference
+
+
+def roughest_second(file: Path) -> float:
+    """Return the time of the largest step within the whole second in which the commands vary most."""
+    steps = (
+        (after["t"], sum(abs(after[name] - before[name]) for name in list(after)[1:]))
+        for before, after in pairwise(_commands(file))
+    )
+    seconds = (list(second) for _, second in groupby(steps, key=lambda step: step[0] // 1))
+    roughest = max(seconds, key=lambda second: sum(size for _, size in second))
+    return max(roughest, key=lambda step: step[1])[0]
 
 
 def _commands(path: Path) -> Iterator[dict[str, float]]:

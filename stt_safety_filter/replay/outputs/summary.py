@@ -8,6 +8,7 @@ from typing import Any
 
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.replay.analysis.comparison import MethodRun
+from stt_safety_filter.replay.analysis.episodes import Episodes
 from stt_safety_filter.replay.analysis.warnings import collect_warnings
 from stt_safety_filter.replay.lateness import Lateness
 from stt_safety_filter.replay.player import Player
@@ -50,12 +51,14 @@ def summarise(player: Player) -> Report:
             name: {
                 "lowest_h": float(h),
                 "time": float(time),
+                "unit": meaning.unit,
+                "in_words": meaning.describe(float(h)),
                 "margin": float(safety_filter.design.barriers[name].margin),
                 "soft": not counts,
                 "least_horizon": safety_filter.design.barriers[name].survival_horizon(float(h)),
             }
-            for name, h, time, counts in zip(
-                safety_filter.barrier_names, lowest.h, lowest.time, hard, strict=True
+            for name, h, time, counts, meaning in zip(
+                safety_filter.barrier_names, lowest.h, lowest.time, hard, player.meanings, strict=True
             )
         },
         "methods": {run.method: _method(run) for run in (player.comparison.own, *player.comparison.others)},
@@ -69,6 +72,8 @@ def summarise(player: Player) -> Report:
             {key: getattr(episode, key) for key in ("cause", "start", "end", "ticks")}
             for episode in events.faults.listed
         ],
+        "intervention_causes": _totals(events.interventions),
+        "fault_causes": _totals(events.faults),
         "parameters": to_parameters(player.settings),
     }
     report["verdict"], report["summary"] = _verdict(report)
@@ -80,6 +85,28 @@ def write_report(report: Report, folder: Path) -> Report:
     stored: Report = _as_json(report)
     (folder / NAME).write_text(json.dumps(stored, indent=1, allow_nan=False) + "\n", encoding="utf-8")
     return stored
+
+
+def decisive_barrier(report: Report) -> str | None:
+    """Return the barrier that gave `lowest_h`; None if there is no such h."""
+    hard = {name: each["lowest_h"] for name, each in report["barriers"].items() if not each["soft"]}
+    return next(
+        (name for name, h in hard.items() if h == report["lowest_h"] and h not in (None, math.inf)), None
+    )
+
+
+def _totals(episodes: Episodes) -> list[dict[str, Any]]:
+    """Each cause with its sums, the one with the most ticks first."""
+    return [
+        {
+            "cause": total.cause,
+            "count": total.count,
+            "ticks": total.ticks,
+            "first": total.first,
+            "longest": [total.longest.start, total.longest.end],
+        }
+        for total in sorted(episodes.totals.values(), key=lambda total: -total.ticks)
+    ]
 
 
 def _method(run: MethodRun) -> dict[str, Any]:
@@ -127,10 +154,8 @@ def _verdict(report: Report) -> tuple[str, str]:
     stops = f", {'and' if count else 'but'} a fault would have stopped the robot {_times(faults)}"
     did += f"{stops}." if faults else "."
     if report["lowest_h"] < 0:
-        name, barrier = min(
-            report["barriers"].items(), key=lambda item: (item[1]["soft"], item[1]["lowest_h"])
-        )
-        depth = f"h fell to {barrier['lowest_h']:.3g} at {barrier['time']:.2f} s"
+        name = decisive_barrier(report)
+        depth = "{in_words} at {time:.2f} s".format_map(report["barriers"][name])
         return "crossed", f"The recorded robot crossed '{name}': {depth}. {did}"
     kept = "every barrier" + " that is not soft" * any(each["soft"] for each in report["barriers"].values())
     return "intervened" if count else "clear", f"The recorded robot stayed inside {kept}. {did}"

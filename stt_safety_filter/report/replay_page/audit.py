@@ -3,7 +3,7 @@
 from typing import Any
 
 from stt_safety_filter.replay.outputs.summary import Report
-from stt_safety_filter.report.replay_page.markup import Html, number, row, table, tag
+from stt_safety_filter.report.replay_page.markup import Html, Row, number, table, tag
 
 MEANING = (
     "Measured from the recorded states and commands; – is a limit that is not declared, or a figure that the "
@@ -32,4 +32,4 @@ def _table(findings: list[dict[str, Any]]) -> Html:
     cells = (
         [each["key"], each["name"], number(each["declared"]), number(each["measured"])] for each in ordered
     )
-    return table(["Key", "Of", "Declared", "Measured"], map(row, cells), text_columns=2)
+    return table(["Key", "Of", "Declared", "Measured"], map(Row, cells), text_columns=2)

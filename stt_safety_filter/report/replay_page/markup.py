@@ -1,7 +1,8 @@
 """Building HTML so that text stays text: only `Html` is ever written unescaped."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from typing import NamedTuple
 
 
 class Html(str):
@@ -20,14 +21,35 @@ def tag(name: str, *children: object, **attributes: object) -> Html:
     return Html(f"<{name}{pairs}>{join(children)}</{name}>")
 
 
-def row(cells: Iterable[object], **attributes: object) -> Html:
-    return tag("tr", *(tag("td", cell) for cell in cells), **attributes)
+def leading_to(
+    start: float | None, barrier: str | None = None, end: float | None = None
+) -> dict[str, object]:
+    """The attributes of an element that chooses the moment `start`, and shows the time up to `end`."""
+    if start is None:
+        return {}
+    return {"data_span": f"{start:.4f} {end or start:.4f}", "data_barrier": barrier or "", "tabindex": 0}
 
 
-def table(header: Sequence[str], rows: Iterable[Html], text_columns: int = 1) -> Html:
-    """A table whose first `text_columns` hold words, and the rest numbers."""
+class Row(NamedTuple):
+    cells: Sequence[object]
+    attributes: Mapping[str, object] = {}
+
+
+def table(header: Sequence[str], rows: Iterable[Row], text_columns: int = 1) -> Html:
+    """A table whose first `text_columns` hold words, and the rest numbers.
+
+    Each cell carries its column's title, which a narrow screen shows in place of the head.
+    """
     head = tag("thead", tag("tr", *(tag("th", title) for title in header)))
-    return tag("div", tag("table", head, tag("tbody", *rows), class_=f"text{text_columns}"), class_="scroll")
+    body = (
+        tag(
+            "tr",
+            *(tag("td", cell, data_title=title) for cell, title in zip(cells, header, strict=True)),
+            **attributes,
+        )
+        for cells, attributes in rows
+    )
+    return tag("div", tag("table", head, tag("tbody", *body), class_=f"text{text_columns}"), class_="scroll")
 
 
 def number(value: float | None) -> str:

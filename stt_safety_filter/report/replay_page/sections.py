@@ -1,105 +1,66 @@
-"""The words and tables of the page. They are made from report.json alone, and need no script."""
+"""The tables of the page. They are made from report.json alone, and need no script."""
 
 from typing import Any
 
 from stt_safety_filter.core.tuning import METHODS
+from stt_safety_filter.replay.analysis.units import Meaning
 from stt_safety_filter.replay.outputs.summary import Report
-from stt_safety_filter.report.replay_page.markup import Html, join, number, percent, row, table, tag
+from stt_safety_filter.report.replay_page.markup import Html, Row, leading_to, number, percent, table, tag
 
-MOST_LIMITED = 200
-HEADLINES = {
-    "clear": "Nothing to correct",
-    "intervened": "The filter would have intervened",
-    "crossed": "A barrier was crossed",
-}
-OPEN_LOOP = (
-    " The robot followed the recorded commands, not the filtered ones. The path and h are what really "
-    "happened, and the safe command is what the filter would have sent at each moment of that run. "
-    "Had it been sent, the robot would have gone another way."
+MOST_ROWS = 200
+HORIZON = (
+    "The margin is the h at which the filter lets the robot rest. The horizon is the time that h would have "
+    "needed from its lowest to the margin, falling as fast as the filter allows."
 )
 
 
-def verdict(report: Report) -> Html:
-    checks = report["checks"]
-    failed = sum(not check["passed"] for check in checks)
-    headline, tone = HEADLINES[report["verdict"]], report["verdict"]
-    if report["verdict"] == "clear" and report["fault_count"]:
-        headline, tone = "No barrier acted, but faults would have stopped the robot", "intervened"
-    if checks:
-        headline = f"{failed} of {len(checks)} checks failed" if failed else "Every check passed"
-        tone = "crossed" if failed else "clear"
-    lines = (
-        tag(
-            "li",
-            tag("b", "Passed" if each["passed"] else "Failed"),
-            f": {each['text']}",
-            data_passed=each["passed"],
-        )
-        for each in checks
-    )
-    figures = {
-        "Lowest h": number(report["lowest_h"]),
-        "Ticks modified": percent(report["share_modified"]),
-        "Interventions": f"{report['intervention_count']:,}",
-        "Faults": f"{report['fault_count']:,}",
-        f"TV (planner: {number(report['tv_nominal'])})": number(report["tv"]),
-    }
-    return join(
-        [
-            tag(
-                "section",
-                tag("h1", headline),
-                tag("p", report["summary"]),
-                tag("ul", *lines),
-                id="verdict",
-                class_=tone,
-            ),
-            _notice("The recording is not whole", report["recording"]["problems"]),
-            _notice("Warnings", report["warnings"]),
-            tag("dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())),
-            tag("p", tag("b", "Replay is open loop."), OPEN_LOOP, class_="note"),
+def barriers(report: Report) -> Html:
+    totals = {each["cause"]: each for each in report["intervention_causes"]}
+    rows = []
+    for name, each in report["barriers"].items():
+        total = totals.get(name, {"count": 0, "ticks": 0})
+        cells = [
+            name + " (soft)" * each["soft"],
+            each["in_words"].replace("= -", "= −"),
+            _seconds(each["time"]),
+            _amount(each["margin"], each["unit"]),
+            number(each["least_horizon"]),
+            f"{total['count']:,}",
+            _seconds(total["ticks"] / report["rate"]),
         ]
-    )
+        crossed = {"class_": "crossed"} if (each["lowest_h"] or 0) < 0 else {}
+        rows.append(Row(cells, leading_to(each["time"], name) | crossed))
+    header = ["Barrier", "Lowest h", "At (s)", "Margin", "Horizon (s)", "Interventions", "Acting (s)"]
+    notes = tag("p", "Choose a row to see its moment. ", HORIZON, class_="note")
+    return tag("section", tag("h2", "Barriers"), table(header, rows, 2), notes, id="barriers")
 
 
 def interventions(report: Report) -> Html:
-    def rows(episodes: list[dict[str, Any]]) -> Html:
-        header = ["Cause", "From (s)", "To (s)", "Ticks", "Infeasible", "Largest change", "Lowest h"]
-        return table(
-            header,
-            (
-                _episode(
-                    each,
-                    f"{each['infeasible_ticks']:,}",
-                    number(each["largest_change"]),
-                    number(each["lowest_h"]),
-                )
-                for each in episodes
-            ),
-        )
-
-    listed, limited = report["interventions"], report["limited"][:MOST_LIMITED]
-    parts = [_lead(len(listed), report["intervention_count"], "No barrier changed a command.")]
-    parts += [rows(listed)] if listed else []
-    if limited:
-        title = f"Changes made by the actuator limits alone: {report['limited_count']:,}"
-        parts.append(
-            tag("details", tag("summary", title), _lead(len(limited), report["limited_count"]), rows(limited))
-        )
-    return tag("section", tag("h2", "Interventions"), *parts)
+    parts = [tag("p", "No barrier changed a command.", class_="note")]
+    if report["interventions"]:
+        parts = _episodes(report, report["interventions"], report["intervention_count"])
+    if report["limited"]:
+        title = tag("summary", f"Changes made by the actuator limits alone: {report['limited_count']:,}")
+        parts.append(tag("details", title, *_episodes(report, report["limited"], report["limited_count"])))
+    return tag("section", tag("h2", "Interventions"), *parts, id="interventions")
 
 
 def faults(report: Report) -> Html:
-    listed = report["faults"]
-    parts = [_lead(len(listed), report["fault_count"], "No input went stale or became unusable.")]
-    parts += [table(["Cause", "From (s)", "To (s)", "Ticks"], map(_episode, listed))] if listed else []
-    waited = f"Waiting {report['ticks_waiting'] / report['rate']:.2f} s for the first inputs is not counted."
-    return tag(
-        "section",
-        tag("h2", "Faults"),
-        *parts,
-        tag("p", waited, class_="note") if report["ticks_waiting"] else "",
-    )
+    rate, rows = report["rate"], []
+    for each in report["fault_causes"][:MOST_ROWS]:
+        start, end = each["longest"]
+        seconds = map(_seconds, (each["ticks"] / rate, each["first"], end - start + 1 / rate, start))
+        rows.append(Row([each["cause"], f"{each['count']:,}", *seconds], leading_to(start, None, end)))
+    header = ["Cause", "Times", "In all (s)", "First at (s)", "Longest (s)", "Longest at (s)"]
+    note = "No input went stale or became unusable."
+    if rows:
+        note = (
+            "In a fault the filter stops the robot. Choose a row to see its longest; report.json lists them."
+        )
+    if report["ticks_waiting"]:
+        note += f" Waiting {report['ticks_waiting'] / rate:.2f} s for the first inputs is not counted."
+    listed = table(header, rows) if rows else ""
+    return tag("section", tag("h2", "Faults"), listed, tag("p", note, class_="note"), id="faults")
 
 
 def chatter(report: Report) -> Html:
@@ -118,8 +79,9 @@ def chatter(report: Report) -> Html:
             ]
         cards.append(tag("div", title, *body))
     meaning = (
-        "Each method on the same messages. TV adds up every change of the command from tick to tick, "
-        f"over all inputs; the planner's own is {number(report['tv_nominal'])}. Lower is smoother."
+        "Each method on the same messages. TV, the total variation, adds up every change of the command "
+        f"from tick to tick, over all inputs; the planner's own is {number(report['tv_nominal'])}. "
+        "Lower is smoother. The plots show up to two inputs: those that vary most."
     )
     return tag(
         "section", tag("h2", "Chatter"), tag("p", meaning, class_="note"), tag("div", *cards, id="methods")
@@ -128,21 +90,8 @@ def chatter(report: Report) -> Html:
 
 def details(report: Report, configuration: str) -> Html:
     recording = report["recording"]
-    barriers = (
-        row(
-            [
-                name,
-                number(each["lowest_h"]),
-                _seconds(each["time"]),
-                number(each["margin"]),
-                number(each["least_horizon"]),
-            ],
-            **_span(each["time"]),
-        )
-        for name, each in report["barriers"].items()
-    )
     topics = (
-        row(
+        Row(
             [
                 name,
                 each["type"],
@@ -158,8 +107,6 @@ def details(report: Report, configuration: str) -> Html:
     notes = [f"A filter ran live: the robot is taken to have followed {followed}."] if followed else []
     return tag(
         "section",
-        tag("h2", "Barriers"),
-        table(["Barrier", "Lowest h", "At (s)", "Margin", "Least horizon (s)"], barriers),
         tag("h2", "Inputs"),
         tag("ul", *(tag("li", note) for note in notes), class_="note"),
         tag(
@@ -171,26 +118,23 @@ def details(report: Report, configuration: str) -> Html:
     )
 
 
-def _notice(title: str, lines: list[str]) -> Html:
-    items = (tag("li", line) for line in lines)
-    return tag("section", tag("b", title), tag("ul", *items), class_="notice") if lines else Html()
+def _episodes(report: Report, listed: list[dict[str, Any]], count: int) -> list[Html]:
+    """A table of the episodes with the largest changes, in order of time, and a note if there are more."""
+    largest = sorted(listed, key=lambda each: -(each["largest_change"] or 0))[:MOST_ROWS]
+    rows = []
+    for each in sorted(largest, key=lambda each: each["start"]):
+        name, start, end = each["cause"], each["start"], each["end"]
+        lowest = _amount(each["lowest_h"], report["barriers"].get(name, {}).get("unit", ""))
+        cells = [name, _seconds(start), _seconds(end), number(each["largest_change"]), lowest]
+        rows.append(Row([*cells, f"{each['infeasible_ticks']:,}"], leading_to(start, name, end)))
+    header = ["Cause", "From (s)", "To (s)", "Largest change", "Lowest h", "Infeasible ticks"]
+    among = f"the first {len(listed):,} of " * (len(listed) < count)
+    cut = f"The {len(rows)} largest of {among}{count:,}; commands.csv has every tick."
+    return [table(header, rows), *([tag("p", cut, class_="note")] if len(rows) < count else [])]
 
 
-def _lead(listed: int, count: int, nothing: str = "") -> Html:
-    cut = f"The first {listed:,} of {count:,}; commands.csv has every tick. " if listed < count else ""
-    return tag("p", f"{cut}Choose a row to zoom to it." if count else nothing, class_="note")
-
-
-def _episode(episode: dict[str, Any], *more: str) -> Html:
-    start, end = episode["start"], episode["end"]
-    return row(
-        [episode["cause"], _seconds(start), _seconds(end), f"{episode['ticks']:,}", *more],
-        **_span(start, end),
-    )
-
-
-def _span(start: float | None, end: float | None = None) -> dict[str, object]:
-    return {} if start is None else {"data_span": f"{start:.3f} {end or start:.3f}", "tabindex": 0}
+def _amount(h: float | None, unit: str) -> str:
+    return "–" if h is None else "−" * (h < 0) + Meaning(unit).amount(abs(h))
 
 
 def _seconds(time: float | None) -> str:

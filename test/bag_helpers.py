@@ -14,7 +14,7 @@ from stt_safety_filter.replay.bags.types import TypeLibrary
 
 ARRAY = "std_msgs/msg/Float64MultiArray"
 START = 1_700_000_000 * 10**9
-CONFIGS = Path(__file__).parents[2] / "config"
+CONFIGS = Path(__file__).parents[1] / "config"
 TYPES = TypeLibrary()
 
 
