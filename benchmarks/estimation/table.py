@@ -21,14 +21,16 @@ HEADER = ["Truth", "Violations", "Lowest h", "Rests at", "TV", "Warned by (s)", 
 
 
 def table(each, name, runs):
-    robot, lines = cases.ROBOTS[name], []
-    results = list(each(partial(cases.runs_of, robot, seeds=range(runs)), cases.TABLE))
+    robot, lines, clean = cases.ROBOTS[name], [], None
+    results = each(partial(cases.runs_of, robot, seeds=range(runs)), cases.TABLE)
     for row, own in zip(cases.TABLE, results, strict=True):
-        found = cases.Figures.of(row, own, results[0])
+        clean = clean or own
+        found = cases.Figures.of(row, own, clean)
         rest, warned = f"{found.rest:.3f}, at most {found.farthest_rest:.3f}", f"{found.warned_at:.1f}"
         figures = [f"{found.lowest_h:.3f}", rest, f"{found.variation:.2f}", warned if row.warning else "none"]
         misses = ", ".join(found.misses(robot, row))
         lines.append([row.name, str(found.violations), *figures, str(found.wrong_warnings), misses])
+        print(name, *lines[-1], sep=" | ", file=sys.stderr)  # Progress, since a table takes minutes.
     print(f"\nThe {name}, {runs} runs a row\n\n{format_table(HEADER, lines)}", flush=True)
     return not any(line[-1] for line in lines)
 
@@ -72,13 +74,12 @@ def main():
     args = parser.parse_args()
     few = max(args.runs // 10, 1)
     os.environ.setdefault("STT_FILTER_NATIVE", "wait")  # The same commands, sooner.
-    with ProcessPoolExecutor(args.jobs) as pool:
-        met = [table(pool.map, name, args.runs) for name in cases.ROBOTS]
-        print()
-        met += pool.map(an_hour_as_declared, cases.ROBOTS)
     flights([0.0], few)
-    met.append(flights(cases.GUST_DISTURBANCE, few))
+    met = [flights(cases.GUST_DISTURBANCE, few)]
     met += [weak_brakes(correction, few) for correction in ("nearest", "keep_direction")]
+    with ProcessPoolExecutor(args.jobs) as pool:
+        met += pool.map(an_hour_as_declared, cases.ROBOTS)
+        met += [table(pool.map, name, args.runs) for name in cases.ROBOTS]
     return 0 if all(met) else 1
 
 

@@ -84,6 +84,7 @@ class Fit:
         self._t = np.linspace(t[0], 0.0, min(_STEPS, t.size))
         means = np.diff(np.interp(self._t, t, sent)) / np.diff(self._t)
         self._command = np.append(means[0], means)
+        self._held = np.clip(self._times - self._t[:-1, None], 0.0, self._t[1] - self._t[0])
         slowing = -np.diff(np.abs(self._command)) / np.diff(self._t)
         self.hardest_braking = float(slowing.max(initial=0.0))
         """The fastest fall of the command towards zero, per second."""
@@ -100,18 +101,7 @@ class Fit:
         command answers such a wave with one of its own, and some gain and delay always link the two.
         """
         delay, t, command = self._spec.actuator.delay, self._t, self._command
-        delays = self._delays()
         whole, none = self._curve(command), np.zeros(self._times.size)
-        delayed = _at(self._times - (delays - delay)[:, None], t, _integral(t, command))
-        up, down = self._curve(np.maximum(command, 0)), self._curve(np.minimum(command, 0))
-        families = [
-            _Family([none], whole, 1.0, lambda _, gain: Response(gain, gain)),
-            _Family([down], up, 1.2, lambda _, gain: Response(up=gain)),
-            _Family([up], down, 1.2, lambda _, gain: Response(down=gain)),
-            _Family(delayed, none, 1.0, lambda k, gain: Response(delay=float(delays[k]))),
-            _Family(0 * delayed, delayed, 2.0, lambda k, gain: Response(gain, gain, float(delays[k]))),
-            *(self._limited(*limits) for limits in self._rate_limits(current)),
-        ]
         kept = whole + np.interp(self._times, t, current.excess(t, command, delay))
         misfit = self._solve([kept], none, push=False)[1]
         if self._solve([whole], none, push=False)[1] < misfit:
@@ -129,13 +119,28 @@ class Fit:
         best, least = current, min(steady + floor, (stepping + floor) * _PENALTY**2)
         if pushed:
             least = min(least, (self._left_by_a_wave(kept) + floor) * _PENALTY)
-        for fixed, free, parameters, response, share, gains in families:
+        for fixed, free, parameters, response, share, gains in self._families(current):
             for push in (False, True):
                 place, left, gain = self._solve(fixed, free, push, gains)
                 score = (left + floor) * _PENALTY ** (parameters + push)
                 if score < least and left - 1.5 * self._noise < share * steady and steady > 3 * left:
                     best, least = response(place, gain), score
         return self._unless_disproved(current, best)
+
+    def _families(self, current: Response) -> list[_Family]:
+        delay, t, command = self._spec.actuator.delay, self._t, self._command
+        delays = self._delays()
+        whole, none = self._curve(command), np.zeros(self._times.size)
+        delayed = _at(self._times - (delays - delay)[:, None], t, _integral(t, command))
+        up, down = self._curve(np.maximum(command, 0)), self._curve(np.minimum(command, 0))
+        return [
+            _Family([none], whole, 1.0, lambda _, gain: Response(gain, gain)),
+            _Family([down], up, 1.2, lambda _, gain: Response(up=gain)),
+            _Family([up], down, 1.2, lambda _, gain: Response(down=gain)),
+            _Family(delayed, none, 1.0, lambda k, gain: Response(delay=float(delays[k]))),
+            _Family(0 * delayed, delayed, 2.0, lambda k, gain: Response(gain, gain, float(delays[k]))),
+            *(self._limited(*limits) for limits in self._rate_limits(current)),
+        ]
 
     def _rate_limits(self, current: Response) -> list[tuple[Array, Array, float]]:
         """Return the limits to try towards zero and away from it, and the parameters that each pair costs."""
@@ -148,7 +153,7 @@ class Fit:
         ]
 
     def _limited(self, braking: Array, rising: Array, parameters: float) -> _Family:
-        curves = np.array([self._curve(row) for row in _follow(self._t, self._command, braking, rising)])
+        curves = self._curve(_follow(self._t, self._command, braking, rising))
         return _Family(
             0 * curves,
             curves,
@@ -185,7 +190,8 @@ class Fit:
         return np.asarray(np.maximum(delays[delays > -1e-9], 0.0))
 
     def _curve(self, command: Array) -> Array:
-        return np.asarray(np.interp(self._times, self._t, _integral(self._t, command)))
+        """Return the integral of a command, or of each row of commands, at the samples' times."""
+        return np.asarray(command[..., 1:] @ self._held)
 
     def _solve(
         self, fixed: Array | list[Array], free: Array, push: bool, gains: tuple[float, float] = _GAINS

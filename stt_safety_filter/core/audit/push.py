@@ -22,6 +22,7 @@ _FORGETTING = 20.0  # s; a gust that has come once may come again.
 _MISFIT = 0.25  # Of the effect of a fitted response, the share by which it may be off.
 _SUSPECTED = 0.3  # s; the correlation time at which slow noise is most like a gust.
 _STILL = 0.2  # Of the commanded motion, the most that a stalled robot seems to make.
+_REFIT = 2.0  # s between fits while a known push stays as it is.
 _GRACE = 1.7  # s in which a misfit may still turn out to be the actuator's.
 
 
@@ -128,6 +129,8 @@ class PushMeter:
         pushes = unexplained(chance)
         suspects = pushes if chance is surely_chance else unexplained(surely_chance)
         excessive = (np.abs(suspects) > spec.disturbance).any(axis=0)
+        known = np.abs(suspects).max(axis=0) < (1 + _MISFIT) * memory.confirmed(now)
+        excessive &= ~known | (now > memory.fitted_at + _REFIT)
         if excessive.any():
             # A fit is dear, so the inputs take turns.
             index = int(np.where(excessive, memory.fitted_at, np.inf).argmin())
