@@ -20,6 +20,7 @@ from stt_safety_filter.core.design.speeds import COMMAND_NOISE
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
 _SPEEDS = 10.0 / 1.5 ** np.arange(13)  # rad/s; the regulator's bandwidths, from the fastest pole downwards.
+_LEVELLING = (2.0, 0.5)  # rad/s; those with which a circling aircraft may hold its height and speed.
 _BREVITY = 0.5  # What the shorter stop earns in a trial, beside 1 for passing it.
 _CLEARLY = 1.03  # A later candidate must be this much better, since the earlier is simpler or quicker.
 _DEMANDS = (2.0, 1.0, 0.5, 0.25, 0.125)  # The most that a velocity may ask of an input, in its amplitudes.
@@ -50,12 +51,14 @@ class Candidate(NamedTuple):
 
 
 class Candidates:
-    """Tries stops on the model whose barriers have the `boundaries`."""
+    """Tries stops from the `rests` of a model whose barriers have the `boundaries`."""
 
-    def __init__(self, rows: BarrierRows, spec: Specification, boundaries: Mapping[RowGroup, Probes]) -> None:
+    def __init__(
+        self, rows: BarrierRows, spec: Specification, boundaries: Mapping[RowGroup, Probes], rests: Rests
+    ) -> None:
         self._dynamics, self._spec, self._boundaries = rows.dynamics, spec, boundaries
         self._speeds = _SPEEDS[_SPEEDS * max(spec.sample_period, spec.actuator.delay) <= 1].tolist()
-        self.rests = rests = Rests(rows, spec, boundaries)
+        self.rests = rests
         self._rehearsal = Rehearsal(rows, spec, boundaries, rests)
         linearised = zip(*map(rests.linearised, rests.starts, rests.commands), strict=True)
         motion, a, b = (np.nan_to_num(np.array(part), posinf=0.0, neginf=0.0) for part in linearised)
@@ -84,14 +87,31 @@ class Candidates:
                     return found.is_far_shorter(given)
         return False
 
+    @property
+    def hemmed_in(self) -> bool:
+        """Whether two barriers face each other, so that a circle may not fit between them."""
+        slopes = self._rehearsal.slopes[:, self.rests.cyclic]
+        return bool((slopes @ slopes.T).min() < -0.9)
+
+    def circles(self, banks: Rests) -> list[Candidate]:
+        """Return the best ways to circle, within the limits that `banks` found. Other inputs fly level."""
+        rests, amplitude = self.rests, self._spec.amplitude
+        levels = (
+            regulator(self._dynamics, rests, rests.held, amplitude, speed, np.inf) for speed in _LEVELLING
+        )
+        idle = self.rehearse(ca.SX(rests.trim))
+        for straight in levels if rests.reference else [ca.SX(rests.trim)]:
+            laws = () if straight is None else turns(self._dynamics, banks, self._spec, straight)
+            tried = [idle, *map(self.rehearse, laws)]
+            sound = sorted((one for one in tried if one.outcome.holds), key=lambda one: one.outcome.nearby)
+            if sound:
+                return [one for one in sound[:2] if not sound[0].is_far_shorter(one)]
+        return [idle]
+
     def best(self) -> list[Candidate]:
-        """Return the best stop; or two, for a vehicle that may circle either way."""
+        """Return the best stop that ends in one of the rests."""
         rests = self.rests
         best = self.rehearse(ca.SX(rests.trim))
-        if rests.reference is None:
-            tried = [best, *map(self.rehearse, turns(self._dynamics, rests, self._spec))]
-            sound = sorted((one for one in tried if one.outcome.holds), key=lambda one: one.outcome.nearby)
-            return [one for one in sound[:2] if not sound[0].is_far_shorter(one)] or [best]
         # Stay wherever the stop ends. Failing that, go back to the reference in all that the model reads.
         for held in dict.fromkeys((tuple(rests.held), tuple(rests.cyclic))):
             found = sorted(self._regulators(held), key=lambda candidate: -candidate.speed)

@@ -1,6 +1,7 @@
 """Choosing the stop: the user's, unless it fails its check or a derived one is far shorter."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -15,23 +16,29 @@ from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
 
+class _Choice(NamedTuple):
+    candidates: Candidates
+    chosen: list[Candidate]
+    given: Candidate | None
+    flaw: str
+    """Why the given stop fails; empty if it does not."""
+
+    @property
+    def holds(self) -> bool:
+        return self.chosen[0].outcome.holds
+
+
 class StopChoice:
     """Finds the `backup`, and `probes` that describe each group's lowest h along it as a row of degree 1."""
 
     def __init__(self, rows: BarrierRows, spec: Specification, probes: Mapping[RowGroup, Probes]) -> None:
-        dynamics, candidates = rows.dynamics, Candidates(rows, spec, probes)
-        rests = candidates.rests
-        given = candidates.rehearse(dynamics.stop) if spec.model.has_stop else None
-        flaw = "" if given is None else _flaw(given, candidates.growth(given.rollout))
-        chosen = [given] if given and not flaw and not candidates.outdo(given) else candidates.best()
-        if given and not (chosen[0].outcome.holds and chosen[0].beats(given)):
-            chosen = [given]
-        first = chosen[0]
+        candidates, chosen, given, flaw = _search(rows, spec, probes)
+        dynamics, rests, first = rows.dynamics, candidates.rests, chosen[0]
         # A sound stop of the user's stays the one that a fault asks for. The rows firm it up where they must.
         asked = given.rollout.law if given and not flaw else None
         stops = [Stop(one.rollout, one.outcome.horizon, asked or one.rollout.law) for one in chosen]
         frame = _moving_frame(rows, rests)
-        if frame is not None and rests.reference is not None:
+        if frame is not None and rests.reference is not None and not rests.drifting:
             law = in_frame(dynamics, rests.reference, first.rollout.law, frame, spec.amplitude)
             following = Rollout(dynamics, law, rests.starts, rests.commands, like=first.rollout)
             stops.append(stops[0]._replace(rollout=following, frame=frame))
@@ -46,6 +53,33 @@ class StopChoice:
             _warnings(flaw, first.outcome.holds),
         )
         self.probes = candidates.probes(first.outcome)
+
+
+def _search(rows: BarrierRows, spec: Specification, probes: Mapping[RowGroup, Probes]) -> _Choice:
+    """Look for a stop that ends at rest, or else on a circle, or else in cruise along the barriers."""
+    rests = Rests(rows, spec, probes)
+    found = _choose(rows, spec, Candidates(rows, spec, probes, rests), rests)
+    may_not_fit = found.chosen[0] is not found.given and found.candidates.hemmed_in
+    if rests.reference is not None or (found.holds and not may_not_fit):
+        return found
+    cruise = Rests(rows, spec, probes, cruising=True)
+    # Where the cruise would leave, a second input may still hold the height while the first circles.
+    if cruise.reference is None or (cruise.leaves and spec.low.size == 1):
+        return found
+    other = _choose(rows, spec, Candidates(rows, spec, probes, cruise), rests)
+    return other if other.holds else found
+
+
+def _choose(rows: BarrierRows, spec: Specification, candidates: Candidates, banks: Rests) -> _Choice:
+    given = candidates.rehearse(rows.dynamics.stop) if spec.model.has_stop else None
+    flaw = "" if given is None else _flaw(given, candidates.growth(given.rollout))
+    if given and not flaw and not candidates.outdo(given):
+        return _Choice(candidates, [given], given, flaw)
+    rests = candidates.rests
+    chosen = candidates.circles(banks) if rests.reference is None or rests.leaves else candidates.best()
+    if given and not (chosen[0].outcome.holds and chosen[0].beats(given)):
+        chosen = [given]
+    return _Choice(candidates, chosen, given, flaw)
 
 
 def _flaw(given: Candidate, growth: float) -> str:

@@ -16,6 +16,7 @@ _ROUGHEST = 0.1  # The squared second difference of a velocity that turns by 0.7
 _STILL = 1e-4  # On a log scale, the share of a limit below which less says nothing more.
 _ADAPTATION = 0.002
 """The step's growth in a tick, for each factor e by which ρ² is too large. More would make it hunt."""
+_ENDED = 0.005  # The share of its fall that a stop beside a moving barrier may leave to its last quarter.
 _CATCHING_UP = 0.1  # And its growth in a tick while the stop does not end at all.
 
 
@@ -75,6 +76,10 @@ class Prediction:
 
         command, start = points[0].input, dynamics.derivative(x, points[0].input, t)
         early, late = (horizon.squared_size(motions[i]) / horizon.settled**2 for i in (3 * count // 4, -1))
+        if stop.frame is not None:
+            # Beside a barrier that moves the robot never rests, but h stops falling.
+            moving = np.flatnonzero(ca.which_depends(h, t, 1, True)).tolist()
+            early = late = _late_fall(path[moving, :], setting.slow / setting.pole) ** 2
         positions = ca.which_depends(h, x, 1, False)
         positions = [i for i, read in enumerate(positions) if read and i not in dynamics.input_matrix.row()]
         velocities = [motion[positions, 0] for motion in (start, *motions[len(bounds) : len(bounds) + 3])]
@@ -122,6 +127,13 @@ class Prediction:
 def _spare(share: ca.SX) -> ca.SX:
     """Return −ln(`share`). For what decays exponentially, that is in proportion to the time to spare."""
     return -ca.log(share + _STILL)
+
+
+def _late_fall(path: ca.SX, small: float) -> ca.SX:
+    """Return how far the lowest h falls in the last quarter of `path`, over what an ended stop may."""
+    lowest, before = ca.mmin(path), ca.mmin(path[:, : 3 * path.size2() // 4])
+    # fmax also turns the NaN of rows that are all empty into 0.
+    return ca.fmax((before - lowest) / (_ENDED * (ca.mmin(path[:, 0]) - lowest) + small + 1e-12), 0)
 
 
 def _resolved(velocities: list[ca.SX], slow: float) -> list[ca.SX]:

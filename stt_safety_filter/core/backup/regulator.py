@@ -35,6 +35,9 @@ def regulator(
     along = family @ np.eye(count)[held]
     distance = (np.eye(count) - along[:count])[settled]
     offset = dynamics.x.vector - ca.DM(rest.state)
+    for state in settled if rests.drifting else ():
+        if period := rests.period(state, settled):  # A lane may be followed in either direction.
+            offset[state] = ca.remainder(offset[state], period)
     change = ca.mtimes(_sparse(along[count:]), offset)
     if settled:
         a, b = (distance @ rest.a)[:, settled], distance @ rest.b * amplitude
@@ -89,20 +92,22 @@ def in_frame(dynamics: Dynamics, rest: Rest, law: ca.Function, frame: ca.SX, amp
     return _inverted(dynamics, rest, command, dynamics.derivative(relative, command, dynamics.t), amplitude)
 
 
-def turns(dynamics: Dynamics, rests: Rests, spec: Specification) -> Iterator[ca.SX]:
-    """Yield ways to circle: an input at a limit, or a state that an input drives near one of its limits."""
+def turns(dynamics: Dynamics, rests: Rests, spec: Specification, straight: ca.SX) -> Iterator[ca.SX]:
+    """Yield ways to circle: an input at a limit, or a state that an input drives near one of its limits.
+
+    The other inputs are those of `straight`.
+    """
     trim = rests.trim
-    for moved in np.eye(trim.size, dtype=bool):
+    for moved in np.eye(trim.size):
         for limit in (spec.high, spec.low):
-            if limit[moved] != trim[moved]:
-                yield ca.SX(np.where(moved, limit, trim))
+            if limit @ moved != trim @ moved:
+                yield straight * (1 - moved) + limit * moved
     for state, effect in enumerate(rests.linearised(rests.starts[0], trim)[2]):
         values = rests.starts[:, state]
         for limit in (values.max(), values.min()) if effect.any() and state in rests.read else ():
             target = np.median(values) + _BANK_SHARE * (limit - np.median(values))
-            yield ca.DM(trim) + ca.DM(effect / (effect @ effect)) * _BANKING * (
-                target - dynamics.x.vector[state]
-            )
+            banking = ca.DM(effect / (effect @ effect)) * _BANKING * (target - dynamics.x.vector[state])
+            yield straight * (1.0 * (effect == 0)) + trim * (effect != 0) + banking
 
 
 def _inverted(dynamics: Dynamics, rest: Rest, linear: ca.SX, wanted: ca.SX, amplitude: Array) -> ca.SX:

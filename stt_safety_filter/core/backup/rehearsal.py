@@ -58,9 +58,9 @@ class Rehearsal:
         rate = None if spec.stopping_rate is None else ca.SX(spec.stopping_rate)
         low, high = ca.SX(spec.low + spec.disturbance), ca.SX(spec.high - spec.disturbance)
         self.effort = Effort.within(spec, rests.commands.mean(axis=0), low, high, rate, 0.1)
-        self._slopes, self.rows = _directions(probes), sum(group.owners.size for group in probes)
+        self.slopes, self.rows = _directions(probes), sum(group.owners.size for group in probes)
         points = np.vstack([group.points[0] for group in probes.values()])
-        reach = np.abs(np.nan_to_num(points) @ self._slopes.T).max(axis=0)
+        reach = np.abs(np.nan_to_num(points) @ self.slopes.T).max(axis=0)
         self._room = _ROOM * np.where(reach > 1e-6, reach, _ROOM)
 
         coasting = Rollout(rows.dynamics, ca.SX(rests.trim), rests.starts, rests.commands)
@@ -80,7 +80,7 @@ class Rehearsal:
         reference, velocities = self._rests.reference, self._rests.velocities
         if reference is None:
             return []
-        rates = self._slopes @ reference.a * np.isin(np.arange(len(reference.a)), velocities)
+        rates = self.slopes @ reference.a * np.isin(np.arange(len(reference.a)), velocities)
         moving = rates.any(axis=1)
         swing = max(float(np.linalg.eigvals(reference.a).imag.max()), 1.0)
         changes = (rates * (swing * self._room / (rates**2).sum(axis=1))[:, None])[moving]
@@ -117,7 +117,7 @@ class Rehearsal:
 
         The steps have two columns: towards the barriers, and away from them.
         """
-        h = self._slopes @ (flight.states - flight.states[:, :1]).swapaxes(1, 2)
+        h = self.slopes @ (flight.states - flight.states[:, :1]).swapaxes(1, 2)
         lowest, travel = h.min(axis=2), np.ptp(h, axis=2)
         tolerance = _ENDED * np.maximum(travel, 0.1 * travel.max(axis=1, keepdims=True)) + 1e-12
         steps = (h <= (lowest + tolerance)[..., None]).argmax(axis=2).max(axis=1)

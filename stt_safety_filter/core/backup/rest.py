@@ -52,10 +52,11 @@ class Rest(NamedTuple):
 
 
 class Rests:
-    """Where a model rests.
+    """Where a model rests. With `cruising`, cyclic states may go on changing, as the way along a lane does.
 
     Attributes:
         reference: The rest nearest the origin that the barriers allow; None for a vehicle that cannot halt.
+        drifting: The states that go on changing. Their rates count as 0 everywhere here.
         held: The states that differ from rest to rest. A stop settles all the others.
         velocities: The other states that move the held ones directly.
         trim: The input at `reference`, or else the one nearest zero.
@@ -64,7 +65,13 @@ class Rests:
         starts: A state on the boundary for each probe, at rest if there is one, with its input in `commands`.
     """
 
-    def __init__(self, rows: BarrierRows, spec: Specification, probes: Mapping[RowGroup, Probes]) -> None:
+    def __init__(
+        self,
+        rows: BarrierRows,
+        spec: Specification,
+        probes: Mapping[RowGroup, Probes],
+        cruising: bool = False,
+    ) -> None:
         dynamics, self._spec = rows.dynamics, spec
         x, u = dynamics.x.vector, dynamics.u.vector
         motion = dynamics.rate_of_change
@@ -74,8 +81,18 @@ class Rests:
         """The states on which no derivative depends."""
         self._order = list(dict.fromkeys([*self.cyclic, *read, *range(x.numel())]))
         places = _on_boundaries(probes)
+        # Level flight, say, lies between the limits on roll.
+        between = (places.max(axis=0) + places.min(axis=0)) / 2
+        # A model may be singular at 0, as a magnet's gap or a tank's level is.
+        inside = [np.nan_to_num(share * between, nan=fill) for share in (1, 0.3) for fill in (0, 1, 0.1)]
 
-        self.reference, self.held = self._reference(rows, [np.zeros(x.numel()), *np.nan_to_num(places)])
+        self.drifting: list[int] = []
+        if cruising:
+            self.reference, self.held = self._cruise(rows, inside)
+        else:
+            self.reference, self.held = self._reference(
+                rows, [np.zeros(x.numel()), *np.nan_to_num(places), *inside]
+            )
         self.trim = np.clip(0.0, spec.low, spec.high) if self.reference is None else self.reference.command
         self.velocities: list[int] = []
         self.holds_boundary = True
@@ -83,8 +100,6 @@ class Rests:
         # What no barrier reads, such as a heading, may have any value.
         spread = np.random.default_rng(0).uniform(-np.pi, np.pi, places.shape)
         if self.reference is None:
-            # Level flight, say, lies between the limits on roll.
-            between = (places.max(axis=0) + places.min(axis=0)) / 2
             places[PROBES // 4 : 3 * PROBES // 4] = between
             self.starts = np.where(np.isnan(places), spread + 1.2 * np.pi, places)
             return
@@ -99,14 +114,48 @@ class Rests:
             else:
                 self.holds_boundary = False
 
+    @property
+    def leaves(self) -> bool:
+        """Whether a barrier reads a state that drifts, so that the robot cannot cruise for ever."""
+        return bool(set(self.drifting) & set(self.read))
+
     def linearised(self, state: Array, command: Array) -> tuple[Array, Array, Array]:
         """Return ẋ, ∂ẋ/∂x and ∂ẋ/∂u."""
         motion, slopes = self._model(state, command, 0.0)
         a, b = np.hsplit(slopes.reshape(state.size, -1), [state.size])
+        motion[self.drifting] = a[self.drifting] = b[self.drifting] = 0.0
         return motion, a, b
 
+    def period(self, state: int, settled: Sequence[int]) -> float:
+        """Return the turn of `state`, π or 2π, that leads to a rest like the reference; else 0."""
+        rest = self.reference
+        assert rest is not None
+        for period in () if state in self.read else (np.pi, 2 * np.pi):
+            motion, a, b = self.linearised(rest.state + period * np.eye(len(rest.a))[state], rest.command)
+            same = np.allclose(np.hstack([a, b])[settled], np.hstack([rest.a, rest.b])[settled], atol=1e-6)
+            if same and np.abs(motion).max() < 1e-6:
+                return period
+        return 0.0
+
+    def _cruise(self, rows: BarrierRows, guesses: list[Array]) -> tuple[Rest | None, list[int]]:
+        """Let every cyclic state drift, and then bring as many of them to rest as can be."""
+        self.drifting = list(self.cyclic)
+        rest, held = self._reference(rows, guesses)
+        if rest is None:
+            return None, []
+        # First those that a barrier reads, and among them those that are still already.
+        rates = np.abs(self._model(rest.state, rest.command, 0.0)[0])
+        for state in sorted(self.cyclic, key=lambda state: (state not in self.read, rates[state])):
+            self.drifting.remove(state)
+            better = self._reference(rows, guesses)
+            if better[0] is None:
+                self.drifting.append(state)
+            else:
+                rest, held = better
+        return rest, held
+
     def _reference(self, rows: BarrierRows, guesses: list[Array]) -> tuple[Rest | None, list[int]]:
-        for guess in guesses:
+        for guess in map(np.array, dict.fromkeys(map(tuple, guesses))):
             rest = self._solve(guess, np.ones(guess.size, dtype=bool))
             if rest is not None:
                 held = rest.family(self._order)[0]
@@ -134,7 +183,9 @@ class Rests:
                 step = -np.linalg.lstsq(np.hstack([a * free, b * reach]), motion, rcond=_RANK)[0]
                 moved = np.clip(command + reach * step[state.size :], low, high)
                 reach = reach * (moved != command)
-            state, command = state + step[: state.size], moved
+            # In cruise, a long step would leap from level flight to a dive.
+            stride = 0.5 * (1 + np.abs(state)) if self.drifting else np.inf
+            state, command = state + np.clip(step[: state.size], -stride, stride), moved
         return None
 
 

@@ -102,7 +102,7 @@ class RolledRows:
         for other in others:
             better = other.room > best.room
             best = _Braking(*(ca.if_else(better, *pair) for pair in zip(other, best, strict=True)))
-        # A second stop is the first in another frame or direction, so it ends when that does.
+        # A second stop is the first in another frame or direction, and can be trusted as far as that.
         matrix, bound = self._with_conditions(best, predictions[0])
         owners = np.tile(self._owners, count + 1)
         # The stop must end for every barrier. Counted from the back, its owner's switch does not reach it.
@@ -111,7 +111,8 @@ class RolledRows:
         # A row that no input can move, as the present h mostly is, says nothing.
         kept = sorted(set(matrix.row()))
         safe = (best.room >= _LEAST_ROOM) * (1 - predictions[0].lost) * self._backup.holds
-        template = [matrix[kept, :], ca.densify(bound)[kept], best.command, predictions[0].next_step, safe]
+        next_step = reduce(ca.fmax, (prediction.next_step for prediction in predictions))
+        template = [matrix[kept, :], ca.densify(bound)[kept], best.command, next_step, safe]
         matrices, bounds, commands, steps, safes = zip(*place(ca.cse(template)), strict=True)
         memory.keep(step, reduce(ca.fmax, steps))
         rows = Rows(ca.vertcat(*matrices), ca.vertcat(*bounds), np.tile(owners[kept], len(matrices)))
