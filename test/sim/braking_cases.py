@@ -84,7 +84,9 @@ class Case(NamedTuple):
     planner: Callable
     seconds: float
     near: float
-    """How close to its first barrier the robot must come."""
+    """The most that `gap` may be."""
+    gap: Callable = lambda run: run.h[:, 0].min()
+    """How close a run came to the wall."""
 
     def build(self, delay=0.0, given=True, **actuator):
         model = self.model(self.stop if given else None)
@@ -133,6 +135,7 @@ CASES = {
         redrawn([10], 0.5),
         10,
         0.1,
+        lambda run: 1.5 - np.abs(run.states[:, 0]).max(),
     ),
     "crane": Case(
         lambda stop: written(*CRANE, stop=stop),
@@ -159,16 +162,30 @@ CASES = {
 }
 
 
+def _weakly_coupled(coupling):
+    def model(stop):
+        return written("p q", "u", f"q + {coupling}*u", "u")
+
+    return Case(model, None, above_zero("p"), (-2, 2), [0.01, 0.05], (5, 0), steady(-2), 5, 0.05)
+
+
+COUPLINGS = {coupling: _weakly_coupled(coupling) for coupling in (1e-10, 0.05, -0.05)}
 BICYCLE = ("x y yaw v", "a curvature", "v*cos(yaw)", "v*sin(yaw)", "v*curvature", "a")
+AT_THE_FAR_WALL = feedback(lambda x, y, yaw, v: [3, -y - 3 * yaw])
+_RADIUS = 0.3
 
 
-def bicycle_with_laser(seed, planner, seconds):
+def bicycle_with_laser():
+    model = written(*BICYCLE)
+    laser = PointsBarrier("laser", model, Footprint(_RADIUS), range_std=0.01)
+    return SafetyFilter(model, [laser], Actuator([-3, -0.5], [3, 0.5]), noise=Noise([0.002] * 3 + [0.02]))
+
+
+def drive_in_a_room(safety, planner, seconds, seed):
     """Drive in a room of 30 m by 12 m, seen by a 10 Hz laser. Return the gaps to its walls and the speeds."""
-    model, radius, half = written(*BICYCLE), 0.3, np.array([15.0, 6.0])
-    laser = PointsBarrier("laser", model, Footprint(radius), range_std=0.01)
-    noise = Noise([0.002, 0.002, 0.002, 0.02])
-    safety = SafetyFilter(model, [laser], Actuator([-3, -0.5], [3, 0.5]), noise=noise)
-    plant = Plant(model, (-12, 0, 0, 0), rate=RATE, noise_std=noise.state_std, seed=seed)
+    half = np.array([15.0, 6.0])
+    plant = Plant(safety.model, (-12, 0, 0, 0), rate=RATE, noise_std=safety.noise.state_std, seed=seed)
+    safety.reset()
     random, bearings = np.random.default_rng([seed, 2]), np.linspace(-np.pi, np.pi, 720, endpoint=False)
     nominal, states = planner(random), []
     for tick in range(round(seconds * RATE)):
@@ -180,4 +197,4 @@ def bicycle_with_laser(seed, planner, seconds):
         plant.advance(safety.step(plant.measure(), nominal(tick / RATE, state)).command)
         states.append(state)
     states = np.array(states)
-    return (half - np.abs(states[:, :2])).min(axis=1) - radius, states[:, 3]
+    return (half - np.abs(states[:, :2])).min(axis=1) - _RADIUS, states[:, 3]
