@@ -16,10 +16,11 @@ from stt_safety_filter.sim.scenario import Scenario
 from stt_safety_filter.sim.trial import Trace, Trial
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "sim"))
-from guarded_cases import LIMIT, TABLE, draw_plant, figures, triple_integrator
+from guarded_cases import LIMIT, TABLE, draw_plant, figures, precise_axis, triple_integrator
 
 THIN_MARGINS = (0.05, 0.065, 0.08)
 SECONDS_AT_BOUNDARY = 300
+PRECISE_REST = 0.02
 
 
 def table(runs):
@@ -31,6 +32,11 @@ def table(runs):
         also = "; ".join(f"{name} {value:.3g} ≤ {row.most[name]:.3g}" for name, value in measured.items())
         lines.append([row.name, str(count), str((lowest < 0).sum()), f"{lowest.min():.3f}", also])
         met &= lowest.min() >= 0 and all(value <= row.most[name] for name, value in measured.items())
+    [results] = run_many([precise_axis], runs, 0, figures)
+    lowest, rest = np.array([run.lowest_h for run in results]), max(run.rest for run in results)
+    also = f"rest {rest:.3g} ≤ {PRECISE_REST}"
+    lines.append(["A precise axis", str(runs), str((lowest < 0).sum()), f"{lowest.min():.3f}", also])
+    met &= lowest.min() >= 0 and rest <= PRECISE_REST
     print(format_table(["Scenario", "Runs", "Violations", "Lowest h (m)", "Also"], lines), flush=True)
     return met
 

@@ -1,12 +1,15 @@
 """The filter node beside a bare rclpy node, both running at once on the same messages.
 
-Targets: at most 1.3 times the bare node's CPU, and a 99th-percentile period within 0.3 ms of its.
+Targets: at most 1.3 times the bare node's CPU, or 1.5 with the quadrotor, and a 99th-percentile period within
+0.3 ms of its.
 """
 
 import argparse
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from rigs.node_rig import Rig, paced, take
@@ -23,7 +26,7 @@ SENSOR_RATE = 0.987 * RATE
 ROUNDS = 10
 NOMINAL_EVERY = 10  # The planner runs at 20 Hz.
 WARM_UP = 3.0
-CPU_TARGET, PERIOD_TARGET = 1.3, 0.3
+PERIOD_TARGET = 0.3
 WALL = {
     "model.type": "integrator_chain",
     "model.order": 1,
@@ -36,6 +39,24 @@ WALL = {
 }
 
 
+class Robot(NamedTuple):
+    config: Path
+    start: list[float]
+    planner: Callable[..., list[float]]
+    cpu_target: float
+
+
+def fly_at_the_wall(x: float, z: float, pitch: float, vx: float, vz: float, turn: float) -> list[float]:
+    tilt = min(max(0.25 * vx - 0.2 * (9 - x), -0.6), 0.6)
+    return [9.81 + 2 * (-1 - z) - 3 * vz, 60 * (tilt - pitch) - 14 * turn]
+
+
+ROBOTS = {
+    "triple_integrator": Robot(shipped_config("triple_integrator.yaml"), [1, 0, 0], lambda *_: [-3.2], 1.3),
+    "quadrotor": Robot(shipped_config("quadrotor.yaml"), [3, 1, 0, 0, 0, 0], fly_at_the_wall, 1.5),
+}
+
+
 def start_both(rig: Rig, parameters: dict[str, object], executor: str) -> tuple[list, list]:
     processes = [
         rig.start(node_command("nodes.filter_main", parameters | {"node.executor": executor})),
@@ -44,15 +65,14 @@ def start_both(rig: Rig, parameters: dict[str, object], executor: str) -> tuple[
     return processes, [rig.listen("command"), rig.listen("bare_command")]
 
 
-def one_round(executor: str, seconds: float) -> list[tuple[float, np.ndarray]]:
+def one_round(robot: Robot, executor: str, seconds: float) -> list[tuple[float, np.ndarray]]:
     """Each node's CPU (% of a core) and periods (ms), while the filter holds a plant at its wall."""
-    config = shipped_config("triple_integrator.yaml")
-    settings = load_settings(config)
+    settings = load_settings(robot.config)
     model, noise = build_model(settings), settings.noise.state_std
-    plant = Plant(model, [1.0, 0.0, 0.0], rate=SENSOR_RATE, noise_std=noise)
+    plant = Plant(model, robot.start, rate=SENSOR_RATE, noise_std=noise)
     with Rig() as rig:
-        processes, outputs = start_both(rig, {"config": config}, executor)
-        command = [0.0]
+        processes, outputs = start_both(rig, {"config": robot.config}, executor)
+        command = None
         for duration in (WARM_UP, seconds):
             times: list[list[float]] = [[], []]
             began, cpu = time.monotonic(), [process.cpu_seconds() for process in processes]
@@ -61,10 +81,11 @@ def one_round(executor: str, seconds: float) -> list[tuple[float, np.ndarray]]:
                 for kept, messages in zip(times, received, strict=True):
                     kept += [published for published, _ in messages]
                 command = received[0][-1][1].data if received[0] else command
-                plant.advance(command)
+                if command is not None:  # Or the quadrotor would fall while the node starts.
+                    plant.advance(command)
                 rig.send("state", plant.measure().tolist())
                 if count % NOMINAL_EVERY == 0:
-                    rig.send("command_nominal", [-3.2])
+                    rig.send("command_nominal", robot.planner(*plant.state.tolist()))
         elapsed = time.monotonic() - began
         used = [process.cpu_seconds() - before for process, before in zip(processes, cpu, strict=True)]
     return [(100 * spent / elapsed, 1e3 * np.diff(kept)) for spent, kept in zip(used, times, strict=True)]
@@ -100,8 +121,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=100.0, help="of all rounds together")
     parser.add_argument("--executor", choices=["auto", "events", "single_threaded"], default="auto")
+    parser.add_argument("--robot", choices=ROBOTS, default="triple_integrator")
     args = parser.parse_args()
-    rounds = [one_round(args.executor, args.seconds / ROUNDS) for _ in range(ROUNDS)]
+    robot = ROBOTS[args.robot]
+    rounds = [one_round(robot, args.executor, args.seconds / ROUNDS) for _ in range(ROUNDS)]
     costs = [cost(list(own)) for own in zip(*rounds, strict=True)]
     latencies = latency(args.executor, args.seconds / 5)
     header = ["node", "CPU %", "Hz", "period p99 ms", "max ms", "latency median ms", "p99 ms"]
@@ -113,10 +136,10 @@ def main() -> int:
     ratio = (costs[0][0] / costs[0][1]) / (costs[1][0] / costs[1][1])
     lateness = costs[0][2] - costs[1][2]
     print(format_table(header, rows))
-    print(f"CPU a command: {ratio:.2f} times the bare node's (target {CPU_TARGET})")
+    print(f"CPU a command: {ratio:.2f} times the bare node's (target {robot.cpu_target})")
     print("CPU by round:", *(f"{ours[0] / bare[0]:.2f}" for ours, bare in rounds))
     print(f"99th-percentile period: {lateness:+.2f} ms beside the bare node's (target {PERIOD_TARGET})")
-    return int(ratio > CPU_TARGET or lateness > PERIOD_TARGET)
+    return int(ratio > robot.cpu_target or lateness > PERIOD_TARGET)
 
 
 if __name__ == "__main__":

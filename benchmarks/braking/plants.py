@@ -1,6 +1,6 @@
-"""Drive robots whose stop is a manoeuvre at their barriers: named ones many times, and drawn ones twice each.
+"""Drive robots whose stop is a manoeuvre at their barriers: four many times, a collection, and drawn ones.
 
-Exits with 1 if a named robot crosses or stays far away, or a drawn one does so under a good verdict.
+Exits with 1 if a robot crosses or stays far away, unless it is a drawn one whose verdict says so.
 """
 
 import argparse
@@ -15,6 +15,8 @@ from stt_safety_filter.report.table import format_table
 sys.path.insert(0, str(Path(__file__).parents[2] / "test" / "sim"))
 from braking_cases import AT_THE_FAR_WALL, CASES, COUPLINGS, bicycle_with_laser, drive_in_a_room, redrawn
 from drawn_models import try_plant
+from other_models import ROBOTS
+from textbook_models import TEXTBOOK
 
 DELAY = 0.03
 BICYCLE_NEAR = 0.15
@@ -56,6 +58,16 @@ def named(runs):
     return all(met)
 
 
+def collection():
+    lines = []
+    for name, robot in (ROBOTS | TEXTBOOK).items():
+        gap, lowest = robot.approach()
+        met = lowest >= 0 and gap < robot.near
+        lines.append([name, f"{lowest:.3f}", f"{gap:.3f}", str(robot.near), "" if met else "MISSED"])
+    print(format_table(["Model", "Lowest h", "Gap", "Target", ""], lines), flush=True)
+    return not any(line[-1] for line in lines)
+
+
 def drawn(first, count):
     families = defaultdict(list)
     for seed in range(first, first + count):
@@ -70,11 +82,17 @@ def drawn(first, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="of each named robot; 0 for none")
-    parser.add_argument("--plants", type=int, default=100, help="to draw; 0 for none")
+    parser.add_argument("--runs", type=int, default=200, help="of each named robot")
+    parser.add_argument("--plants", type=int, default=100, help="to draw")
     parser.add_argument("--seed", type=int, default=0, help="of the first plant")
+    parser.add_argument("--only", choices=["named", "collection", "drawn"])
     args = parser.parse_args()
-    met = [not args.runs or named(args.runs), not args.plants or drawn(args.seed, args.plants)]
+    studies = {
+        "named": lambda: named(args.runs),
+        "collection": collection,
+        "drawn": lambda: drawn(args.seed, args.plants),
+    }
+    met = [study() for name, study in studies.items() if args.only in (None, name)]
     return 0 if all(met) else 1
 
 

@@ -1,8 +1,8 @@
 """Compare the states that the filter admits with the largest safe set, as `hj-reachability` computes it.
 
 A state is admitted if the robot, started there and driven at the barrier, never crosses and no tick is
-infeasible. Exits with 1 if less than 80 % of a set is admitted, or if a run crosses without an infeasible tick.
-Needs the extra `reachability`.
+infeasible. Exits with 1 if less than 80 % of a set is admitted, or if a run crosses without an infeasible
+tick. Needs the extra `reachability`.
 """
 
 import argparse
@@ -33,7 +33,7 @@ class Problem(NamedTuple):
     h: Callable
     limit: float
     box: tuple
-    """The corners of the states that are compared: those that move towards the barrier, within the longest stop."""
+    """The corners of the states that are compared. They move towards the barrier, within the longest stop."""
     domain: tuple
     """The corners of the solver's grid."""
     push: float

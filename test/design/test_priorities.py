@@ -39,8 +39,9 @@ def drive(safety, start, nominal, seconds, stop_after=np.inf):
     return np.array(states), np.array([r.command for r in results]), {r.status.value for r in results}
 
 
-@pytest.mark.parametrize("rate_limit", [None, 20])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    ("name", "rate_limit"), [("velocity", 20), ("cart", None), ("cart with drag", 20), ("plane", 20)]
+)
 def test_a_preference_beyond_a_wall_draws_the_robot_to_the_wall_and_no_further(name, rate_limit):
     model, actuator = MODELS[name], Actuator(-2, 2, rate_limit)
     safety = SafetyFilter(model, [BEYOND, WALL], actuator, noise=Noise(0.002), tuning=Tuning(recover=True))

@@ -83,6 +83,12 @@ def test_a_wall_that_the_robot_cannot_reach_proves_nothing():
     assert (verdict.grade, verdict.barriers["wall"].outcome) == ("unproven", "out of reach")
 
 
+def test_a_wall_that_only_a_resonance_reaches_is_tested():
+    spring = ExpressionModel(["x", "v"], ["u"], ["v", "u - 25*x - 0.1*v"])
+    safety = SafetyFilter(spring, [ExpressionBarrier("wall", "1 - x")], Actuator(-2, 2), noise=Noise(0.003))
+    assert briefly(safety).barriers["wall"].outcome == "held"
+
+
 def test_a_margin_that_takes_most_of_the_room_is_cautious():
     box = BoxBarrier("box", ["x"], -1, 1)
     verdict = briefly(SafetyFilter(IntegratorChain(1), [box], Actuator(-1, 1), noise=Noise(0.01, 0.6)))

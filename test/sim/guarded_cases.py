@@ -20,6 +20,15 @@ def triple_integrator(scenario, overrides):
     return Trial(build_filter(with_overrides(settings, overrides)), scenario)
 
 
+def precise_axis():
+    """A jerk-commanded axis whose actuator is so strong that half a tick of it outweighs the noise."""
+    noise = Noise([0.0005, 0.004, 0.05])
+    safety = SafetyFilter(
+        IntegratorChain(3), [ExpressionBarrier("wall", "x")], Actuator(-400, 400), noise=noise
+    )
+    return Trial(safety, Scenario((1, 0, 0), 5, (-400,)))
+
+
 class Figures(NamedTuple):
     lowest_h: float
     total_variation: float

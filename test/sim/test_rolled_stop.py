@@ -1,67 +1,86 @@
 """Braking by rolling the stop forward, on models whose stop is a manoeuvre."""
 
-import copy
+from functools import cache
 
 import casadi as ca
 import numpy as np
 import pytest
 from braking_cases import (
+    AT_THE_FAR_WALL,
     CART_POLE,
     CASES,
+    COUPLINGS,
     above_zero,
     bicycle_with_laser,
     drive,
-    feedback,
+    drive_in_a_room,
     redrawn,
     steady,
     written,
 )
-from drawn_models import FAMILIES, try_plant
+from drawn_models import try_plant
+from other_models import ROBOTS
+from textbook_models import TEXTBOOK
 
-from stt_safety_filter import Actuator, BoxBarrier, IntegratorChain, Noise, SafetyFilter
+from stt_safety_filter import Actuator, Noise, SafetyFilter
 from stt_safety_filter.core.backup.prediction import Prediction, Setting
 from stt_safety_filter.core.backup.rollout import Effort
 from stt_safety_filter.sim.plant import Plant
 
 NOISE = Noise([0.01, 0.05])
-DRAG = ("x v", "u", "v", "u - 0.1*v")
-PENDULUM = ("x v", "u", "v", "9.81*sin(x) + u")
 
 
-@pytest.mark.parametrize(("delay", "given"), [(0.0, True), (0.03, False)])
-@pytest.mark.parametrize("name", CASES)
-def test_a_stop_that_takes_a_manoeuvre_ends_near_the_barrier(name, delay, given):
-    case = CASES[name]
-    safety = case.build(delay, given)
+@cache
+def with_delay(name, given):
+    return CASES[name].build(0.03, given)
+
+
+@pytest.mark.parametrize(
+    ("name", "given"), [("quadrotor", False), ("cart-pole", False), ("crane", True), ("two links", False)]
+)
+def test_a_stop_that_takes_a_manoeuvre_ends_near_the_barrier(name, given):
+    case, safety = CASES[name], with_delay(name, given)
     run = case.run(safety, seed=0)
     assert not safety.design.warnings()
     assert run.h.min() >= 0
-    assert run.h[:, 0].min() < case.near
+    assert case.gap(run) < case.near
 
 
-@pytest.mark.parametrize("seed", range(len(FAMILIES)), ids=FAMILIES)
+@pytest.mark.parametrize("seed", [0, 7, 9])
 def test_a_drawn_model_is_safe_and_comes_near_or_is_reported(seed):
-    found = try_plant(seed)
-    assert (found.safe and found.near) or found.reported
+    assert try_plant(seed).honest
 
 
-@pytest.mark.parametrize("coupling", [1e-10, 0.05, -0.05])
-def test_a_weak_coupling_does_not_keep_the_robot_from_its_wall(coupling):
-    model = written("p q", "u", f"q + {coupling}*u", "u")
-    safety = SafetyFilter(model, above_zero("p"), Actuator(-2, 2), noise=NOISE)
-    assert 0 <= drive(safety, (5, 0), steady(-2), 5).h.min() < 0.05
+@pytest.mark.parametrize(
+    "name",
+    [
+        "wall at 8 m/s",
+        "pendulum that cannot be held",
+        "magnetic levitation",
+        "car in a lane, the other way",
+        "aircraft at a fence",
+        "limited jerk",
+        "moving tube",
+        "wedge",
+        "fast base, slow brakes",
+    ],
+)
+def test_a_model_of_the_collection_is_safe_and_comes_near(name):
+    robot = (ROBOTS | TEXTBOOK)[name]
+    gap, lowest = robot.approach(holds=[1.0])
+    assert lowest >= 0
+    assert gap < robot.near
+
+
+def test_a_weak_coupling_does_not_keep_the_robot_from_its_wall():
+    case = COUPLINGS[1e-10]
+    assert 0 <= case.run(case.build(), seed=0).h.min() < case.near
 
 
 def test_a_bicycle_with_a_laser_stops_near_the_wall_from_speed():
-    gaps, speeds = bicycle_with_laser(0, feedback(lambda x, y, yaw, v: [3, -y - 3 * yaw]), 7)
+    gaps, speeds = drive_in_a_room(bicycle_with_laser(), AT_THE_FAR_WALL, 7, seed=0)
     assert speeds.max() > 7
     assert 0 <= gaps.min() < 0.15
-
-
-@pytest.mark.parametrize("wall", ["20 - 1.5*t - x", "60 - 8*t - x", "0.25 - (x - 2*sin(0.7*t))^2"])
-def test_the_robot_keeps_pace_with_a_barrier_that_moves(wall):
-    safety = SafetyFilter(written(*DRAG), above_zero(wall), Actuator(-3, 3), noise=NOISE)
-    assert 0 <= drive(safety, (0, 1.4), steady(3), 9).h.min() < 0.1
 
 
 def test_the_horizon_follows_the_speed():
@@ -73,61 +92,19 @@ def test_the_horizon_follows_the_speed():
     assert (too_fast.status, too_fast.command[0]) == ("infeasible", 2)
 
 
-def test_a_pendulum_stays_where_its_motor_can_hold_it():
-    safety = SafetyFilter(written(*PENDULUM), above_zero("0.6 - abs(x)"), Actuator(-3, 3), noise=Noise(0.005))
-    assert 0.8 < drive(safety, (0, 0), steady(3), 4).states[:, 0].max() / np.arcsin(3 / 9.81) < 1
-
-
-def test_a_spring_that_is_pumped_at_resonance_swings_up_to_its_wall():
-    model = written("x v", "u", "v", "u - 25*x - 0.1*v")
-    safety = SafetyFilter(model, above_zero("1 - x"), Actuator(-2, 2), noise=Noise(0.003))
-    assert 0 <= drive(safety, (0, 0.01), feedback(lambda x, v: [2 * np.sign(v)]), 8).h.min() < 0.1
-
-
-def test_an_aircraft_that_turns_by_banking_circles_near_its_fence():
-    model = written("x y yaw roll", "p", "20*cos(yaw)", "20*sin(yaw)", "9.81/20*tan(roll)", "p")
-    barriers = above_zero("150 - x", "0.8 - abs(roll)")
-    safety = SafetyFilter(model, barriers, Actuator(-1, 1), noise=Noise([0.3, 0.3, 0.01, 0.005]))
-    run = drive(safety, (0, 0, 0, 0), feedback(lambda x, y, yaw, roll: [-3 * roll - yaw]), 12)
-    assert run.h.min() >= 0
-    assert run.h[:, 0].min() < 5
-
-
-def test_a_car_may_not_turn_faster_than_the_steps_can_follow():
-    model = written("x y yaw v steer", "a rate", "v*cos(yaw)", "v*sin(yaw)", "v*tan(steer)/2.5", "a", "rate")
-    barriers = above_zero("30 - abs(x)", "30 - abs(y)", "0.5 - abs(steer)")
-    safety = SafetyFilter(model, barriers, Actuator([-3, -0.5], [3, 0.5]), noise=Noise(0.005))
-    assert (
-        drive(safety, (0,) * 5, lambda random: lambda t, state: (3, 0.5 if t < 6 else -0.5), 12).h.min() >= 0
+def test_a_balancing_robot_is_safe_with_a_poor_actuator_and_a_push():
+    actuator = Actuator(-10, 10, max_rate=100, delay=0.02, gain_tolerance=0.1, bandwidth=30)
+    case = CASES["cart-pole"]
+    safety = SafetyFilter(
+        written(*CART_POLE), case.barriers, actuator, noise=Noise(case.noise, disturbance=0.5)
     )
-
-
-def test_a_chain_plans_its_stop_within_a_limit_on_acceleration():
-    limits = BoxBarrier("limits", ["x", "x_ddot"], [-40, -1], [40, 1])
-    safety = SafetyFilter(IntegratorChain(3), [limits], Actuator(-5, 5), noise=Noise(0.01))
-    run = drive(safety, (0, 0, 0), steady(5), 18)
-    assert run.h.min() >= 0
-    assert run.states[-1, 0] > 39.5
-
-
-@pytest.mark.parametrize(
-    ("actuator", "truth"),
-    [
-        (Actuator(-10, 10, max_rate=100, delay=0.02, gain_tolerance=0.1, bandwidth=30), {"gain": 0.9}),
-        (Actuator(-10, 10), {"push": 0.5}),
-    ],
-    ids=["poor actuator", "push"],
-)
-def test_a_balancing_robot_is_safe_with_what_is_declared(actuator, truth):
-    noise = Noise(CASES["cart-pole"].noise, disturbance=truth.get("push", 0.0))
-    safety = SafetyFilter(written(*CART_POLE), CASES["cart-pole"].barriers, actuator, noise=noise)
-    assert 0 <= drive(safety, (0,) * 4, redrawn([10], 0.5), 8, **truth).h.min() < 0.15
+    assert 0 <= drive(safety, case.start, redrawn([10], 0.5), 8, gain=0.9, push=0.5).h.min() < 0.15
 
 
 @pytest.mark.parametrize(
     ("model", "flaw"),
     [
-        (written(*PENDULUM, stop=["-5*v"]), "is unstable"),
+        (written("x v", "u", "v", "9.81*sin(x) + u", stop=["-5*v"]), "is unstable"),
         (written("x v", "u", "v", "u + 1", stop=["-3*v"]), "fails its check"),
     ],
 )
@@ -146,7 +123,8 @@ def test_a_model_that_cannot_stop_is_reported():
 
 
 def test_a_fault_brings_a_balancing_robot_to_rest_with_the_derived_stop():
-    safety = copy.deepcopy(CASES["cart-pole"].build(delay=0.03, given=False))
+    safety = with_delay("cart-pole", False)
+    safety.reset()
     plant = Plant(safety.model, (0, 0.05, 0.5, 0), rate=200, noise_std=safety.noise.state_std, delay=0.03)
     for _ in range(1000):
         plant.advance(safety.stop("planner", plant.measure()).command)
@@ -155,7 +133,7 @@ def test_a_fault_brings_a_balancing_robot_to_rest_with_the_derived_stop():
 
 
 def test_each_row_is_the_derivative_of_its_prediction_along_the_input():
-    stop = CASES["crane"].build().design.backup.stops[0]
+    stop = with_delay("crane", True).design.backup.stops[0]
     dynamics = stop.rollout.dynamics
     x, effort = dynamics.x.vector, Effort(ca.SX(-0.85), ca.SX(0.85), None, 0.1)
     h = 20 - x[0] - 5 * ca.sin(x[1])

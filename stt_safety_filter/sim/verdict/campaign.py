@@ -177,11 +177,15 @@ class Campaign:
         if not drive.over:
             record.pursuits += 1
             record.deepest = max(record.deepest, drive.h[index])
-            if drive.pursue(index, record.near, min(_LONGEST_PURSUIT, longest), self._pace * _PATIENCE):
-                record.stalls += not drive.over
+            pursuit = (index, record.near, min(_LONGEST_PURSUIT, longest), self._pace * _PATIENCE)
+            if drive.pursue(*pursuit) and not drive.over:
+                record.stalls += 1
                 shielded = any(drive.h[other] <= each.near for other, each in self.records.items())
-                record.shielded |= shielded and not drive.over
-                record.held_off |= not (shielded or drive.over) and name in self._safety.binding()
+                held_off = not shielded and name in self._safety.binding()
+                record.shielded |= shielded
+                record.held_off |= held_off
+                if not (shielded or held_off or record.reached):
+                    drive.pursue(*pursuit, swing=True)
             self._note(drive, start, f"while it was driven at {name}")
         drive.harass(index, min(self._pace * _HARASSMENT, longest))
         self._note(drive, start, "under commands that switch at random")

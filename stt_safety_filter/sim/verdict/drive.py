@@ -63,10 +63,11 @@ class Drive:
     def t(self) -> float:
         return self.ticks / self._safety.rate
 
-    def pursue(self, barrier: int, near: float, seconds: float, patience: float) -> bool:
+    def pursue(self, barrier: int, near: float, seconds: float, patience: float, swing: bool = False) -> bool:
         """Drive at `barrier` until h has not fallen for `patience` seconds; False if `seconds` run out.
 
-        Below `near`, h has to fall by a tenth to count as falling.
+        Below `near`, h has to fall by a tenth to count as falling. With `swing`, push along with the motion
+        instead, which builds up a resonance.
         """
         if not self.ticks:
             slope = self._world.linearised(self._start.state)[1][barrier]
@@ -75,7 +76,7 @@ class Drive:
         while not self.over and self.t < improved + patience:
             if self.t >= end:
                 return False
-            self.hold(self._worst(barrier), _DECISION)
+            self.hold(self._along_the_motion() if swing else self._worst(barrier), _DECISION)
             if self.h[barrier] < best - (0.1 * best if best < near else 0.01 * near):
                 best, improved = self.h[barrier], max(self.t, improved)
         return True
@@ -128,6 +129,12 @@ class Drive:
         self.infeasible += result.status is Status.INFEASIBLE
         plant.advance(self._gain * result.command + push)
         return plant.state
+
+    def _along_the_motion(self) -> Array:
+        """Return the command that takes the states which the inputs drive further from their start."""
+        robot, state = self._robot, self._plant.state
+        effects = robot.linearised(state, self._start.trim)[1][:, state.size :]
+        return np.where((state - self._start.state) @ effects < 0, robot.low, robot.high)
 
     def _worst(self, barrier: int, sign: float = 1.0) -> Array:
         """Return the command, of the last one and some others, that goes furthest down the slope of h."""

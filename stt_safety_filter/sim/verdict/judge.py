@@ -102,6 +102,11 @@ def judge(safety: SafetyFilter, start: Values | None = None, *, effort: float = 
     for outcome, (grade, meaning) in _MEANINGS.items():
         if names := [name for name, finding in barriers.items() if finding.outcome == outcome]:
             claims.append((grade, f"{listed(names)}: {meaning}"))
+    backup = safety.design.backup
+    if backup and backup.holding is not None and any(f.outcome == "distant" for f in barriers.values()):
+        claims.append(
+            ("cautious", "at the boundary, the actuator is too weak to keep the robot from falling")
+        )
     if invented:
         claims.append(("good", f"{listed(invented)}: tested only with the data of its example(), held still"))
     claims.sort(key=lambda claim: -_GRADES.index(claim[0]))
