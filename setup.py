@@ -64,6 +64,7 @@ setup(
             "types-tqdm",
         ],
         "bench": ["cbfpy[elastiqp]==0.1.0"],
+        "reachability": ["hj-reachability>=0.7"],
     },
     entry_points={
         "console_scripts": [
