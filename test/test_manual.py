@@ -67,6 +67,12 @@ def test_the_examples_of_a_verdict_and_of_priorities(config_dir):
     assert main(["design", "lane.yaml", "--check"]) == 0
 
 
+def test_the_example_of_gusts_and_slow_error(capsys):
+    Path("windy.yaml").write_text(*examples("docs/design/estimator.md", "yaml"))
+    run_commands("docs/design/estimator.md")
+    assert re.search(r"stt_guarded +100\.0", capsys.readouterr().out)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}

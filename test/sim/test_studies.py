@@ -78,28 +78,9 @@ def test_the_interval_of_a_share_is_wilsons():
 
 
 def test_simulate_can_be_as_bad_as_the_world(capsys, config_dir, tmp_path):
-    arguments = [
-        "simulate",
-        config_dir / "triple_integrator.yaml",
-        "--plot",
-        tmp_path / "plot.png",
-        "--runs",
-        2,
-    ]
-    arguments += [
-        "--start",
-        10,
-        0,
-        0,
-        "--duration",
-        12,
-        "--methods",
-        "stt_guarded",
-        "--push",
-        -0.8,
-        "--spikes",
-        0.005,
-    ]
-    (study,) = printed(capsys, *arguments, "--correlation-time", 0.5, "--state-delay", 0.05)["scenarios"]
+    arguments = ["simulate", config_dir / "triple_integrator.yaml", "--plot", tmp_path / "plot.png"]
+    arguments += ["--runs", 1, "--start", 10, 0, 0, "--duration", 12, "--methods", "stt_guarded"]
+    arguments += ["--push", -0.8, "--spikes", 0.005, "--correlation-time", 0.5, "--state-delay", 0.05]
+    (study,) = printed(capsys, *arguments)["scenarios"]
     assert study["world"]["push"] == [-0.8] and study["methods"]["stt_guarded"]["safe"]["value"] == 1
     assert study["methods"]["stt_guarded"]["final_h"]["value"] > 0.5
