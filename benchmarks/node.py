@@ -1,7 +1,7 @@
 """The filter node beside a bare rclpy node, both running at once on the same messages.
 
 Targets: at most 1.3 times the bare node's CPU, or 1.5 with the quadrotor, and a 99th-percentile period within
-0.3 ms of its.
+0.3 ms of its. When the state triggers the tick, the median latency is under a third of the timer's.
 """
 
 import argparse
@@ -23,10 +23,10 @@ RATE = 200.0
 # What a wake-up costs depends on what ran just before it. A sensor at exactly the nodes' rate would hold one
 # such phase for a whole run, so this one drifts, and each round starts the two timers at a new offset.
 SENSOR_RATE = 0.987 * RATE
-ROUNDS = 10
+ROUNDS = 5
 NOMINAL_EVERY = 10  # The planner runs at 20 Hz.
-WARM_UP = 3.0
-PERIOD_TARGET = 0.3
+WARM_UP = 2.0
+PERIOD_TARGET, TRIGGER_TARGET = 0.3, 1 / 3
 WALL = {
     "model.type": "integrator_chain",
     "model.order": 1,
@@ -99,10 +99,16 @@ def cost(rounds: list[tuple[float, np.ndarray]]) -> list[float]:
 
 
 def latency(executor: str, seconds: float) -> list[list[float]]:
-    """Median and 99th percentile (ms) from a state beyond the wall to the command that obeys it."""
-    delays: list[list[float]] = [[], []]
+    """Median and 99th percentile (ms) from a state beyond the wall to the command that obeys it.
+
+    They are for the filter on its timer, the bare node, and the filter when the state triggers its tick.
+    """
+    delays: list[list[float]] = [[], [], []]
     with Rig() as rig:
         _, outputs = start_both(rig, WALL, executor)
+        triggered = {"node.executor": executor, "node.trigger": "state", "command.output_topic": "at_once"}
+        rig.start(node_command("nodes.filter_main", WALL | triggered, "-r", "__node:=triggered"))
+        outputs.append(rig.listen("at_once"))
         crossed = 0.0
         for count in paced(SENSOR_RATE, WARM_UP + seconds):
             phase = count % 20
@@ -119,14 +125,14 @@ def latency(executor: str, seconds: float) -> list[list[float]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=100.0, help="of all rounds together")
+    parser.add_argument("--seconds", type=float, default=40.0, help="of all rounds together")
     parser.add_argument("--executor", choices=["auto", "events", "single_threaded"], default="auto")
     parser.add_argument("--robot", choices=ROBOTS, default="triple_integrator")
     args = parser.parse_args()
     robot = ROBOTS[args.robot]
     rounds = [one_round(robot, args.executor, args.seconds / ROUNDS) for _ in range(ROUNDS)]
     costs = [cost(list(own)) for own in zip(*rounds, strict=True)]
-    latencies = latency(args.executor, args.seconds / 5)
+    *latencies, triggered = latency(args.executor, args.seconds / 2)
     header = ["node", "CPU %", "Hz", "period p99 ms", "max ms", "latency median ms", "p99 ms"]
     rows = [
         [name, *(f"{value:.2f}" for value in spent + delay)]
@@ -139,7 +145,12 @@ def main() -> int:
     print(f"CPU a command: {ratio:.2f} times the bare node's (target {robot.cpu_target})")
     print("CPU by round:", *(f"{ours[0] / bare[0]:.2f}" for ours, bare in rounds))
     print(f"99th-percentile period: {lateness:+.2f} ms beside the bare node's (target {PERIOD_TARGET})")
-    return int(ratio > robot.cpu_target or lateness > PERIOD_TARGET)
+    share = triggered[0] / latencies[0][0]
+    print(
+        f"Latency when the state triggers the tick: median {triggered[0]:.2f} ms, p99 {triggered[1]:.2f} ms;"
+    )
+    print(f"that median is {share:.2f} of the timer's (target {TRIGGER_TARGET:.2f})")
+    return int(ratio > robot.cpu_target or lateness > PERIOD_TARGET or share >= TRIGGER_TARGET)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,15 @@
-"""What range sensors cost: a tick with a 1,080-beam laser, and the real node's timer under large clouds.
+"""What range sensors cost: the processor time of a tick with a 1,080-beam laser, and with a large cloud.
 
-Exits with 1 if the mean tick costs 1 ms or more, or if the node loses more ticks to the large cloud than to
-a small one.
+Exits with 1 if the mean tick costs 1 ms or more. benchmarks/node_under_load.py has the real node.
 """
 
 import argparse
 import math
-import os
 import sys
 import time
-from array import array
-from pathlib import Path
 
 import numpy as np
+from rigs.tapes import cloud_fields
 
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import load_settings, with_overrides
@@ -60,23 +57,9 @@ def scan_in_room(random):
     return scan
 
 
-def cloud_fields(count, field):
-    """Points in random order, every one inside the height band: the most work that there can be."""
-    points = np.random.default_rng(0).uniform([1.0, -5.0, 0.1, 0.0], [9.0, 5.0, 1.9, 1.0], (count, 4))
-    return {
-        "height": 1,
-        "width": count,
-        "fields": [field(name=name, offset=4 * i, datatype=7, count=1) for i, name in enumerate("xyz")],
-        "is_bigendian": False,
-        "point_step": 16,
-        "row_step": 16 * count,
-        "data": array("B", points.astype("<f4").tobytes()),
-    }
-
-
 def report_ticks(ticks):
     scan = scan_in_room(np.random.default_rng(0))
-    cloud, met = messages.Message(**cloud_fields(100_000, messages.Message)), True
+    cloud, met = messages.Message(**cloud_fields(100_000)), True
     for name, keys, message, every in (
         ("1,080 beams at 40 Hz, round", {"rate": 40.0}, scan, 5),
         ("1,080 beams at 40 Hz, steering", {"rate": 40.0, "lookahead": 0.8}, scan, 5),
@@ -93,52 +76,11 @@ def report_ticks(ticks):
     return met
 
 
-def report_node(seconds):
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + os.getpid() % 100))
-    os.environ.pop("ROS_STATIC_PEERS", None)
-    sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-    from geometry_msgs.msg import Twist, TwistStamped
-    from nav_msgs.msg import Odometry
-    from ros_helpers import Graph
-    from sensor_msgs.msg import PointCloud2, PointField
-
-    with Graph() as ros:
-        ros.start(
-            CONFIG,
-            lidar(CLOUD | {"qos": "reliable"}) | {"command.output_type": "geometry_msgs/msg/TwistStamped"},
-        )
-        commands, command = ros.listen("cmd_vel_safe", TwistStamped), Twist()
-        command.linear.x = 0.01
-        ros.stream("odom", Odometry, Odometry(), rate=30.0)
-        ros.stream("cmd_vel", Twist, command, rate=20.0)
-        clouds = ros.stream("scan", PointCloud2, None, rate=10.0)
-        missed = []
-        for count in (100, 100_000):
-            clouds.message = PointCloud2(**cloud_fields(count, PointField))
-            ros.next(commands, lambda sent: sent.twist.linear.x > 0)
-            commands.clear()
-            ros.wait(lambda: len(commands) >= seconds / PERIOD)
-            stamps = np.array(
-                [sent.header.stamp.sec * 10**9 + sent.header.stamp.nanosec for sent in commands]
-            )
-            periods = np.diff(stamps) / 1e9
-            missed.append(max(round(periods.sum() / PERIOD) - len(periods), 0))
-            print(
-                f"node, {count:,} points at 10 Hz: {1 / periods.mean():.1f} Hz; period 99th percentile "
-                f"{1e3 * np.percentile(periods, 99):.2f} ms, longest {1e3 * periods.max():.2f} ms; "
-                f"{missed[-1]} ticks missed and "
-                f"{sum(sent.twist.linear.x == 0 for sent in commands)} stopped, of {len(periods)}"
-            )
-    return missed[1] <= missed[0]
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=30, help="for each case")
-    parser.add_argument("--no-ros", action="store_true", help="leave out the real node")
+    parser.add_argument("--seconds", type=int, default=10, help="for each case")
     args = parser.parse_args()
-    met = report_ticks(round(args.seconds / PERIOD)) & (args.no_ros or report_node(args.seconds))
-    return 0 if met else 1
+    return 0 if report_ticks(round(args.seconds / PERIOD)) else 1
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ class Rig:
     def __init__(self) -> None:
         environment = isolated_environment()
         os.environ.clear()
-        os.environ.update(environment)
+        os.environ.update({"STT_FILTER_NATIVE": "wait"} | environment)
         self._context = rclpy.Context()
         self._context.init(args=[])
         self._node = rclpy.create_node("rig", context=self._context)
@@ -72,6 +72,10 @@ class Rig:
         """Publish the state or the nominal command."""
         self._message.data = array("d", values)
         self._publishers[topic].publish(self._message)
+
+    def publisher(self, topic: str, kind: Any, qos: str) -> Any:
+        """A publisher for any other input."""
+        return self._node.create_publisher(kind, topic, qos_profile(qos))
 
     def listen(self, topic: str, kind: Any = Float64MultiArray) -> Any:
         """A subscription for `take`, connected to its publisher."""

@@ -31,10 +31,11 @@ class Tape(NamedTuple):
 
 
 def two_pandas(seconds: float) -> Tape:
-    """Face to face and a metre apart, under random commands of up to each joint's top speed."""
+    """Face to face and a metre apart at a table with a lamp, under random commands up to the top speeds."""
     from mujoco_arm import ROBOTS, facing_pandas
 
-    tape, random = Tape("arm_urdf.yaml", facing_pandas(), []), np.random.default_rng(0)
+    keys = facing_pandas() | {"barriers.lamp.centre": [0.0, 0.6, 0.65]}
+    tape, random = Tape("arm_urdf.yaml", keys, []), np.random.default_rng(0)
     runtime = Runtime(tape.settings)
     arm, state, command = runtime.filter.model, tape.settings.state, tape.settings.command
     fingers = [f"{side}_finger_joint{number}" for side in ("left", "right") for number in (1, 2)]

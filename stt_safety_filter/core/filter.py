@@ -25,6 +25,7 @@ from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.native.swap import NATIVE
 from stt_safety_filter.core.result import Result, Status
+from stt_safety_filter.core.steps import Steps, completed
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.arm_correction import ArmCorrector, is_corrected_as_arm
@@ -192,7 +193,20 @@ class SafetyFilter(Rebuilt):
             return
         if t is None and self._engine.t > -math.inf:
             t = self._engine.t + 1 / self.rate
-        self._engine.sensed.update(name, data, self._time(t))
+        completed(self.updating(name, data, self._time(t)))
+
+    def updating(self, name: str, data: Any, t: float) -> Steps[None]:
+        """Like `update` for a barrier, in steps between which the filter may tick on its earlier data."""
+        return self._engine.sensed.updating(name, data, t)
+
+    def postpone_upkeep(self) -> None:
+        """Leave the audit and other work after a tick to `upkeep`, so that the command need not wait."""
+        self._engine.postpones = True
+
+    def upkeep(self) -> None:
+        """Do what has been postponed, and postpone no more."""
+        self._engine.postpones = False
+        self._engine.upkeep()
 
     def compile(self) -> bool:
         """Wait for the native tick, which otherwise comes in the background. Return whether it now runs."""

@@ -1,6 +1,7 @@
 """The subscriptions, the timer and the publishers around one `Runtime`."""
 
 import inspect
+import math
 import time
 from array import array
 from collections.abc import Callable
@@ -11,15 +12,19 @@ from stt_safety_filter.nodes.clock import WallTime
 from stt_safety_filter.nodes.connections import check_messages
 from stt_safety_filter.nodes.monitoring.scheduler import Scheduler
 from stt_safety_filter.nodes.ros_types import message_class, qos_profile
+from stt_safety_filter.nodes.slack import Slack
 from stt_safety_filter.runtime import Runtime, Tick
 from stt_safety_filter.runtime.inputs.source import Subscription
 from stt_safety_filter.runtime.messages.transforms import TF_TYPE
 from stt_safety_filter.runtime.messages.wiring import ARRAY_TYPE
 from stt_safety_filter.runtime.monitoring.statistics import Statistics
 from stt_safety_filter.runtime.monitoring.status import STATUS_TYPE, status_names, status_values
+from stt_safety_filter.runtime.pacing import Pacer
 from stt_safety_filter.runtime.px4.messages import HEARTBEAT_TYPE
 
 _STATUS_QUEUE = 100
+_SHORTEST_WAIT = 0.1  # Periods that the executor gets for messages, however long a tick has taken.
+_SCHEDULER_WAIT = 0.05  # s for which displays give way to a message that is being decoded.
 
 
 class ControlLoop:
@@ -35,6 +40,12 @@ class ControlLoop:
         self._node, self._clock, self._scheduler = node, clock, scheduler
         runtime.inputs.memory.epoch = clock.epoch()
         self._period = 1 / runtime.settings.rate
+        self._pacer = Pacer(runtime.settings.rate) if runtime.settings.node.trigger == "state" else None
+        self._trigger_topic = runtime.settings.state.topic if self._pacer else None
+        self._slack = Slack(clock.now)
+        self._next_tick = -math.inf
+        """The latest time at which the next tick is expected."""
+        self._is_taking = False
         self._output_class = check_messages(node, runtime)
         self._output = self._output_class()
         self._carries_extras = bool(runtime.output.passthrough)
@@ -58,9 +69,8 @@ class ControlLoop:
         }
         # Waking the process for each sample costs as much as filtering it, so a tick takes the state itself.
         # Simulated time may stand still, and there a sample's arrival must be noted when it happens.
-        states = (
-            [] if clock.simulated else [source.subscriptions[0] for source in runtime.inputs.state.sources]
-        )
+        sources = [] if clock.simulated else runtime.inputs.state.sources
+        states = [source.subscriptions[0] for source in sources if source.topic != self._trigger_topic]
         self.polled = [self.subscriptions[wanted] for wanted in states]
         self._polls = [
             (
@@ -74,13 +84,14 @@ class ControlLoop:
         ]
 
         def on_timer() -> None:
-            self.tick()
+            if self._pacer is None or self._pacer.accepts(clock.now()):  # A state may have overtaken it.
+                self.tick()
 
         # The events executor inspects this on every call, which costs more than the filter unless cached.
         on_timer.__signature__ = inspect.signature(on_timer)  # type: ignore[attr-defined]
         self._timer = node.create_timer(self._period, on_timer, clock=clock.timer_clock)
 
-    def tick(self) -> None:
+    def tick(self, by_state: bool = False) -> None:
         """Read the clock once, decide, publish, and only then attend to anything else."""
         started, now, runtime = time.monotonic(), self._clock.now(), self.runtime
         runtime.inputs.memory.epoch = self._clock.epoch()
@@ -97,17 +108,13 @@ class ControlLoop:
             self._take_messages()
             runtime.inputs.note_stall(gap)
             now = self._clock.now()
-        tick = runtime.tick(now, hold=self.hold)
-        if tick.publish:
-            self._publish(tick)
-        if tick.heartbeat and self._heartbeat and runtime.inputs.offboard:
-            message, publisher = self._heartbeat
-            runtime.inputs.offboard.fill(message, self._clock.stamp())
-            publisher.publish(message)
+        tick = runtime.tick(now, hold=self.hold, send=self._send)
         self.statistics.record(tick, time.monotonic() - started)
         if self._status_wanted:
             self._publish_status(tick)
-        if started >= self._scheduler.due:
+        self._expect_next_tick(now, by_state)
+        busy = self._use_slack(at_least_one=True)
+        if started >= self._scheduler.due + busy * _SCHEDULER_WAIT:
             self._scheduler.run_slice()
 
     def run_until(self, done: Callable[[], bool]) -> None:
@@ -157,15 +164,54 @@ class ControlLoop:
 
     def _subscribe(self, wanted: Subscription) -> Any:
         topic, now = wanted.topic, self._clock.now
+
+        def receive(message: Any) -> None:
+            self.runtime.receive(topic, message, now())
+
+        def receive_and_tick(message: Any) -> None:
+            self.runtime.receive(topic, message, arrival := now())
+            if not self._is_taking and self._pacer and self._pacer.accepts(arrival):
+                self.tick(by_state=True)
+
+        def receive_for_later(message: Any) -> None:
+            self.runtime.receive_for_later(topic, message, now())
+            if not self._is_taking:
+                self._use_slack(at_least_one=False)
+
+        # Simulated time waits for a decoding, so there it stays in the tick, as in replay.
+        callback = receive_for_later if self._is_large(topic) and not self._clock.simulated else receive
         return self._node.create_subscription(
             message_class(wanted.type),
             topic,
-            lambda message: self.runtime.receive(topic, message, now()),
+            receive_and_tick if topic == self._trigger_topic else callback,
             qos_profile(wanted.qos, wanted.depth),
         )
 
+    def _use_slack(self, at_least_one: bool) -> bool:
+        """Work on the backlog for as long as no tick waits for it. Return whether there was any."""
+        if self.runtime.inputs.backlog.next_step() is None:
+            return False
+        timer = self._clock.now() + self._timer.time_until_next_call() / 1e9
+        self._slack.use(self.runtime, min(self._next_tick, timer), at_least_one=at_least_one)
+        return True
+
+    def _is_large(self, topic: str) -> bool:
+        return any(self.runtime.inputs.backlog.takes(source, topic) for source in self.runtime.sources)
+
+    def _expect_next_tick(self, now: float, by_state: bool) -> None:
+        """Note when the next tick is due, and under a pacer set the watchdog."""
+        if self._pacer is None:
+            self._next_tick = now + self._period
+            return
+        self._pacer.note_tick(now, by_state)
+        self._next_tick = min(self._pacer.due, self._pacer.watchdog)
+        wait = max(self._pacer.watchdog - self._clock.now(), _SHORTEST_WAIT * self._period)
+        self._timer.timer_period_ns = round(1e9 * wait)
+        self._timer.reset()
+
     def _take_messages(self) -> None:
         """Do the executor's work, taking no more than a full queue from each subscription."""
+        self._is_taking = True
         for subscription in self._node.subscriptions:
             try:
                 for _ in range(subscription.qos_profile.depth):
@@ -174,6 +220,15 @@ class ControlLoop:
                     subscription.callback(taken[0])
             except Exception as error:
                 self._node.survive(error)
+        self._is_taking = False
+
+    def _send(self, tick: Tick) -> None:
+        if tick.publish:
+            self._publish(tick)
+        if tick.heartbeat and self._heartbeat and (offboard := self.runtime.inputs.offboard):
+            message, publisher = self._heartbeat
+            offboard.fill(message, self._clock.stamp())
+            publisher.publish(message)
 
     def _publish(self, tick: Tick) -> None:
         # Building a message costs as much as filtering, so one is reused unless it holds unfiltered fields.

@@ -86,7 +86,7 @@ class Player:
                 bag.add_input(self._description._replace(time=self.recording.start))
             table, applied = commands_csv.CommandsWriter(file, self.runtime.filter), Applied(self.runtime)
             messages = self.timeline.messages([*self.routes, *filter(None, [self.applied])], progress)
-            for block in _blocks(self.timeline.ticks(messages, self.settings.rate)):
+            for block in _blocks(self.timeline.ticks(messages, self.settings.rate, self._triggers())):
                 ticks = self._decide(block, applied)
                 bag.add(block, ticks, self.timeline.epoch - self.timeline.start)
                 self._count(ticks, np.array([table.add(tick) for tick in ticks]))
@@ -97,6 +97,11 @@ class Player:
                 f"{causes}\n{self.recording.contents()}"
             )
         self._settle(None)
+
+    def _triggers(self) -> list[str]:
+        """Return the recorded topics that start a tick."""
+        state, by_state = self.settings.state.topic, self.settings.node.trigger == "state"
+        return [recorded for recorded, topics in self.routes.items() if by_state and state in topics]
 
     def _decide(self, block: list[Step], applied: Applied) -> list[Tick]:
         """Run the configured method, with what must be read from its filter between ticks."""

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from stt_safety_filter.replay.bags.recording import Message, Recording
 from stt_safety_filter.replay.clock import LONGEST_SILENCE, SECOND, RealTimeFactor, SimulatedClock, stamp_of
 from stt_safety_filter.replay.lateness import Lateness
+from stt_safety_filter.runtime.pacing import Pacer
 
 Step = tuple[int, list[Message]]
 """The time of a tick, and the messages that have arrived since the tick before."""
@@ -56,8 +57,10 @@ class Timeline:
         self.warnings += [] if self._clock else factor.warnings()
         self.warnings += [text for topic in topics for text in self.lateness[topic].warnings(topic)]
 
-    def ticks(self, messages: Iterable[Message], rate: float) -> Iterator[Step]:
-        """Yield a step for each tick at `rate` (Hz).
+    def ticks(
+        self, messages: Iterable[Message], rate: float, triggers: Collection[str] = ()
+    ) -> Iterator[Step]:
+        """Yield a step for each tick at `rate` (Hz). A message on one of `triggers` may bring a tick forward.
 
         After a minute with no input the ticks resume at the next message: a recorder whose clock was set
         while it ran leaves a gap of decades.
@@ -66,6 +69,7 @@ class Timeline:
         count, due, heard = 0, start, start
         arrived: list[Message] = []
         skipped = []
+        pacer, triggered = Pacer(rate), False
         for message in itertools.chain(messages, [None]):
             until = self.end + 1 if message is None else message.time
             while due < until:
@@ -76,10 +80,14 @@ class Timeline:
                     break
                 yield due, arrived
                 arrived, count = [], count + 1
-                due = start + round(count * period)
+                if triggers:
+                    pacer.note_tick((due - start) / SECOND, triggered)
+                due, triggered = start + round(pacer.watchdog * SECOND if triggers else count * period), False
             if message is not None:
                 arrived.append(message)
                 heard = message.time
+                if message.topic in triggers and pacer.accepts((heard - start) / SECOND):
+                    due, triggered = heard, True
         if skipped:
             first, last = (time / SECOND for time in skipped[0])
             self.warnings.append(

@@ -1,7 +1,7 @@
 """The filter with its inputs and its state machine: what the node and replay both run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -105,15 +105,32 @@ class Runtime(Stateful):
         """
         self.inputs.receive(topic, message, self._advance(now))
 
-    def tick(self, now: float, applied: Array | None = None, *, hold: str = "") -> Tick:
+    def receive_for_later(self, topic: str, message: Any, now: float) -> None:
+        """Like `receive`, but leave a scan or a cloud in `inputs.backlog`, for the caller to work off."""
+        self.inputs.receive(topic, message, self._advance(now), postpone=True)
+
+    def tick(
+        self,
+        now: float,
+        applied: Array | None = None,
+        *,
+        hold: str = "",
+        send: Callable[[Tick], None] | None = None,
+    ) -> Tick:
         """Decide the command. `applied` is what the robot really got since the last tick, if that is known.
 
         A `hold` is a cause for which the robot must stop, and the filter then fall silent, whatever comes.
+        `send` gets the tick as soon as it is decided, before the audit and other upkeep.
         """
         now, command = self._advance(now), self.inputs.command
         self._switch(now)
         tick = command.finish(self.supervisor.tick(now, command.begin(now, applied), hold), self._open_loop)
-        self.health.record(tick)
+        try:
+            if send is not None:
+                send(tick)
+        finally:
+            self.supervisor.upkeep()
+            self.health.record(tick)
         return tick
 
     def diagnostics(self) -> Diagnostics:

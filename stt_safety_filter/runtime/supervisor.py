@@ -22,7 +22,7 @@ from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.filter import SafetyFilter
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.result import Result, Status
-from stt_safety_filter.runtime.cause import STALL, Cause, Reason
+from stt_safety_filter.runtime.cause import NO_CAUSE, STALL, Cause, Reason
 from stt_safety_filter.runtime.inputs.inputs import Inputs
 from stt_safety_filter.runtime.px4.offboard import NOT_OFFBOARD
 from stt_safety_filter.runtime.tick import Phase, Tick
@@ -43,6 +43,8 @@ class SupervisorMemory:
     since: float = 0.0
     at_rest_since: float | None = None
     last: Tick | None = None
+    defect: Cause = NO_CAUSE
+    """From the upkeep after the last tick. The next one stops for it."""
 
 
 class Supervisor(Stateful):
@@ -85,12 +87,13 @@ class Supervisor(Stateful):
             if now - memory.last.time > inputs.state.longest_gap:
                 inputs.lose_state(STALL)  # Too long without a tick to predict across.
             applied = self._applied(memory.last) if applied is None else applied
+        self._filter.postpone_upkeep()
         try:
             cause, nominal = inputs.prepare(now)
+            cause, memory.defect = cause or memory.defect, NO_CAUSE
             result = self._run_filter(now, Cause(hold, Reason.INACTIVE) if hold else cause, nominal, applied)
         except Exception as error:  # A defect in a model, a barrier or this package stops the robot.
-            cause = Cause(f"internal error: {type(error).__name__}: {error}", Reason.INTERNAL)
-            result = self._recover(now, cause, applied)
+            result = self._recover(now, _defect(error), applied)
 
         command, follows = result.command, result.status is not Status.FAULT
         if self._monitor:
@@ -115,6 +118,13 @@ class Supervisor(Stateful):
         heartbeat = offboard is not None and (publish or result.cause is NOT_OFFBOARD)
         memory.last = Tick(now, memory.phase, result, nominal, command, publish, follows, None, heartbeat)
         return memory.last
+
+    def upkeep(self) -> None:
+        """Do what the filter has left until the command is out. It must follow each `tick`."""
+        try:
+            self._filter.upkeep()
+        except Exception as error:
+            self.memory.defect = _defect(error)
 
     def rewind(self, now: float) -> None:
         """Start the timers again after the clock went back."""
@@ -193,3 +203,7 @@ class Supervisor(Stateful):
 
     def _limited(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._low), self._high)
+
+
+def _defect(error: Exception) -> Cause:
+    return Cause(f"internal error: {type(error).__name__}: {error}", Reason.INTERNAL)

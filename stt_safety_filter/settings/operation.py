@@ -25,6 +25,9 @@ class NodeSettings:
 
     autostart: bool = key(True, "Activate at once, instead of waiting for a lifecycle manager.")
     executor: Literal["auto", "events", "single_threaded"] = key("auto", "Which of rclpy's executors to use.")
+    trigger: Literal["timer", "state"] = key(
+        "timer", "What starts a tick: the timer, or each new state, with the timer as the watchdog."
+    )
     verdict: bool = key(
         True, "Judge the design in simulation, in idle time, and warn on /diagnostics unless it is good."
     )

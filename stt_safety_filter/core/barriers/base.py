@@ -13,6 +13,7 @@ from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.core.steps import Steps
 from stt_safety_filter.core.symbolic.symbols import Symbols
 
 if TYPE_CHECKING:
@@ -114,6 +115,11 @@ class DataBarrier(Barrier):
     def observe(self, data: Any, state_at: Callable[[float], Array], t: float) -> Array:
         """Like `encode`, for data that spans time, as a scan does. `state_at(t)` is the estimate at t."""
         return self.encode(data, state_at(t), t)
+
+    def observing(self, data: Any, state_at: Callable[[float], Array], t: float) -> Steps[Array]:
+        """Like `observe`, in steps between which the filter may tick. Only the last may change the memory."""
+        yield from ()
+        return self.observe(data, state_at, t)
 
     def relocate(self, jump: Jump) -> Array | None:
         """Return the data moved along with a jump of the pose; None if it is fixed in the world."""

@@ -78,6 +78,8 @@ class Engine(Stateful):
         self._direct = spec.tuning.solver == "daqp" and spec.low.size > 1
         exact = math.isinf(rows.dynamics.longest_step) and not (spec.method.predicts and spec.lead)
         self.longest_step = 1e6 if exact else rows.dynamics.longest_tick(spec.period)
+        self.postpones = False
+        """Whether the caller will call `upkeep` after the tick."""
         self.reset()
 
     def reset(self) -> None:
@@ -136,9 +138,13 @@ class Engine(Stateful):
                 array[:] = value
 
     def count_tick(self) -> None:
-        """Count a finished tick, and attend to what is due between two."""
-        ticks = self.ticks = self.ticks + 1
-        if ticks >= self.due:
+        self.ticks += 1
+        if not self.postpones:
+            self.upkeep()
+
+    def upkeep(self) -> None:
+        """Attend to what is due between two ticks."""
+        if (ticks := self.ticks) >= self.due:
             self.due = min(self.audit.run(ticks) if self.audit else math.inf, ticks + self.native.attend())
 
     def continue_from(self, command: Array) -> None:

@@ -18,6 +18,7 @@ from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.memory import Stateful
+from stt_safety_filter.core.steps import Steps
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.tick.history import MAX_AGE
 
@@ -102,14 +103,14 @@ class SensedData(Stateful):
         while states[0][0] < t - MAX_AGE:
             states.popleft()
 
-    def update(self, name: str, data: Any, t: float) -> None:
+    def updating(self, name: str, data: Any, t: float) -> Steps[None]:
         if name not in self.barriers:
             raise InputError(
                 f"no barrier named {name!r} takes data; these do: {', '.join(self.barriers) or 'none'}"
             )
         barrier, memory = self.barriers[name], self._memory
         if memory.states:
-            self._slots[name][:] = barrier.observe(data, self.state_at, t)
+            self._slots[name][:] = yield from barrier.observing(data, self.state_at, t)
             memory.unused[name] = data, t
             return
         # With no state yet the data must wait, but the caller should hear now if it is bad.

@@ -32,6 +32,7 @@ class SceneSource(BarrierSource):
     def __init__(self, name: str, settings: SensedSettings, state: StateSource, frames: Frames) -> None:
         super().__init__(name, settings, settings.carried_type, state)
         self._settings, self._frames = settings, frames
+        self.is_large = settings.carried_type == "sensor_msgs/msg/PointCloud2"
         if not settings.mount:
             frames.listen(settings.tf_topic, f"or set barriers.{name}.mount")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.steps import Steps
 from stt_safety_filter.runtime.cause import Cause, Reason
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
@@ -25,6 +26,8 @@ class BarrierSource(Source):
     """Keeps the latest message and decodes it in the next tick, so a flood costs one decoding a tick."""
 
     memory: BarrierMemory
+    is_large = False
+    """Whether a message takes so long that the node decodes it between ticks. Each must replace the last."""
 
     def __init__(
         self,
@@ -45,11 +48,23 @@ class BarrierSource(Source):
         )
         self._period = 1 / settings.rate
         self._state = state
+        self._feeding: Steps[None] | None = None
+        self._time_in_use = -math.inf
         self.memory = BarrierMemory()
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
         """Return what `SafetyFilter.update` takes for this message."""
         raise NotImplementedError
+
+    def decoding(self, message: Any, safety_filter: SafetyFilter) -> Steps[Any]:
+        """Like `decode`, in steps."""
+        yield from ()
+        return self.decode(message, safety_filter)
+
+    @property
+    def time(self) -> float:
+        """When the data in use was true. A message that is still being decoded is not in use."""
+        return self.memory.time if self._feeding is None else self._time_in_use
 
     def duration(self, message: Any) -> float:
         """Return the seconds that a scan's sweep took, at most one period; 0 for other messages."""
@@ -77,7 +92,7 @@ class BarrierSource(Source):
 
     def feed(self, safety_filter: SafetyFilter, now: float) -> None:
         memory = self.memory
-        if not memory.pending or memory.time <= memory.awaited[0]:
+        if self._feeding is not None or not self._has_news():
             return
         memory.pending, memory.error = False, ""
         try:
@@ -85,12 +100,41 @@ class BarrierSource(Source):
         except Exception as error:  # Whatever the cause, the barrier must not go on with its old data.
             self.reject(error)
 
+    def begin_feeding(self, safety_filter: SafetyFilter, time: float, error: str) -> None:
+        """Do the work of `feed` in steps. Until they end, the `time` and the `error` from before stand."""
+        if self._has_news():
+            self._feeding, self._time_in_use = self._steps(safety_filter), time
+            self.memory.error = self.memory.error or error
+
+    def go_on_feeding(self) -> bool:
+        """Take one step, and say whether more are left."""
+        return self._feeding is not None and next(self._feeding, True) is None
+
+    def stop_feeding(self) -> None:
+        """Drop the steps that are left. A message that is not finished is then fed in a tick after all."""
+        self._feeding = None
+
+    def _steps(self, safety_filter: SafetyFilter) -> Steps[None]:
+        try:
+            data = yield from self.decoding(self.memory.message, safety_filter)
+            yield
+            yield from safety_filter.updating(self.name, data, self.data_time())
+            self.memory.error = ""
+        except Exception as error:
+            self.reject(error)
+        self.memory.pending = False
+
+    def _has_news(self) -> bool:
+        return self.memory.pending and self.memory.time > self.memory.awaited[0]
+
     def forget(self) -> None:
+        self.stop_feeding()
         super().forget()
         self.memory.message, self.memory.pending = None, False
 
     def restart(self, now: float, cause: Cause) -> None:
         """Wait for newer data: what came during the outage has no pose to be placed by."""
+        self.stop_feeding()
         if cause.reason is Reason.MISSING:
             return  # The first state: the robot has only waited, so earlier data is as good.
         since = now - self._period

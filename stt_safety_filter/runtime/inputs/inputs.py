@@ -16,6 +16,7 @@ from stt_safety_filter.runtime.command.heading import Heading
 from stt_safety_filter.runtime.command.source import CommandSource
 from stt_safety_filter.runtime.command.tool_source import ToolSource
 from stt_safety_filter.runtime.inputs.arm_sources import tooling_sources
+from stt_safety_filter.runtime.inputs.backlog import Backlog
 from stt_safety_filter.runtime.inputs.barrier_sources import barrier_sources
 from stt_safety_filter.runtime.inputs.emergency_stop import EmergencyStop
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
@@ -77,22 +78,26 @@ class Inputs(Stateful):
                 self._readers.setdefault(topic, []).append(source)
         self.longest_stall = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._filter = safety_filter
+        self.backlog = Backlog(self.barriers, safety_filter, self._deliver)
         self.switched_off: frozenset[str] = frozenset()
         self.memory = InputsMemory(epoch)
         if is_px4(settings) and self.offboard is None:
             self._warn(UNGATED)
 
-    def receive(self, topic: str, message: Any, now: float) -> None:
-        """Give a message to each source that reads its topic."""
+    def receive(self, topic: str, message: Any, now: float, postpone: bool = False) -> None:
+        """Give a message to each source of its topic; or, to `postpone` a large one, to the backlog."""
         if topic not in self._readers:
             self._warn_once(topic, f"Nothing reads {quote(topic)}; {suggest(str(topic), self._readers)}.")
             return
         for source in self._readers[topic]:
-            source.receive(topic, message, now, self.memory.epoch)
-            if (remark := source.memory.timing.remark) and source.name + remark[0] not in self.memory.warned:
-                fault = remark[0].format(remark[1])
-                advice = f"Check use_sim_time, the clocks and the number of publishers; {source.stamp_advice}"
-                self._warn_once(source.name + remark[0], f"Stamps on {source.topic} {fault}. {advice}.")
+            if postpone and self.backlog.takes(source, topic):
+                self.backlog.add(source, message, now)
+            else:
+                self._deliver(source, topic, message, now)
+
+    def work_on_backlog(self) -> None:
+        """Take the backlog's next step."""
+        self.backlog.step(can_place=not self.memory.state_lost)
 
     def switch(self, off: frozenset[str]) -> None:
         """Take the barriers and masks that are off. Such a barrier is still fed, but stops nothing."""
@@ -156,10 +161,18 @@ class Inputs(Stateful):
         """Drop what was received on the old clock."""
         for source in (*self.sources, self.frames):
             source.forget()
+        self.backlog.memory.waiting.clear()
         self.lose_state()
         self._warn(
             f"The clock went back from {self.memory.clock:.3f} s to {now:.3f} s; filtering starts afresh."
         )
+
+    def _deliver(self, source: Source, topic: str, message: Any, now: float) -> None:
+        source.receive(topic, message, now, self.memory.epoch)
+        if (remark := source.memory.timing.remark) and source.name + remark[0] not in self.memory.warned:
+            fault = remark[0].format(remark[1])
+            advice = f"Check use_sim_time, the clocks and the number of publishers; {source.stamp_advice}"
+            self._warn_once(source.name + remark[0], f"Stamps on {source.topic} {fault}. {advice}.")
 
     def _check_state(self, now: float) -> Cause:
         cause = NO_CAUSE

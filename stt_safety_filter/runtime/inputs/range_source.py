@@ -9,6 +9,7 @@ from stt_safety_filter.core.barriers.maps.grid import planar
 from stt_safety_filter.core.barriers.range.masks import Mask
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.steps import Steps, completed
 from stt_safety_filter.runtime.inputs.barrier_source import BarrierMemory, BarrierSource
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames, NoTransformError
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
@@ -71,6 +72,7 @@ class RangeSource(MountedSource):
     """Decodes a LaserScan or a PointCloud2 into the base frame, without the returns inside its masks."""
 
     _settings: RangeSensorSettings
+    is_large = True
 
     def __init__(self, name: str, settings: RangeSensorSettings, state: StateSource, frames: Frames) -> None:
         super().__init__(name, settings, state, frames)
@@ -81,17 +83,20 @@ class RangeSource(MountedSource):
             frames.listen(topic, f"for the frames of barriers.{name}.masks", with_base=True)
 
     def decode(self, message: Any, safety_filter: SafetyFilter) -> Any:
+        return completed(self.decoding(message, safety_filter))
+
+    def decoding(self, message: Any, safety_filter: SafetyFilter) -> Steps[Any]:
         barrier = safety_filter.barriers[safety_filter.barrier_names.index(self.name)]
         try:
-            return self.measure(message, self.mount(message), self._masks(message), barrier)
+            return (yield from self.measure(message, self.mount(message), self._masks(message), barrier))
         except NoReadingError as error:
             key = f"barriers.{self.name}.no_return"
             raise InputError(f"{error}; if that is how it shows open space, set {key}: open") from None
 
-    def measure(self, message: Any, mount: Array, masks: tuple[Mask, ...], barrier: Any) -> Any:
+    def measure(self, message: Any, mount: Array, masks: tuple[Mask, ...], barrier: Any) -> Steps[Any]:
         """What `barrier` takes for a message from a sensor at `mount`."""
         if isinstance(self._settings, PointCloudSettings):
-            return read_cloud(message, mount, self._settings, masks)
+            return (yield from read_cloud(message, mount, self._settings, masks))
         return read_scan(message, mount, barrier.footprint, self._settings, masks, self.duration(message))
 
     def switch(self, off: frozenset[str]) -> None:

@@ -21,6 +21,8 @@ _DOWNWARDS = 0.1  # The sine of the least angle below the horizon at which a bea
 class SonarSource(RangeSource):
     """Decodes a Range as a scan across its cone, since the echo may have come from any bearing in it."""
 
+    is_large = False
+
     def read(self, topic: str, message: Any, now: float) -> bool:
         if (message.range == 0 or math.isnan(message.range)) and self._can_wait(now):
             return False

@@ -20,6 +20,7 @@ from stt_safety_filter.core.barriers.range.clouds import (
 from stt_safety_filter.core.barriers.range.masks import Mask, masked
 from stt_safety_filter.core.barriers.range.points import MAX_POINTS
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.steps import Steps
 from stt_safety_filter.runtime.messages.scans import NoReadingError
 from stt_safety_filter.settings.kinds.range import PointCloudSettings
 
@@ -34,19 +35,23 @@ this far (m) above or below, and nearer by this many standard deviations."""
 _GOLDEN = (math.sqrt(5.0) - 1) / 2
 
 
-def read_cloud(cloud: Any, mount: Array, settings: PointCloudSettings, masks: tuple[Mask, ...]) -> CloudSweep:
+def read_cloud(
+    cloud: Any, mount: Array, settings: PointCloudSettings, masks: tuple[Mask, ...]
+) -> Steps[CloudSweep]:
     """NaN, (0, 0, 0) and infinite points are no reading. A cloud needs one reading, or to be all +inf."""
     turn, origin = mount[:3, :3].astype(np.float32), complex(*mount[:2, 3])
     lowest, highest = (float(height - mount[2, 3]) for height in settings.band)
     nearest = np.full((4, _SECTORS), np.inf, dtype=np.float32)  # Rows x, y, z and the cost.
     share, samples = min(_BLOCK / max(cloud.height * cloud.width, 1), 1.0), [np.empty((3, 0), np.float32)]
-    with np.errstate(invalid="ignore", over="ignore"):
-        for block in blocks(cloud):
+    for block in blocks(cloud):
+        with np.errstate(invalid="ignore", over="ignore"):
             rays = turn @ block
             samples.append(rays if share == 1 else rays.take(_scattered(rays.shape[1], share), axis=1))
             in_band = (rays[2] >= lowest) & (rays[2] <= highest)
             rays = rays if in_band.all() else rays.compress(in_band, axis=1)
             _keep_nearest(nearest, rays, settings, origin, masks)
+        yield
+    with np.errstate(invalid="ignore", over="ignore"):
         image, elevations = _range_image(np.hstack(samples), settings.min_range)
         found = nearest[3] < np.inf
         blank = not found.any() and not image.any() and is_open(cloud, settings)
@@ -134,7 +139,9 @@ def blocks(cloud: Any) -> Iterator[Any]:
     if height * width:
         columns = [field_view(cloud, name, _FLOAT_TYPES).reshape(-1) for name in "xyz"]
         for start in range(0, height * width, _BLOCK):
-            yield np.array([column[start : start + _BLOCK] for column in columns], dtype=np.float32)
+            with np.errstate(invalid="ignore", over="ignore"):
+                block = np.array([column[start : start + _BLOCK] for column in columns], dtype=np.float32)
+            yield block
 
 
 def field_view(cloud: Any, name: str, types: Mapping[int, str]) -> Any:

@@ -13,6 +13,7 @@ from stt_safety_filter.core.arm.geometry.voxels import Cells, Keys
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
+from stt_safety_filter.core.steps import Steps, completed
 
 MAX_POINTS = 4_000_000
 MAX_CELLS = 500_000
@@ -79,30 +80,39 @@ class LinksClearOfCloud(SensedBarrier):
         self.memory.tree = None
 
     def observe(self, data: Any, state_at: Callable[[float], Array], t: float) -> Array:
+        return completed(self.observing(data, state_at, t))
+
+    def observing(self, data: Any, state_at: Callable[[float], Array], t: float) -> Steps[Array]:
         memory, count = self.memory, len(self.arm.axes)
         origin, rays = self._rays(*self._sighted(data, state_at(t), MAX_POINTS))
         points = rays + origin.astype(np.float32)[:, None]
+        yield
         seen, specks = Cells.of(
             points.compress(np.einsum("ip,ip->p", points, points) < self._reach**2, axis=1), self._size
         )
+        yield
         seen = seen.outside(np.setdiff1d(specks, memory.specks))  # A lone return counts the second time.
         before, after = state_at(t - _SKEW)[:count], state_at(t + _SKEW)[:count]
-        body = self._whole.place(before, memory.tooling, (after - before) / (2 * _SKEW), [2 * _SKEW] * 2)
+        tooling = memory.tooling
+        body = self._whole.place(before, tooling, (after - before) / (2 * _SKEW), [2 * _SKEW] * 2)
         cells = _clear_of(seen, body, self._padding)
+        yield
         if memory.cells is not None:
             known = memory.cells.not_passed_by(origin, rays, self._slack)
+            yield
             if memory.size != self._size:
                 known, _ = Cells.of(known.spheres[:, :3].T, self._size)
-            if picked_up := memory.tooling.attached - memory.held:  # It has become a part of the arm.
+            if picked_up := tooling.attached - memory.held:  # It has become a part of the arm.
                 payloads = np.array([part.payload in picked_up for part in self._whole.parts])
                 known = _clear_of(known, body._replace(present=body.present & payloads), self._size)
             cells = known.updated(cells)
+            yield
         if len(cells.keys) > MAX_CELLS:
             raise InputError(
                 f"the clouds fill over {MAX_CELLS:,} cells; raise barriers.{self.name}.resolution"
             )
         memory.cells, memory.size, memory.tree = cells, self._size, cells.tree()
-        memory.specks, memory.held = specks, memory.tooling.attached
+        memory.specks, memory.held = specks, tooling.attached
         return super().initial()
 
     def _rays(self, points: Array, pose: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from stt_safety_filter.core.barriers.airspace.view import Field, Rays, lengths
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.masks import Mask, SectorMask
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.core.steps import Steps
 from stt_safety_filter.runtime.inputs.airborne.attitude import Attitude
 from stt_safety_filter.runtime.inputs.airborne.readings import Readings, cloud_readings, scan_readings
 from stt_safety_filter.runtime.inputs.frames.buffer import Frames
@@ -45,10 +46,11 @@ class AirborneSource(RangeSource):
         self._attitude.follow()
         super().feed(safety_filter, now)
 
-    def measure(self, message: Any, mount: Array, masks: tuple[Mask, ...], barrier: Any) -> Rays:
+    def measure(self, message: Any, mount: Array, masks: tuple[Mask, ...], barrier: Any) -> Steps[Rays]:
         settings, field, hidden = self._settings, None, None
         if isinstance(settings, PointCloudSettings):
             readings = cloud_readings(message, mount[:3, :3], settings)
+            yield
             if settings.no_return == "open" or readings.shows_open_space:
                 field = Field(settings.view, settings.elevations or self._elevations(readings))
                 hidden = partial(_hidden, settings, mount, masks, barrier.radius, _FAR) if masks else None
