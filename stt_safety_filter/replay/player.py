@@ -9,6 +9,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.replay.analysis.audit import AuditLog
 from stt_safety_filter.replay.analysis.comparison import Comparison
+from stt_safety_filter.replay.analysis.episodes import without_numbers
 from stt_safety_filter.replay.analysis.evidence import Evidence
 from stt_safety_filter.replay.analysis.scene.scene import Scene
 from stt_safety_filter.replay.analysis.shapes import shapes_of
@@ -69,6 +70,8 @@ class Player:
             1 + len(commands_csv.columns(runtime.filter)) + self._inputs * len(self.comparison.others)
         )
         self.audit = AuditLog(runtime.filter)
+        self.standing: dict[str, str] = {}
+        """The filter's own warnings: the latest of each kind, as its figures come from the most data."""
         self.duration = 0.0
         self._kinds: list[int] = []
 
@@ -120,8 +123,8 @@ class Player:
             if self._evidence.has_state:
                 self.scene.look(ticks[-1], usable)
         self.audit.look(ticks[-1].time)
-        if len(self.warnings) < MOST_WARNINGS:  # They stand for a while, so a look in each block finds them.
-            self.warnings += [text for text in runtime.filter.warnings() if text not in self.warnings]
+        if len(self.standing) < MOST_WARNINGS:  # They stand for a while, so a look in each block finds them.
+            self.standing |= {without_numbers(text): text for text in runtime.filter.warnings()}
         return ticks
 
     def _count(self, ticks: list[Tick], numbers: Array) -> None:

@@ -1,7 +1,7 @@
 """A recording with a latched keepout mask and a localiser's transforms."""
 
 import numpy as np
-from bag_helpers import CONFIGS, START, TYPES, drive, read_table, replay, write_ros2
+from bag_helpers import CONFIGS, START, TYPES, drive, read_report, read_table, replay, write_ros2
 
 from stt_safety_filter.settings import dump_yaml, load_settings, with_overrides
 
@@ -29,4 +29,5 @@ def test_replay_places_a_recorded_mask_by_the_recorded_transforms(tmp_path):
     assert replay(write_ros2(tmp_path / "bag", messages), config, tmp_path / "out") == 0
     table = read_table(tmp_path / "out")
     assert abs(table["h_keepout"][-1] - (2.0 - 0.75 - 1.0 - 0.2)) < 0.03
-    assert table["command_v"][-1] < table["command_v"].max() / 2
+    last = read_report(tmp_path / "out")["interventions"][-1]
+    assert (last["cause"], last["end"]) == ("keepout", 2.0)

@@ -10,6 +10,11 @@ OTHER_CAUSES = "other causes"
 _NUMBER = re.compile(r"(?<![\w/])[-+]?\d[\d.,e+-]*")
 
 
+def without_numbers(text: str) -> str:
+    """Return what two messages of one kind have in common. A digit in a name stays."""
+    return _NUMBER.sub("#", text)
+
+
 @dataclass
 class Episode:
     """`start` and `end` are the times of the first and the last tick, in seconds."""
@@ -65,7 +70,7 @@ class Episodes:
         self.count += 1
         if self.count <= MOST_LISTED:
             self.listed.append(episode)
-        key, cause = _NUMBER.sub("#", episode.cause), episode.cause
+        key, cause = without_numbers(episode.cause), episode.cause
         if key not in self.totals and len(self.totals) >= MOST_CAUSES:
             key = cause = OTHER_CAUSES
         total = self.totals.setdefault(key, Total(cause, episode.start, episode))

@@ -13,6 +13,7 @@ def collect_warnings(player: Player) -> list[str]:
     return [
         *player.timeline.warnings,
         *player.warnings,
+        *player.standing.values(),
         *_stamps(player),
         *_long_wait(player),
         *_never_met(player),

@@ -22,8 +22,8 @@ MOST_SAMPLES = 20_000
 FINEST_CELL, MOST_CELLS = 0.02, 40_000
 
 _LOOKS = 4  # In each period of the moments.
-_NEAR, _STEP, _SHARE = 0.5, 0.0005, 0.005
-"""An h below the first gets a look out of turn, if it beats the lowest so far by this step and share."""
+_NEAR, _SHARE = 0.5, 0.001
+"""An h below the first gets a look out of turn, if it beats the lowest so far by this share."""
 _LEVEL = 0.5  # m. Points within this of a drone's height count as obstacles of the plane.
 
 
@@ -80,7 +80,7 @@ class Scene:
             self.moments.add(moment)
             for place in lower:
                 self._lowest[place], self.moments.lowest[place] = h[place], moment
-                self._notable[place] = min(h[place] - max(_STEP, _SHARE * abs(h[place])), _NEAR)
+                self._notable[place] = min(h[place] - _SHARE * abs(h[place]), _NEAR)
 
     def _moment(
         self, tick: Tick, state: Array, h: list[float], rank: Rank, acting: tuple[str, ...]

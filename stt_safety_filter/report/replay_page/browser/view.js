@@ -202,14 +202,17 @@ class View {
     });
   }
 
-  drawContact({ binds, gap, near, far }) {
+  drawContact({ pose, binds, gap, near, far }) {
     const { frame } = this;
     const depth = 3 - this.axes[0] - this.axes[1];
     if (this.data.kind === "drone" && depth === 2 && Math.abs(far[depth] - near[depth]) > 0.95 * Math.abs(gap)) return; // Seen end on.
     const [name, to] = [binds ? "bad" : "soft", this.pixel(far)];
     frame.stroke(name, 1.5, line([this.pixel(near), to]), binds ? [] : [3, 4]);
     frame.stroke(name, binds ? 2.5 : 1.5, circle(to, 6));
-    if (this.holds(this.axes.map((axis) => far[axis]))) frame.label(amount(gap, "m"), to[0] + 10, to[1] - 14, name);
+    if (!this.holds(this.axes.map((axis) => far[axis]))) return;
+    const [text, robot] = [amount(gap, "m"), this.pixel(pose)]; // The label goes on the side away from the robot.
+    const x = to[0] < robot[0] ? to[0] - 16 - frame.pen.measureText(text).width : to[0] + 8;
+    frame.label(text, x, to[1] + (to[1] > robot[1] + 1 ? 15 : -15), name);
   }
 
   // Chooses the moment at which the path, within the span, comes nearest to a pixel.
