@@ -1,7 +1,8 @@
 """Speed, memory and report size of `stt-filter replay`, on a long recording and on a tenth of it.
 
 State and command both come at 200 Hz, and all three methods run, as they do by default. Each replay is
-a process of its own, timed from start to exit.
+a process of its own, timed from start to exit. Speed is judged by its CPU time, which a busy machine
+distorts least.
 """
 
 import argparse
@@ -60,7 +61,7 @@ def main() -> int:
             f"{length:g}",
             f"{seconds:.1f}",
             f"{cpu:.1f}",
-            f"{60 * length / seconds:.1f}",
+            f"{60 * length / cpu:.1f}",
             f"{memory:.0f}",
             f"{report:.1f}",
         ]
@@ -71,7 +72,7 @@ def main() -> int:
             ["Minutes", "Time (s)", "CPU (s)", "× real time", "Memory (MB)", "report.html (MB)"], rows
         )
     )
-    (short_seconds, _, short_memory, _), (seconds, _, memory, report) = runs.values()
+    (_, short_seconds, short_memory, _), (_, seconds, memory, report) = runs.values()
     time_ratio, memory_ratio = seconds / short_seconds, memory / short_memory
     print(
         f"Ten times the length takes {time_ratio:.1f} times the time and {memory_ratio:.2f} times the memory."

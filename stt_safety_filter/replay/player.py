@@ -118,10 +118,11 @@ class Player:
                     runtime.receive(topic, message.value, arrival)
             now = (time - start) / SECOND
             ticks.append(runtime.tick(now, applied.at(now)))
+            before = self.events.interventions.count
             self._kinds.append(self.events.add(ticks[-1]))
             usable = self._evidence.note(ticks[-1])
             if self._evidence.has_state:
-                self.scene.look(ticks[-1], usable)
+                self.scene.look(ticks[-1], usable, self.events.interventions.count > before)
         self.audit.look(ticks[-1].time)
         if len(self.standing) < MOST_WARNINGS:  # They stand for a while, so a look in each block finds them.
             self.standing |= {without_numbers(text): text for text in runtime.filter.warnings()}

@@ -188,7 +188,8 @@ def test_a_chosen_moment_stays_until_a_click_chooses_another(show):
     for plot, place in ((chart, [3.0]), (picture, [2.0, 0.0]), (chart, [4.0])):
         page.mouse.move(*plot.pixel(*place))
         assert page.inner_text("#plots") == chosen
-    assert (moment(page), row.get_attribute("aria-current")) == (near(1.9, 0.06), "time")
+    assert (moment(page), row.get_attribute("aria-current")) == (1.9, "time")
+    assert page.inner_text("#caption").startswith("'fence' acts for the ringed point")
     page.mouse.click(*chart.pixel(3.5))
     page.mouse.move(0, 0)
     assert (moment(page), row.get_attribute("aria-current")) == (near(3.5), None)

@@ -6,7 +6,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.replay.analysis.scene.contacts import Contact
 
 FINEST_PERIOD = 0.05  # s
-MOST_MOMENTS, MOST_NUMBERS = 4000, 1_200_000
+MOST_MOMENTS, MOST_NUMBERS = 4000, 2_400_000
 
 Rank = tuple[bool, float]
 """Whether a barrier acted, and minus the lowest h. The moment with the higher one is kept."""

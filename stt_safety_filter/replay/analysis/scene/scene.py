@@ -53,10 +53,13 @@ class Scene:
         cells = np.sort_complex(np.array(list(self._cells), dtype=complex))
         return np.column_stack([(cells.real + 0.5) * self.cell, (cells.imag + 0.5) * self.cell])
 
-    def look(self, tick: Tick, usable: Sequence[bool]) -> None:
-        """Call this straight after each tick with a usable state. `usable` says which barriers' h counts."""
+    def look(self, tick: Tick, usable: Sequence[bool], begins: bool = False) -> None:
+        """Call this straight after each tick with a usable state.
+
+        `usable` says which barriers' h counts. A tick in which an intervention `begins` is never passed over.
+        """
         now, h = tick.time, tick.result.h.tolist()
-        if now < self._due and not any(map(lt, h, self._notable)):
+        if now < self._due and not (begins or any(map(lt, h, self._notable))):
             return
         state, self._due = self.filter.estimate, now + FINEST_PERIOD - 1e-9
         if state is None or not np.isfinite(state.sum()):
@@ -69,7 +72,7 @@ class Scene:
 
         h = [value if counts else np.inf for value, counts in zip(h, usable, strict=True)]
         lower = [place for place, value in enumerate(h) if value < self._lowest[place]]
-        if not lower and now - self._looked < self.moments.period / _LOOKS:
+        if not (lower or begins) and now - self._looked < self.moments.period / _LOOKS:
             return
         self._looked = now
         acts = tick.result.status in (Status.MODIFIED, Status.INFEASIBLE)

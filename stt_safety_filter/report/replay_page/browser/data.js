@@ -45,7 +45,8 @@ const format = (value, digits = 3) => String(Number(value.toPrecision(digits))).
 
 function amount(value, unit = "") {
   if (unit !== "m" || Math.abs(value) >= 0.995) return `${format(value)} ${unit}`.trim();
-  return `${(100 * value).toFixed(Math.abs(value) < 0.0995 ? 1 : 0).replace("-", "−")} cm`;
+  const size = Math.abs(value);
+  return `${(100 * value).toFixed(size >= 0.0995 ? 0 : size >= 0.001 || !size ? 1 : 3).replace("-", "−")} cm`;
 }
 
 // A barrier's h in words, as in "1.3 cm from the nearest obstacle".
