@@ -87,11 +87,19 @@ def test_a_recorded_turtlebot_is_blamed_only_for_what_it_does(bags, config_dir, 
     assert main(["replay", *map(str, arguments), "--no-compare"]) == 0
     report = json.loads((tmp_path / "report.json").read_text())
     failed = {(row["key"], row["name"]): row["measured"] for row in report["audit"] if not row["holds"]}
+    assert failed.pop(("actuator.max_rate", "v")) == pytest.approx(1.0, rel=0.15)
     assert failed == pytest.approx(
         {("actuator.max_braking", "v"): 1.1, ("actuator.delay", "w"): 0.5}, rel=0.15
     )
     assert not any(text.startswith("noise.") for text in report["warnings"])
     assert "Declared and measured" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_drone_that_is_already_flying_is_not_pushed():
+    safety = build_filter(load_settings(shipped_config("drone.yaml")))
+    for tick in range(300):
+        safety.step([tick / 50, 0, 3], [1, 0, 0], applied=[1, 0, 0] if tick else None)
+    assert not safety.warnings()
 
 
 def test_a_blocked_base_says_so_and_is_as_before_once_it_is_free():

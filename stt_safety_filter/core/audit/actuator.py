@@ -87,11 +87,15 @@ class Fit:
         self._held = np.clip(self._times - self._t[:-1, None], 0.0, self._t[1] - self._t[0])
         slowing = -np.diff(np.abs(self._command)) / np.diff(self._t)
         self.hardest_braking = float(slowing.max(initial=0.0))
-        """The fastest fall of the command towards zero, per second."""
+        self.hardest_start = -float(slowing.min(initial=0.0))
+        """The fastest change of the command towards zero, and away from it, per second."""
         quickest = 10 * float(np.abs(command).max())  # A quicker ramp passes for a delay.
         self._falls, self._rises = (
             _rates_to_try(min(asked, quickest), math.inf if declared is None else float(declared[index]))
-            for asked, declared in ((self.hardest_braking, spec.max_braking), (-slowing.min(), spec.max_rate))
+            for asked, declared in (
+                (self.hardest_braking, spec.max_braking),
+                (self.hardest_start, spec.max_rate),
+            )
         )
 
     def explain(self, current: Response, pushed: bool) -> Response:

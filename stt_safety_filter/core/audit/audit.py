@@ -125,6 +125,8 @@ class Audit:
         memory = self.memory
         if memory.calm and self._is_ordinary():
             return
+        if memory.read_until == -math.inf and self._spec.lead and (first := self._history.since(-math.inf)):
+            self.interrupt(float(first.t[0]))  # The robot may have been moving before the first tick.
         block = self._history.since(memory.read_until)
         if block is None:
             return

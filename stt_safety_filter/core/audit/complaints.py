@@ -16,6 +16,7 @@ from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.text import listed
 
 STANDING = 10.0  # s
+WEAKER = 0.95  # Of a declared rate limit, the share below which a measured one contradicts it.
 _GAIN_SLACK = 0.02
 _PUSH_RESERVE = 1.25  # A mean over a fraction of a second misses the top of a gust.
 
@@ -129,7 +130,7 @@ def of_actuator(spec: Specification, responses: Sequence[Response]) -> Iterator[
     for key, verb, declared, found in limits:
         declared = np.full(len(inputs), np.inf) if declared is None else declared
         rates = np.minimum(found, declared)
-        off = rates < 0.95 * declared
+        off = rates < WEAKER * declared
         if off.any():
             written = np.where(np.isfinite(rates), rates, 1e6)
             yield Complaint(

@@ -69,11 +69,11 @@ class Judge:
             "noise.disturbance", name, bound, peak if pushed or peak <= bound else math.nan, not pushed
         )
 
-        gain = delay = braking = math.nan
+        gain = delay = braking = start = math.nan
         fit = None if memory.window is None else fit_of(spec, memory.window, noise, index)
         if fit is not None and fit.usable:
-            braking = fit.hardest_braking or math.nan
-            if math.isinf(response.braking):  # Weak brakes would pass for a delay.
+            braking, start = fit.hardest_braking or math.nan, fit.hardest_start or math.nan
+            if math.isinf(min(response.braking, response.rate)):  # A ramp would pass for a delay.
                 gain, delay = fit.gain_and_delay()
         late = response.delay is not None and "delay" in memory.complaints
         delay = delay if response.delay is None else response.delay
@@ -83,11 +83,13 @@ class Judge:
         yield Finding(
             "actuator.gain_tolerance", name, spec.actuator.gain_tolerance, off or abs(gain - 1), holds
         )
-        limit = math.inf if spec.max_braking is None else float(spec.max_braking[index])
-        weak = response.braking < limit and "max_braking" in memory.complaints
-        yield Finding(
-            "actuator.max_braking", name, limit, response.braking if weak else min(braking, limit), not weak
-        )
+        for key, limits, found, asked in (
+            ("max_braking", spec.max_braking, response.braking, braking),
+            ("max_rate", spec.max_rate, response.rate, start),
+        ):
+            limit = math.inf if limits is None else float(limits[index])
+            weak = found < complaints.WEAKER * limit and key in memory.complaints
+            yield Finding(f"actuator.{key}", name, limit, found if weak else min(asked, limit), not weak)
 
     def _contradicted(
         self, memory: AuditMemory, noise: MeasuredNoise

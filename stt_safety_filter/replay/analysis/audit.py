@@ -9,7 +9,7 @@ from stt_safety_filter.core.filter import SafetyFilter
 
 _INTERVAL = 4.0  # s; a little less than the audit's own window.
 _MOST_LOOKS = 1000
-_EXTREMES = ("noise.disturbance", "actuator.max_braking")  # For these the largest counts, not the typical.
+_LIMITS = ("actuator.max_braking", "actuator.max_rate")
 
 
 class AuditLog:
@@ -17,13 +17,15 @@ class AuditLog:
 
     def __init__(self, safety_filter: SafetyFilter) -> None:
         self._filter, self._due = safety_filter, _INTERVAL
+        self._warnings: set[str] = set()
         self._looks: dict[tuple[str, str], list[Finding]] = {}
 
     def look(self, now: float) -> None:
-        """Note the findings, if it is time."""
-        if now < self._due:
+        """Note the findings, if it is time or a warning is new."""
+        warnings = {text for text in self._filter.warnings() if text.startswith(("noise.", "actuator."))}
+        if now < self._due and warnings <= self._warnings:
             return
-        self._due = now + _INTERVAL
+        self._due, self._warnings = now + _INTERVAL, warnings
         for finding in self._filter.audit():
             looks = self._looks.setdefault((finding.key, finding.name), [])
             looks.append(finding)
@@ -39,6 +41,9 @@ class AuditLog:
             values = [look.measured for look in failed or looks if not math.isnan(look.measured)] or [
                 math.nan
             ]
-            measured = max(values) if key in _EXTREMES else median(values)
+            if key in _LIMITS:  # The weakest that was found, or else the hardest that was followed.
+                measured = min(values) if failed else max(values)
+            else:
+                measured = max(values) if key == "noise.disturbance" else median(values)
             rows.append(looks[-1]._replace(measured=measured, holds=not failed)._asdict())
         return rows
