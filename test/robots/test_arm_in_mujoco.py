@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+import yaml
 from scipy.spatial import ConvexHull
 
 mujoco = pytest.importorskip("mujoco")
@@ -118,9 +119,13 @@ OTHERS = {
 
 @pytest.mark.parametrize(("file", "axes"), OTHERS.items(), ids=OTHERS)
 def test_arms_with_collada_meshes_load(file, axes):
-    own = {"model.urdf": str(example_file(file)), "model.axes": axes, "barriers.itself": None}
-    safety = build_filter(PANDA.settings(**own))
+    own = {"model.urdf": str(example_file(file)), "model.axes": axes}
+    try:
+        safety = build_filter(PANDA.settings(**own))
+    except ConfigError as error:  # Some links overlap by design, and the message lists them.
+        own["barriers.itself.ignore"] = yaml.safe_load(str(error).rpartition("ignore:")[2])
+        safety = build_filter(PANDA.settings(**own))
     arm = safety.model
-    middle = np.clip(0.5, arm.lower, arm.upper)
+    middle = (arm.lower.clip(-np.pi) + arm.upper.clip(None, 2 * np.pi)) / 2
     assert np.all(np.isfinite(safety.step(middle, np.ones(len(axes))).h))
     assert 0.5 < np.ptp(arm.spheres(middle)[:, :3], axis=0).max() < 3.0  # Each mesh is in metres.
