@@ -114,12 +114,22 @@ def test_an_empty_sky_is_open_only_if_declared_so(no_return, least, most):
     assert least < speeds(flight, 2.0)[:, 0].mean() < most
 
 
-def test_a_laser_scan_stops_a_drone_that_tilts():
+def with_a_laser(velocity, start):
     shipped = to_parameters(drone())
     keys = {key: value for key, value in shipped.items() if not key.endswith((".view", ".elevations"))}
     settings = read_section(Settings, nest(keys | {"barriers.lidar.type": "laser_scan"}))
     laser = Lidar(elevations=(0.0, 0.0), rings=1, beams=360)
-    flight = Flight(settings, World(HALL), towards(3.0, 0, 0), [laser], start=(7.0, 0, 1.5)).run(6.0)
+    return Flight(settings, World(HALL), towards(*velocity), [laser], start=start)
+
+
+def test_with_a_laser_scan_it_keeps_its_speed_ahead_while_it_climbs_slowly():
+    flight = with_a_laser((2.0, 0, 2.0), (-8.0, 0, 1.5)).run(3.0)
+    assert speeds(flight, 2.0)[:, 0].min() > 1.7 and speeds(flight)[:, 2].max() < 0.75
+    assert "no sensor has a reading ahead" not in flight.warnings
+
+
+def test_a_laser_scan_stops_a_drone_that_tilts():
+    flight = with_a_laser((3.0, 0, 0), (7.0, 0, 1.5)).run(6.0)
     assert speeds(flight)[:, 0].max() > 2.5
     assert 0 < flight.clearance < 0.45  # The wind is not declared, so the margin widens.
     assert abs(0.02 * sum(tick.command[2] for tick in flight.ticks)) < 0.3

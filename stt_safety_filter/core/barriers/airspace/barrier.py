@@ -114,7 +114,7 @@ class AirspaceBarrier(DataBarrier):
         travel = state_at(t + data.duration)[self._position] - start if data.duration else np.zeros(3)
         view, place = View(data, start, travel, GATE * self.noise_std), state[self._position]
         self.obstacles.observe(view, place, t, max(self.pace.reach, _LEAST_REACH))
-        self.seen.add(t, start + travel / 2, view.free)
+        self.seen.add(t, start + travel / 2, view.free, data.planar)
 
         points = self.obstacles.around(place)
         planes: list[Plane] = []

@@ -14,14 +14,17 @@ from stt_safety_filter.core.memory import Stateful
 SPACING, SPAN = 0.3, 3.5
 """Besides the latest view, one is kept for each this many seconds, for this long, since a drone tilts."""
 
+SCAN_THICKNESS = 0.15
+"""A level scan shows the space this far (m) above and below it, since a drone never holds its height."""
+
 _SPEEDS = np.linspace(0.0, 1.0, 17)[1:]
 _ALONG = np.array([0.2, 0.5, 1.0])  # The shares of a stop's path that must have been seen.
 
 
 @dataclass
 class RecentViews:
-    views: list[tuple[float, Array, Array]] = field(default_factory=list)
-    """Each one's time, the drone's place, and the open range in each cell; the latest last."""
+    views: list[tuple[float, Array, Array, float]] = field(default_factory=list)
+    """Each one's time, the drone's place, the open range in each cell, and its thickness; the latest last."""
 
 
 class SeenSpace(Stateful):
@@ -32,12 +35,12 @@ class SeenSpace(Stateful):
     def __init__(self) -> None:
         self.memory = RecentViews()
 
-    def add(self, t: float, place: Array, free: Array) -> None:
+    def add(self, t: float, place: Array, free: Array, planar: bool) -> None:
         """Keep a view, and drop those that are too old or too near in time to another."""
         views = [view for view in self.memory.views if t - view[0] < SPAN]
         if len(views) > 1 and views[-1][0] - views[-2][0] < SPACING:
             views.pop()
-        self.memory.views = [*views, (t, place, free)]
+        self.memory.views = [*views, (t, place, free, SCAN_THICKNESS * planar)]
 
 
 class Lookout:
@@ -65,8 +68,10 @@ class Lookout:
         for batch in (views[:1], views[1:]):  # The latest view settles most points.
             open_points = np.flatnonzero(~seen)
             if batch and len(open_points):
-                places = np.array([place for _, place, _ in batch]).T
-                offsets = (points[:, None, open_points] - places[:, :, None]).reshape(3, -1)
+                places, thickness = (np.array([view[part] for view in batch]).T[..., None] for part in (1, 3))
+                offsets = points[:, None, open_points] - places
+                offsets[2] -= offsets[2].clip(-thickness, thickness)
+                offsets = offsets.reshape(3, -1)
                 cells = cells_of(offsets).reshape(len(batch), -1)
                 free = np.array([view[2][row] for view, row in zip(batch, cells, strict=True)])
                 seen[open_points] = (free > lengths(offsets).reshape(cells.shape)).any(axis=0)
