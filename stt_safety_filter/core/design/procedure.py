@@ -13,7 +13,7 @@ from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push
 from stt_safety_filter.core.design.probes import Probes, probe
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.design.speeds import Speeds
+from stt_safety_filter.core.design.speeds import PoleChoice
 from stt_safety_filter.core.design.state_error import StateError
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.methods.kernel import Kernel
@@ -42,7 +42,7 @@ def _derive(rows: BarrierRows, spec: Specification) -> Design:
     if spec.method.predicts and not has_closed_form(rows.dynamics, spec, probes):
         choice = StopChoice(rows, spec, probes)
         backup, probes, axes = choice.backup, choice.probes, {}
-    speeds = Speeds(spec, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
+    speeds = PoleChoice(spec, probes, axes, np.array([barrier.noise_std for barrier in rows.barriers]))
     kernel = speeds.kernel(speeds.bandwidth) if speeds.bandwidth else None
     instability = "" if speeds.stable(kernel) else _instability(speeds, spec)
     if instability and not spec.tuning.allow_unstable:
@@ -75,7 +75,7 @@ def _derive(rows: BarrierRows, spec: Specification) -> Design:
     )
 
 
-def _instability(speeds: Speeds, spec: Specification) -> str:
+def _instability(speeds: PoleChoice, spec: Specification) -> str:
     lowest = speeds.lowest_stable_bandwidth() if speeds.bandwidth else math.inf
     if not math.isfinite(lowest):
         return (

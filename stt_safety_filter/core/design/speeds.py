@@ -32,7 +32,7 @@ STABILITY_RESERVE = 1.6
 _SLOWEST = 1e-3  # rad/s
 
 
-class Speeds:
+class PoleChoice:
     """Derives what the user left out of the kernel's bandwidth and each group's poles."""
 
     def __init__(
@@ -145,7 +145,7 @@ class Speeds:
         return (_rounded(1 / lag),) * degree
 
     def _fastest_pole(self, group: RowGroup) -> float:
-        """Even with no noise, stay slow enough that a few undeclared milliseconds cause no overshoot."""
+        """Return the highest pole (rad/s) at which a few undeclared milliseconds cause no overshoot."""
         spec, degree = self._spec, group.derivatives.degree
         latency = max(2.5 * spec.period, 0.5 * spec.actuator.delay, 0.05)
         if not spec.method.predicts:

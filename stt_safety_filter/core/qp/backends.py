@@ -10,7 +10,7 @@ UNBOUNDED = 1e30
 
 
 def closed_form(problem: Problem, weights: Array | None = None) -> Array:
-    """With one input each row is a bound on it."""
+    """Return the nominal command clipped to the rows, each of which is a bound on the one input."""
     upwards = problem.rows[:, 0] > 0
     low = problem.bounds[upwards].max(initial=-np.inf)
     high = -problem.bounds[~upwards].max(initial=-np.inf)

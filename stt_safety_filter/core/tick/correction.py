@@ -14,7 +14,7 @@ from stt_safety_filter.core.barriers.maps.slow import SlowZone
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.barriers.range.stopping.governor import Governor
-from stt_safety_filter.core.barriers.range.stopping.path import Outlook
+from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.errors import ConfigError
 from stt_safety_filter.core.qp.direction import Direction, furthest_feasible
@@ -50,7 +50,7 @@ class Corrector:
         ]
         zones = [barrier for barrier in rows.barriers if isinstance(barrier, SlowZone) and self.is_base]
         self._governor = Governor(dynamics, sensors, design, zones) if sensors or zones else None
-        self._outlook = Outlook(Pose(0j, 0.0), 0.0)  # Of the tick under way.
+        self._outlook = PredictedPose(Pose(0j, 0.0), 0.0)  # Of the tick under way.
         self._sensors = [rows.barriers.index(barrier) for barrier in sensors]
         self._sensor_rows = np.isin(engine.owners, self._sensors)
         self._margins = np.array([barrier.kept_margin for barrier in sensors])

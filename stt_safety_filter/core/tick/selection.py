@@ -64,7 +64,7 @@ class Selection:
         return self.selector.rounds(estimate, seen, command, t, audit.allowances if audit else self._declared)
 
     def _give_up(self, solve: Callable[[], Outcome]) -> Outcome:
-        """Each new command meets further obstacles. Standing still meets none."""
+        """End a tick in which each solve finds new obstacles: stop if the model can, or say infeasible."""
         if not self._can_brake:
             solve()
             return Status.INFEASIBLE, "more obstacles are near the links than a tick can take in"

@@ -146,7 +146,7 @@ def _broken_assumptions(design: Design) -> list[str]:
 
 
 def _thin_margins(design: Design, records: dict[str, Record]) -> list[str]:
-    """Noise that crosses a margin once an hour need not do so in a minute of simulation."""
+    """Name the given margins that are too small for `filter.risk`, which a short run cannot show."""
     risk = design.spec.tuning.risk
     thin = [name for name in records if design.barriers[name].risk > 1.05 * risk]
     return [f"{listed(thin)}: the given margin is too small for the noise at filter.risk {risk:g}"] * bool(

@@ -11,8 +11,8 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.range.sweeps import (
     CLEARED_BY_INFINITY,
     CLEARED_BY_SILENCE,
-    Habits,
-    Sighting,
+    BeamCoordinates,
+    SensorTraits,
     Sweep,
 )
 
@@ -62,12 +62,12 @@ class CloudSweep(Sweep):
     def _span(self) -> Array:
         return np.array([_spread(self.elevations[0], np.minimum), _spread(self.elevations[1], np.maximum)])
 
-    def faces(self, seen: Sighting, heights: Array) -> Any:
+    def faces(self, seen: BeamCoordinates, heights: Array) -> Any:
         return _within(self._span[:, seen.nearest], elevation(heights, seen.range))
 
-    def clearing(self, seen: Sighting, heights: Array, depth: Array, habits: Habits) -> Array:
-        known = self._span if habits.elevations is None else habits.elevations
-        known = habits.elevations = np.array(
+    def clearing(self, seen: BeamCoordinates, heights: Array, depth: Array, traits: SensorTraits) -> Array:
+        known = self._span if traits.elevations is None else traits.elevations
+        known = traits.elevations = np.array(
             [np.minimum(known[0], self._span[0]), np.maximum(known[1], self._span[1])]
         )
         slopes, beyond = elevation(heights, seen.range), seen.range + depth
@@ -75,12 +75,12 @@ class CloudSweep(Sweep):
         columns = (seen.nearest[:, None, None] + around[:, None]) % BEARINGS
         rows = np.clip(row_of(slopes)[:, None, None] + around, 0, ELEVATIONS - 1)
         # A sparse cloud leaves some cells empty for good. Every other cell round the point must pass it.
-        habits.cells = habits.cells | (self.image > 0)
+        traits.cells = traits.cells | (self.image > 0)
         passed, in_span = (
             self.image[columns, rows] > beyond[:, None, None],
             _within(known[:, seen.nearest], slopes),
         )
-        through = in_span & passed.any(axis=(1, 2)) & (passed | ~habits.cells[columns, rows]).all(axis=(1, 2))
+        through = in_span & passed.any(axis=(1, 2)) & (passed | ~traits.cells[columns, rows]).all(axis=(1, 2))
 
         absent = (self.free_ranges[seen.nearest] > beyond) & (seen.range > self.blind + depth / 2)
         silent = np.broadcast_to(self.silent, BEARINGS)[seen.nearest]

@@ -87,7 +87,7 @@ def _wide(moved: Any, sweep: FreeSpace, gaps: Array) -> Any:
 @dataclass
 class RecentSweeps:
     sweeps: deque[FreeSpace] = field(default_factory=deque)
-    doubted: bool = False
+    unconfirmed: bool = False
     """Whether the next sweep may have been placed by a pose from before a jump."""
 
 
@@ -101,7 +101,7 @@ class MotionDetector(Stateful):
 
     def restart(self) -> None:
         """Forget the sweeps, since the pose has jumped."""
-        self.memory = RecentSweeps(doubted=True)
+        self.memory = RecentSweeps(unconfirmed=True)
 
     def compare(self, now: FreeSpace, depth: float) -> tuple[Any, Points]:
         """Return which returns have moved into free space, and the places that things have just left.
@@ -119,7 +119,7 @@ class MotionDetector(Stateful):
             recent = next((old for old in reversed(sweeps) if now.t - old.t >= AGES[0]), sweeps[0])
             arrived = recent.holds(now, depth) | sweeps[0].holds(now, depth)
             left = recent.returns[now.holds(recent, depth)]
-        if not self.memory.doubted:
+        if not self.memory.unconfirmed:
             sweeps.append(now)
-        self.memory.doubted = False
+        self.memory.unconfirmed = False
         return arrived, left

@@ -139,12 +139,12 @@ class PointsBarrier(DataBarrier):
         return math.hypot(ranging, share * self._footprint.reach)
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
-        px, py, vacancy, *edges = ca.vertsplit(self.data, SECTORS)
+        px, py, empty, *edges = ca.vertsplit(self.data, SECTORS)
         dx, dy = px - x["x"], py - x["y"]
         if self.footprint.corners is not None:  # A circle's rows leave out yaw, so it may always turn.
             cos, sin = ca.cos(x["yaw"]), ca.sin(x["yaw"])
             dx, dy = cos * dx + sin * dy, cos * dy - sin * dx
-        return self.footprint.clearance(dx, dy, edges) + vacancy
+        return self.footprint.clearance(dx, dy, edges) + empty
 
     def initial(self) -> Array:
         self.surroundings.clear()

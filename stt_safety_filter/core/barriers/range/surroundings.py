@@ -18,7 +18,7 @@ from stt_safety_filter.core.barriers.range.masks import masked
 from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, lone_returns, seen_before
-from stt_safety_filter.core.barriers.range.sweeps import THROUGH, Habits, Sighting, Sweep
+from stt_safety_filter.core.barriers.range.sweeps import THROUGH, BeamCoordinates, SensorTraits, Sweep
 from stt_safety_filter.core.barriers.smoothing import GATE, TIME_CONSTANT, blend_weight
 from stt_safety_filter.core.memory import Stateful
 
@@ -76,7 +76,7 @@ class Obstacles:
 
 
 @dataclass
-class Remembered:
+class SurroundingsMemory:
     points: Any = field(default_factory=lambda: np.zeros(0, POINT))
     time: float = -math.inf
     """Of the last sweep."""
@@ -92,7 +92,7 @@ class Remembered:
 
     sensor: complex = 0j
     max_range: float = math.inf
-    habits: Habits = field(default_factory=Habits)
+    traits: SensorTraits = field(default_factory=SensorTraits)
     ignored: tuple[Any, ...] = ()
     """The masks and the blind zone of the last sweep."""
 
@@ -103,7 +103,7 @@ class Surroundings(Stateful):
     An unseen point is dropped after `forget_after` seconds. With `find_motion`, points that move are marked.
     """
 
-    memory: Remembered
+    memory: SurroundingsMemory
 
     def __init__(
         self,
@@ -120,11 +120,11 @@ class Surroundings(Stateful):
         """Two ranges that differ by less (m) are of one surface."""
 
         self._motion = MotionDetector() if find_motion else None
-        self.memory = Remembered()
+        self.memory = SurroundingsMemory()
 
     def clear(self) -> None:
         """Forget everything."""
-        self.memory = Remembered()
+        self.memory = SurroundingsMemory()
         if self._motion is not None:
             self._motion = MotionDetector()
 
@@ -146,7 +146,7 @@ class Surroundings(Stateful):
         new, repeated = self._returns(sweep, t, old, seen, partners, smooth)
 
         elapsed = min(max(t - memory.time, 0.0), 1.5 / self.rate)
-        old["cleared"] += elapsed * sweep.clearing(seen, old["height"], depth, memory.habits)
+        old["cleared"] += elapsed * sweep.clearing(seen, old["height"], depth, memory.traits)
         reading = sweep.free_ranges[seen.nearest]
         if np.any((old["cleared"] >= 1) & ~old["believed"]):
             memory.speck = t
@@ -205,7 +205,7 @@ class Surroundings(Stateful):
         return points.compress(valid & (points["cleared"] < 1))
 
     def _returns(
-        self, sweep: Sweep, t: float, old: Any, seen: Sighting, partners: Any, smooth: bool
+        self, sweep: Sweep, t: float, old: Any, seen: BeamCoordinates, partners: Any, smooth: bool
     ) -> tuple[Any, Any]:
         """Return the sweep's returns as points, and which lone `old` ones they repeat."""
         beams = np.flatnonzero(np.isfinite(sweep.ranges))
@@ -234,11 +234,11 @@ class Surroundings(Stateful):
             new["moved"][arrived] = t
             self._note_touch(new, local, t)
         if smooth and self.range_std > 0 and len(known):
-            surprise = ranges[known] - seen.range[partners[known]]
+            innovation = ranges[known] - seen.range[partners[known]]
             counts = np.where(t - partner["seen"] < 2 * TIME_CONSTANT, partner["sightings"], 1.0)
-            shift, new["sightings"][known] = self._blend(surprise, counts, t)
-            stretch = np.where(new["inside"][known], 0.0, shift / np.maximum(ranges[known], 1e-9))
-            local[known] += (local[known] - sweep.origin) * stretch
+            shift, new["sightings"][known] = self._blend(innovation, counts, t)
+            scale = np.where(new["inside"][known], 0.0, shift / np.maximum(ranges[known], 1e-9))
+            local[known] += (local[known] - sweep.origin) * scale
             new["at"] = poses.to_world(local)
         return new, self._confirm_lone(sweep, new, old)
 
@@ -263,27 +263,30 @@ class Surroundings(Stateful):
     def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
         """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""
         repeated = np.zeros(len(old), dtype=bool)
-        doubted, earlier = np.flatnonzero(~new["believed"]), np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :]
-        if len(doubted) and len(earlier):
+        unconfirmed, earlier = (
+            np.flatnonzero(~new["believed"]),
+            np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :],
+        )
+        if len(unconfirmed) and len(earlier):
             sensor = sweep.start.to_world(sweep.origin)
-            same = seen_before(new["at"][doubted], old["at"][earlier], sensor, sweep.step, self.depth)
+            same = seen_before(new["at"][unconfirmed], old["at"][earlier], sensor, sweep.step, self.depth)
             # A fast sensor gives dust more chances to repeat itself, and has time for one more look.
             needed = 2 + (self.rate > _FAST) + (self.memory.time - self.memory.speck < DUST_SETTLES)
             before = np.where(old["believed"][earlier], needed, old["sightings"][earlier])
-            new["sightings"][doubted] = 1 + (same * before).max(axis=1)
-            new["believed"][doubted] = new["sightings"][doubted] >= needed
+            new["sightings"][unconfirmed] = 1 + (same * before).max(axis=1)
+            new["believed"][unconfirmed] = new["sightings"][unconfirmed] >= needed
             repeated[earlier] = same.any(axis=0) & ~old["believed"][earlier]
         return repeated
 
-    def _blend(self, surprise: Array, sightings: Array, t: float) -> tuple[Array, Array]:
+    def _blend(self, innovation: Array, sightings: Array, t: float) -> tuple[Array, Array]:
         """Return how far to move each return along its beam, and how many sightings it then stands for."""
-        score = surprise / (self.range_std * np.sqrt(1.0 + 1.0 / sightings))
+        score = innovation / (self.range_std * np.sqrt(1.0 + 1.0 / sightings))
         same = np.abs(score) < GATE
         patch = np.convolve(np.where(same, score, 0.0), np.ones(PATCH))[PATCH // 2 : PATCH // 2 + len(score)]
         same &= patch > -GATE * math.sqrt(PATCH)
         sightings = np.where(same, sightings + 1.0, 1.0)
         weight = np.maximum(1.0 / sightings, blend_weight(t - self.memory.time))  # A running mean at first.
-        return (weight - 1.0) * np.where(same, surprise, 0.0), sightings
+        return (weight - 1.0) * np.where(same, innovation, 0.0), sightings
 
     def _nearest(self, points: Any, pose: Pose) -> Any:
         """Return the points that bounded memory keeps: the nearest in each cell, and the nearest cells."""

@@ -27,7 +27,7 @@ BESIDE, BESIDE_ANGLE, BESIDE_WEIGHT = 0.05, math.radians(2.0), 1 / 3
 _SNAPSHOT_BEAMS = 720
 
 
-class Sighting(NamedTuple):
+class BeamCoordinates(NamedTuple):
     """Where points lie among the beams. Each field has an entry for each point."""
 
     nearest: Any
@@ -42,7 +42,7 @@ class Sighting(NamedTuple):
 
 
 @dataclass
-class Habits:
+class SensorTraits:
     """What a sensor has shown about itself so far."""
 
     marks_too_near: bool = False
@@ -127,7 +127,7 @@ class Sweep:
         x, y = (rays * (left.conjugate() / -area)).imag, (rays * (ahead.conjugate() / area)).imag
         return np.arctan2(y, x), np.sqrt(x * x + y * y)
 
-    def locate(self, points: Points) -> Sighting:
+    def locate(self, points: Points) -> BeamCoordinates:
         """Return where `points` of the state's frame lie, each seen from the pose of its own beam."""
         last = len(self.ranges) - 1
         beams, ranges = self._beams(self.pose_at(last / 2).to_base(points))
@@ -142,16 +142,16 @@ class Sweep:
         angle = np.abs(offset * self.step)
         miss = angle * ranges
         in_view &= (np.abs(offset) <= 0.5) & ((miss <= BESIDE) | (angle <= BESIDE_ANGLE))
-        return Sighting(nearest, other, ranges, miss, in_view)
+        return BeamCoordinates(nearest, other, ranges, miss, in_view)
 
-    def faces(self, seen: Sighting, heights: Array) -> Any:
+    def faces(self, seen: BeamCoordinates, heights: Array) -> Any:
         """Say which of the points at these `heights` above the sensor this sweep could have hit."""
         return seen.in_view
 
-    def clearing(self, seen: Sighting, heights: Array, depth: Array, habits: Habits) -> Array:
+    def clearing(self, seen: BeamCoordinates, heights: Array, depth: Array, traits: SensorTraits) -> Array:
         """Return the rate (1/s) at which this sweep clears each point; 0 where it proves nothing.
 
-        A beam has passed a point if it went on for `depth` metres. `habits` learns from this sweep.
+        A beam has passed a point if it went on for `depth` metres. `traits` learns from this sweep.
         """
         reading, beyond = self.ranges[seen.nearest], seen.range + depth
         passed = seen.in_view & (self.free_ranges[seen.nearest] > beyond)
@@ -159,11 +159,11 @@ class Sweep:
         seconds = np.where(reading == np.inf, CLEARED_BY_INFINITY, CLEARED_BY_SILENCE)
         seconds[np.isfinite(reading)] = CLEARED_BY_RETURN
         hidden = seen.in_view & (seen.range < self.blind + depth / 4) & (self.blind > 0)
-        habits.marks_too_near |= self.marks_too_near
+        traits.marks_too_near |= self.marks_too_near
         if hidden.any():
             failed = np.isnan(self.ranges) | self.too_near
-            habits.marks_too_near |= bool(np.any(hidden & failed[seen.nearest] & failed[seen.other]))
-            passed &= ~hidden | np.isfinite(reading) | ((reading == np.inf) & habits.marks_too_near)
+            traits.marks_too_near |= bool(np.any(hidden & failed[seen.nearest] & failed[seen.other]))
+            passed &= ~hidden | np.isfinite(reading) | ((reading == np.inf) & traits.marks_too_near)
         return np.asarray(passed * np.where(through, 1.0, BESIDE_WEIGHT) / seconds)
 
     def _beams(self, points: Points) -> tuple[Array, Array]:

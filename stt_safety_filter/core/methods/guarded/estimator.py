@@ -70,8 +70,8 @@ class KernelEstimator(Estimator):
             states.append(ca.vertcat(*(values[-1] for values in stages)) - shifts[-1])
 
         prediction = (sum(stages[:, -1] for stages in predicted) - sum(shifts)) / len(predicted)
-        surprise = sum(ca.vertcat(*(offset[-1] for offset in own)) for own in offsets) / len(offsets)
-        memory.audit(ca.vertcat(*allowed), ca.vertcat(prediction, surprise / tick.fresh, allowed.push))
+        innovation = sum(ca.vertcat(*(offset[-1] for offset in own)) for own in offsets) / len(offsets)
+        memory.audit(ca.vertcat(*allowed), ca.vertcat(prediction, innovation / tick.fresh, allowed.push))
         braking = None if spec.max_braking is None else allowed.max_braking
         return Estimate(states, allowed.push, allowed.margins, allowed.low, allowed.high, braking)
 

@@ -44,7 +44,11 @@ class Horizons:
         return ca.fmax(shared, ca.mmax(self._of_rows(design))) if design.axes.moving else shared
 
     def _of_positions(self, positions: Derivatives) -> ca.SX:
-        """Take each derivative from the position that needs longest to undo it."""
+        """Return T² = Σₖ wₖ²·eₖ^(2/(n − k)), k = 1…n − 1, in s², for positions p of relative degree n.
+
+        eₖ = max |p⁽ᵏ⁾|/a over the positions, where a is the most that the inputs can give p⁽ⁿ⁾, and the wₖ
+        are `WEIGHTS`. Under a rate limit it is at least the T² of the chain that has the command as a state.
+        """
         matrix = ca.DM(positions.decoupling).full()
         # A locked input's position is whatever it is; no horizon can stop it.
         free = np.flatnonzero(np.abs(matrix) @ (self._spec.high - self._spec.low)).tolist()
@@ -66,7 +70,7 @@ class Horizons:
         return reduce(ca.fmax, map(horizon_squared, chains))
 
     def _of_rows(self, design: GroupDesign) -> ca.SX:
-        """Take each row's own derivatives, which is to brake in the frame of a barrier that moves."""
+        """Return the same with each row's h in place of p, which brakes relative to a moving barrier."""
         rows, probes, spec = design.group.derivatives, design.probes, self._spec
         assert probes is not None
         strength = np.abs(probes.decoupling)
@@ -88,7 +92,7 @@ class Horizons:
         return ca.fmax(horizon, horizon_squared([ca.fabs(z) / rate for z in self._with_command(rows)]))
 
     def _of_ramp(self, rows: Derivatives, strength: Array) -> ca.SX:
-        """Ramping every velocity to zero stops the robot, whichever way it faces."""
+        """Return T² for velocity inputs, from the time max |u|/rate in which a ramp takes them to zero."""
         if self._rate is None:
             return ca.SX(0.0)
         model = self._spec.model

@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.barriers.range.pose import Pose
-from stt_safety_filter.core.barriers.range.stopping.path import Outlook
+from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import BRAKING_SHARE, Specification
 from stt_safety_filter.core.errors import ConfigError
@@ -127,7 +127,7 @@ class CarCorrector(Corrector):
         late, delivered = spec.actuator.delay / 2, tick.record[engine.history.fields.delivered]
         state = self._flow(tick.estimate, delivered, t, spec.lead - late)[0].copy()
         x, y, yaw = self._flow(state, engine.buffer.command, t, late)[0].tolist()
-        self._outlook = Outlook(Pose(complex(x, y), yaw), t)
+        self._outlook = PredictedPose(Pose(complex(x, y), yaw), t)
         margins = np.array([barrier.kept_margin for barrier in self._rows.barriers])
         if engine.audit:
             margins += engine.audit.allowances.margins

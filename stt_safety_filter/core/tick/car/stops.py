@@ -8,7 +8,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.range.pose import Pose
-from stt_safety_filter.core.barriers.range.stopping.path import Outlook, Stop, StoppingPath
+from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose, Stop, StoppingPath
 from stt_safety_filter.core.barriers.range.stopping.swept import Twist
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.models.ackermann import Ackermann
@@ -41,11 +41,11 @@ class Arcs:
             path.side_gap = path.barrier.kept_margin
         self._regions = RegionArcs(rows, regions, self._car.wheelbase) if regions else None
         self._tolerance, self._play = spec.actuator.gain_tolerance, STEERING_PLAY + float(spec.disturbance[1])
-        self._outlook, self._margins = Outlook(Pose(0j, 0.0), 0.0), np.zeros(len(rows.barriers))
+        self._outlook, self._margins = PredictedPose(Pose(0j, 0.0), 0.0), np.zeros(len(rows.barriers))
         self.ended_by: dict[str, float] = {}
         """The least room that each region has left to an arc since `start_at`."""
 
-    def start_at(self, outlook: Outlook, data: Array, margins: Array) -> None:
+    def start_at(self, outlook: PredictedPose, data: Array, margins: Array) -> None:
         """Begin a tick, with the barriers' `data`. A margin of −inf switches its barrier off."""
         self._outlook, self._margins, self.ended_by = outlook, margins, {}
         self._paths = [path for path in self._sensors if path.barrier.enabled]
@@ -108,5 +108,5 @@ class Arcs:
         return is_crowded and self.is_clear(sign, steer, length)
 
     def _probe(self, sign: float, steer: float, distance: float) -> Stop:
-        """At one metre a second, the lag of a stop is its length."""
+        """Return a `Stop` that covers `distance` along the arc: 1 m/s for that many seconds, no ramp."""
         return Stop(Twist(complex(sign), sign * self._car.curvature(steer)), 0.0, distance)

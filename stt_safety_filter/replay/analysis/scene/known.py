@@ -23,7 +23,7 @@ _MOST_SORTED = 20_000
 _FINEST_CELL = 0.01  # m, within 1 m of the robot. Cells double in size with each doubling of the distance.
 
 
-class KnownPoints:
+class HeldPoints:
     """Rows x, y, z, radius and sort. z is NaN for a point of the plane."""
 
     def __init__(self, barriers: Sequence[Barrier]) -> None:

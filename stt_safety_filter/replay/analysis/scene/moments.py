@@ -13,7 +13,7 @@ Rank = tuple[bool, float]
 
 
 class Moment(NamedTuple):
-    """One tick. `pose`, `outlines` and `limbs` are as `Body` gives them, and `known` as `KnownPoints`."""
+    """One tick. `pose`, `outlines` and `limbs` are as `Body` gives them, and `known` as `HeldPoints`."""
 
     time: float
     rank: Rank

@@ -12,7 +12,7 @@ from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.replay.analysis.scene.bodies import body_of
 from stt_safety_filter.replay.analysis.scene.contacts import Contact, Contacts
-from stt_safety_filter.replay.analysis.scene.known import MOVING, KnownPoints
+from stt_safety_filter.replay.analysis.scene.known import MOVING, HeldPoints
 from stt_safety_filter.replay.analysis.scene.moments import FINEST_PERIOD, Moment, Moments, Rank
 from stt_safety_filter.replay.analysis.shapes import Shape
 from stt_safety_filter.replay.analysis.units import Meaning
@@ -39,7 +39,7 @@ class Scene:
         self.path: list[Array] = []
         self.cell, self._due = FINEST_CELL, 0.0
         self._distances = [place for place, each in enumerate(meanings) if each.unit == "m"]
-        self._known, self._contacts = KnownPoints(safety_filter.barriers), Contacts(safety_filter, shapes)
+        self._known, self._contacts = HeldPoints(safety_filter.barriers), Contacts(safety_filter, shapes)
         dynamics = Dynamics(safety_filter.model)
         self._rates = bind([dynamics.x.vector, dynamics.u.vector, dynamics.t], [dynamics.rate_of_change])
         self._period, self._looked = FINEST_PERIOD, -np.inf

@@ -9,7 +9,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.maps.slow import SlowZone
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose
-from stt_safety_filter.core.barriers.range.stopping.path import Outlook, Stop, StoppingPath
+from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose, Stop, StoppingPath
 from stt_safety_filter.core.barriers.range.stopping.swept import Twist
 from stt_safety_filter.core.barriers.range.stopping.zones import zone_share
 from stt_safety_filter.core.design.result import Design
@@ -54,7 +54,7 @@ class Governor:
 
     def look(
         self, t: float, state: Array, sent_at: Callable[[float], Array], gaps: Sequence[float]
-    ) -> Outlook:
+    ) -> PredictedPose:
         """Predict the pose at which a command sent at `t` acts, from the commands still on their way."""
         x, y, yaw = state[self._pose].tolist()
         pose, lead, delay = Pose(complex(x, y), yaw), self._spec.lead, self._spec.actuator.delay
@@ -66,9 +66,9 @@ class Governor:
             pose = Pose(pose.to_world((early * old + late * new) * cmath.exp(0.5j * turn)), pose.yaw + turn)
         for path, gap in zip(self.paths, gaps, strict=True):
             path.note_gap(gap)
-        return Outlook(pose, t)
+        return PredictedPose(pose, t)
 
-    def shares(self, outlook: Outlook, command: Array, stopping_time: float) -> tuple[float, float]:
+    def shares(self, outlook: PredictedPose, command: Array, stopping_time: float) -> tuple[float, float]:
         """Return the share of `command` that standing points allow, and that for people, range and zones.
 
         `stopping_time` is the seconds in which the brakes take the command to zero.
@@ -90,7 +90,7 @@ class Governor:
             return 1.0, 0.0
         return min((path.standing_share(outlook, stop) for path in paths), default=1.0), min(slowed)
 
-    def can_stop(self, outlook: Outlook, command: Array, stopping_time: float) -> bool:
+    def can_stop(self, outlook: PredictedPose, command: Array, stopping_time: float) -> bool:
         """Say whether a stop from `command` meets nothing that is known, and no zone too fast."""
         stop = Stop(self.twist(command), stopping_time / _LAST_RESORT_SHARE, 2 * self._spec.period)
         return not any(stop.twist) or (
@@ -98,7 +98,7 @@ class Governor:
             and all(zone_share(zone, outlook, stop) >= 1 - _ROUNDING for zone in self.zones)
         )
 
-    def in_the_way(self, outlook: Outlook, command: Array, stopping_time: float) -> list[str]:
+    def in_the_way(self, outlook: PredictedPose, command: Array, stopping_time: float) -> list[str]:
         """Return the sensors with a point that the footprint reaches even under the full brakes."""
         stop = Stop(self.twist(command), stopping_time, 0.0)
         paths = [path for path in self.paths if path.barrier.enabled and any(stop.twist)]

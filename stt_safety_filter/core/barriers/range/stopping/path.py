@@ -55,7 +55,7 @@ class Stop(NamedTuple):
         return 2 * room / (linear + np.sqrt(linear**2 + 2 * closing * self.duration * room) + 1e-300)
 
 
-class Outlook(NamedTuple):
+class PredictedPose(NamedTuple):
     """Where the base will be when the command of the tick at `t` begins to act."""
 
     pose: Pose
@@ -92,7 +92,7 @@ class StoppingPath:
             crowded = h <= memory.leeway - self.side_gap
             memory.leeway = min(max(gap, 0.0 if crowded else memory.leeway), self._margin)
 
-    def standing_share(self, outlook: Outlook, stop: Stop) -> float:
+    def standing_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command from which the robot stops a margin short of every point."""
         obstacles = self.barrier.memory.obstacles
         side = max(self.side_gap, min(self.barrier.memory.leeway, self._margin) * self._wide)
@@ -103,12 +103,12 @@ class StoppingPath:
             )
         return 1.0 if free >= stop.travel else float(stop.share(free))
 
-    def is_clear(self, outlook: Outlook, stop: Stop, share: float = 1.0) -> bool:
+    def is_clear(self, outlook: PredictedPose, stop: Stop, share: float = 1.0) -> bool:
         """Say whether the stop keeps this `share` of the side gap from every point."""
         points = self.barrier.memory.obstacles.points
         return self._free_time(outlook, points, stop, share * self.side_gap, 0.0) >= stop.travel
 
-    def moving_share(self, outlook: Outlook, stop: Stop) -> float:
+    def moving_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that is at rest before a moving point can reach the robot."""
         barrier, swept, (velocity, turn) = self.barrier, self._swept, stop.twist
         moving, approach = barrier.memory.obstacles.moving, barrier.approach_speed
@@ -126,7 +126,7 @@ class StoppingPath:
             self._note(complex(moving[least]), outlook)
         return min(float(shares[least]), 1.0)
 
-    def range_share(self, outlook: Outlook, stop: Stop) -> float:
+    def range_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that stops in time for what is just beyond the sensor's range."""
         obstacles, swept, speed = self.barrier.memory.obstacles, self._swept, abs(stop.twist.velocity)
         if not speed or obstacles.max_range == math.inf:
@@ -141,14 +141,16 @@ class StoppingPath:
             self._note(None, outlook)
         return min(share, 1.0)
 
-    def unseen_share(self, outlook: Outlook, stop: Stop) -> float:
+    def unseen_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that creeps, if it heads where the sensor has no reading."""
         if not self.barrier.soundness.is_unseen(stop.twist.velocity):
             return 1.0
         self.barrier.memory.drove_unseen = outlook.t
         return min(UNSEEN_SPEED / abs(stop.twist.velocity), 1.0)
 
-    def _free_time(self, outlook: Outlook, places: Points, stop: Stop, side: float, ahead: float) -> float:
+    def _free_time(
+        self, outlook: PredictedPose, places: Points, stop: Stop, side: float, ahead: float
+    ) -> float:
         """Return for how long the twist keeps `side` metres from `places`, and ends `ahead` more short."""
         twist, swept, pose = stop.twist, self._swept, outlook.pose
         distance = abs(twist.velocity) * stop.travel * (1 + self._tolerance)
@@ -175,10 +177,10 @@ class StoppingPath:
             self._note(pose.to_world(complex(points[first])), outlook)
         return float(times[first])
 
-    def _unseen_time(self, outlook: Outlook) -> float:
+    def _unseen_time(self, outlook: PredictedPose) -> float:
         """Seconds from the last sweep until a command that is sent now acts."""
         age = outlook.t - self.barrier.surroundings.memory.time
         return max(age, _STALE_SWEEPS / self.barrier.rate) + self._lead
 
-    def _note(self, point: complex | None, outlook: Outlook) -> None:
+    def _note(self, point: complex | None, outlook: PredictedPose) -> None:
         self.barrier.memory.binding, self.barrier.memory.bound = point, outlook.t

@@ -13,7 +13,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.maps.slow import SlowZone
-from stt_safety_filter.core.barriers.range.stopping.path import Outlook, Stop
+from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose, Stop
 from stt_safety_filter.core.barriers.speed import ground_inputs
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import BRAKING_SHARE
@@ -26,7 +26,7 @@ _FINE = np.linspace(-1.0, 0.0, 17)  # The step that binds is divided again, or t
 _AMPLE_LAG = 0.5  # s, more than a tick and the time constant with which a base closes the last gap.
 
 
-def zone_share(zone: SlowZone, outlook: Outlook, stop: Stop) -> float:
+def zone_share(zone: SlowZone, outlook: PredictedPose, stop: Stop) -> float:
     """Return the share of a command from which the base is slow enough wherever its arc leads."""
     speed = abs(stop.twist.velocity)
     if not (speed and zone.enabled):
@@ -42,7 +42,7 @@ def zone_share(zone: SlowZone, outlook: Outlook, stop: Stop) -> float:
     return min(float(fine.min()), float(shares[:least].min()), 1.0)
 
 
-def _shares(zone: SlowZone, outlook: Outlook, stop: Stop, times: Array, step: float) -> Array:
+def _shares(zone: SlowZone, outlook: PredictedPose, stop: Stop, times: Array, step: float) -> Array:
     (velocity, turn), half_turns = stop.twist, stop.twist.turn * times / 2
     chords = (
         velocity * times * np.exp(1j * half_turns) * np.sinc(half_turns / math.pi)
