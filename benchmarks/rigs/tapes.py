@@ -31,7 +31,7 @@ class Tape(NamedTuple):
 
 
 def two_pandas(seconds: float) -> Tape:
-    """Face to face and a metre apart at a table with a lamp, under random commands up to the top speeds."""
+    """Face to face and a metre apart at a table with a lamp, sent at top speed to a new posture every second."""
     from mujoco_arm import ROBOTS, facing_pandas
 
     keys = facing_pandas() | {"barriers.lamp.centre": [0.0, 0.6, 0.65]}
@@ -39,7 +39,8 @@ def two_pandas(seconds: float) -> Tape:
     runtime = Runtime(tape.settings)
     arm, state, command = runtime.filter.model, tape.settings.state, tape.settings.command
     fingers = [f"{side}_finger_joint{number}" for side in ("left", "right") for number in (1, 2)]
-    joints, speeds = np.resize(ROBOTS["panda"].home, 14), np.zeros(14)
+    home = np.resize(ROBOTS["panda"].home, 14)
+    joints, speeds = home, np.zeros(14)
     sent = [speeds] * 2
     for tick in range(round(seconds / PERIOD)):
         now, heard = 10 + tick * PERIOD, len(tape.entries)
@@ -49,8 +50,9 @@ def two_pandas(seconds: float) -> Tape:
             vars(message).update(position=position, velocity=[], effort=[])
             tape.entries.append((now, state.topic, message))
         if tick % 200 == 0:
-            wanted = random.uniform(-1, 1, 14) * arm.max_speed
+            goal = home + random.uniform(-1.2, 1.2, 14)
         if tick % 10 == 0:
+            wanted = np.clip(4 * (goal - joints), -arm.max_speed, arm.max_speed)
             tape.entries.append((now, command.input_topic, messages.Message(data=wanted.tolist())))
         for _, topic, message in tape.entries[heard:]:
             runtime.receive(topic, message, now)

@@ -152,17 +152,20 @@ class Finder(ABC):
     def name_of(self, other: int) -> str:
         """Return what an obstacle is called."""
 
+    def prepare(self) -> None:  # noqa: B027
+        """Work out what makes a search in every tick quicker. Optional."""
+
     def frames_of(self, other: Indices) -> Indices:
         """Return the arm's frame that each obstacle is fixed to."""
         return np.zeros_like(other)
 
     def pairs(self, placed: Placed, wanted: Wanted) -> Pairs:
         start = self.start(placed)
-        enabled = np.array([barrier.enabled for barrier in self.barriers])
-        if start is None or not enabled.any():
+        enabled = [barrier.enabled for barrier in self.barriers]
+        if start is None or not any(enabled):
             return Pairs.none()
         obstacles, (owner, own, other) = start
-        on = enabled[owner]
+        on = slice(None) if all(enabled) else np.array(enabled)[owner]
         return search(placed.moving, obstacles, (owner[on], own[on], other[on]), wanted)
 
     def nearest(self, placed: Placed) -> Pairs:

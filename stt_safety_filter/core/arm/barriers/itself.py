@@ -28,6 +28,8 @@ MAX_PAIRS = 10_000
 _SPARE_SLOTS = 5  # At most one row binds for each joint; these are for the pairs that come next.
 _MOST_SLOTS = 24
 _POSTURES = 40
+_ALWAYS_NEAR = 0.05  # m. A wider least gap is no help to the search.
+_USUAL, _ALIKE = 12, 0.005  # Of each posture, so many pairs are kept, within so many m of its nearest.
 
 Names = tuple[str, str]
 
@@ -140,10 +142,27 @@ class _SelfFinder(Finder):
         super().__init__([barrier])
         self._body, self._clearance = body, barrier.clearance
         self._roots = np.array([body.roots(side) for side in zip(*barrier.pairs, strict=True)])
+        self._usual = np.empty((2, 0), np.intp)
+        """Pairs of leaves that are the nearest in some postures. Those of a wrist always are."""
+
+    def prepare(self) -> None:
+        body, tooling = self._body, self.barriers[0].arm.tooling
+        always = np.array([not (part.passive or part.swept or part.payload) for part in body.parts])
+        found = set()
+        for posture in body.postures():
+            placed = body.place(posture, tooling)._replace(present=always)
+            least = self.nearest(placed).gap.min(initial=np.inf)
+            if 0 < least < _ALWAYS_NEAR:
+                pairs = self.pairs(placed, Wanted(np.array([least + _ALIKE]), for_rows=False))
+                pairs = pairs.only(pairs.gap.argsort(kind="stable")[:_USUAL])
+                found |= set(zip(pairs.own.tolist(), pairs.other.tolist(), strict=True))
+        self._usual = np.array(sorted(found), np.intp).reshape(-1, 2).T.copy()
 
     def start(self, placed: Placed) -> tuple[Obstacles, Roots]:
         own, other = self._roots[:, placed.present[self._roots].all(axis=0)]
         spheres = Spheres(self._body.tree, placed.moving.paths, self._clearance)
+        if self._usual.size:
+            spheres.some_gap = spheres.least_gap(placed.moving, *self._usual)
         return spheres, (np.zeros_like(own), own, other)
 
     def frames_of(self, other: Indices) -> Indices:

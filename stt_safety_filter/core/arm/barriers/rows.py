@@ -34,6 +34,9 @@ class GapRows:
         self._margins = np.array([barrier.kept_margin for barrier in finder.barriers])
         self.gaps = np.full(len(rows), np.inf)
         """Each barrier's least gap at the last `fill`."""
+        self._found: list[tuple[Motion, Pairs]] = []
+        """The searches of the tick under way."""
+        finder.prepare()
 
     def fill(self, motion: Motion, widened: Array, afresh: bool) -> bool:
         """Choose all rows `afresh`, or else add any that are missing. Return whether any changed.
@@ -41,9 +44,15 @@ class GapRows:
         The barriers' margins are `widened` by this much at present.
         """
         margins = self._margins + widened
-        pairs = self.finder.pairs(motion.placed, Wanted(margins + _NEAR, motion.horizon, passing=margins[0]))
-        self.gaps = least_of_each(pairs.gap, pairs.owner, len(self._rows))
+        self._found = [] if afresh else self._found
+        pairs = next((pairs for searched, pairs in self._found if searched is motion), None)
+        if pairs is None:
+            least = None if afresh else self.gaps
+            wanted = Wanted(margins + _NEAR, motion.horizon, passing=margins[0], least=least)
+            pairs = self.finder.pairs(motion.placed, wanted)
+            self._found.append((motion, pairs))
         if afresh:
+            self.gaps = least_of_each(pairs.gap, pairs.owner, len(self._rows))
             emptied = [rows for rows in self._rows if rows[0, 0] < np.inf]
             for rows in emptied:
                 rows[:, 0], rows[:, 1:] = np.inf, 0.0
@@ -59,7 +68,7 @@ class GapRows:
         left = room - motion.horizon * pairs.closing
         # The first of each of these orders always gets a row.
         orders = [-pairs.closing / (room + _LEAST_ROOM), -pairs.closing / (room + _SOME_ROOM), pairs.gap]
-        starts = np.flatnonzero(np.diff(pairs.owner, prepend=-1)).tolist()
+        starts = [0, *((pairs.owner[1:] != pairs.owner[:-1]).nonzero()[0] + 1).tolist()]
         lists = [_shortlist(orders, left, start, end) for start, end in pairwise([*starts, len(room)])]
         listed = np.concatenate([shortlist for shortlist, _ in lists])
         candidates, end = self._linearised(pairs.only(listed), motion), 0
@@ -95,9 +104,9 @@ class GapRows:
         points = placed.moving.paths[0][:, pairs.own]
         slopes = self._body.kinematics.slopes(placed.frames, points, pairs.normal, *frames)
         # The joints take the sphere along an arc. Tilt each row until it is a lower bound on the way to rest.
-        slopes -= np.outer(pairs.closing + slopes @ velocity, velocity / (velocity @ velocity + _TINY))
+        slopes -= (pairs.closing + slopes @ velocity)[:, None] * (velocity / (velocity @ velocity + _TINY))
         gaps = pairs.gap - self._timing * np.maximum(pairs.closing, 0)
-        return np.column_stack([gaps - slopes @ motion.posture, slopes])
+        return np.concatenate([(gaps - slopes @ motion.posture)[:, None], slopes], axis=1)
 
 
 def _shortlist(orders: list[Array], cost: Array, start: int, end: int) -> tuple[Indices, int]:

@@ -62,10 +62,14 @@ class ArmSelector(Selector):
         self._elsewhere = None if agree else seen.copy()
         posture, tooling = (seen if agree else estimate)[: self._count].copy(), self._tooling()
         afresh, searched = True, None
+        motions: list[Motion] = []
         while True:
             velocity, changed = self._velocity(estimate, command), False
             if self._body and (searched is None or _differs(velocity, searched.velocity)):
-                searched = self._motion(posture, velocity, tooling, rates)
+                # A further row often sends the command back to where it was a round ago.
+                searched = next((each for each in motions if not _differs(velocity, each.velocity)), None)
+                if searched is None:
+                    motions.append(searched := self._motion(posture, velocity, tooling, rates))
                 for rows, places in self._searches:
                     changed |= rows.fill(searched, allowances.margins[places], afresh)
             for barrier in (each for each in self._limits if each.enabled):

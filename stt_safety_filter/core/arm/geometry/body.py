@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,11 +52,15 @@ class Body:
         extents = np.linalg.norm(self.tree.centres, axis=0) + self.tree.radii
         self.reach = float((kinematics.reaches[self.frame_of] + extents).max())
         """No sphere is ever further than this from the base link's origin."""
-        # One product with this matrix takes every sphere through its own frame.
-        spread = np.zeros((kinematics.count, 4, len(self.frame_of)))
-        spheres = np.arange(len(self.frame_of))
-        spread[self.frame_of, :3, spheres], spread[self.frame_of, 3, spheres] = self.tree.centres.T, 1.0
-        self._spread = spread.reshape(-1, len(spheres))
+        # One product takes all roots and groups through their own frames, and one each run of leaves.
+        first, self._local = self.tree.first_leaf, np.vstack([self.tree.centres, np.ones(len(self.frame_of))])
+        spread = np.zeros((kinematics.count, 4, first))
+        spread[self.frame_of[:first], :, np.arange(first)] = self._local[:, :first].T
+        self._spread = spread.reshape(-1, first)
+        starts = (first + np.flatnonzero(np.diff(self.frame_of[first:], prepend=-1))).tolist()
+        self._runs = [
+            (int(self.frame_of[a]), slice(a, b)) for a, b in pairwise([*starts, len(self.frame_of)])
+        ]
 
     def roots(self, parts: Sequence[Part]) -> Indices:
         index = {part: root for root, part in enumerate(self.parts)}
@@ -84,9 +89,12 @@ class Body:
 
     def centres(self, frames: Array) -> Array:
         """Return (posture, xyz, sphere) for `frames` as `Kinematics.frames` gives them."""
-        postures = frames.shape[1]
-        rows = frames[:, :, :3].transpose(1, 2, 0, 3).reshape(3 * postures, -1)
-        return np.asarray(rows @ self._spread).reshape(postures, 3, -1)
+        rows = frames[:, :, :3].reshape(len(frames), -1, 4)
+        centres = np.empty((rows.shape[1], len(self.frame_of)))
+        centres[:, : self.tree.first_leaf] = rows.swapaxes(0, 1).reshape(len(centres), -1) @ self._spread
+        for frame, run in self._runs:
+            np.matmul(rows[frame], self._local[:, run], out=centres[:, run])
+        return centres.reshape(frames.shape[1], 3, -1)
 
     def postures(self, count: int = _SAMPLES) -> Array:
         """Return seeded postures within the joints' limits."""

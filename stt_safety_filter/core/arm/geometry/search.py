@@ -54,7 +54,8 @@ class Pairs(NamedTuple):
     """The highest mean speed, over the times of the paths, at which the gap along the normal shrinks."""
 
     def only(self, kept: Indices | NDArray[np.bool_]) -> Pairs:
-        return Pairs._make(column[..., kept] for column in self)
+        owner, own, other, gap, normal, closing = self
+        return Pairs(owner[kept], own[kept], other[kept], gap[kept], normal[:, kept], closing[kept])
 
     @staticmethod
     def none() -> Pairs:
@@ -66,6 +67,8 @@ class Obstacles(ABC):
     """What an arm's spheres are measured against."""
 
     tree: Tree | None = None
+    some_gap: float = np.inf
+    """No less than the gap of some pair of leaves in the search. A small one spares it all that is wider."""
 
     @abstractmethod
     def measure(self, paths: Array, other: Indices, to_rest: float) -> tuple[Array, Array, Array]:
@@ -86,6 +89,12 @@ class Spheres(Obstacles):
         products = np.einsum("ip,kip->kp", paths[0], paths)
         distance = np.sqrt(products[0] + _TINY**2)
         return distance - self._radii[other], paths[0] / distance, products[1:].min(axis=0) / -distance
+
+    def least_gap(self, arm: Moving, own: Indices, other: Indices) -> float:
+        """Return a little more than the least gap of some pairs."""
+        apart = arm.paths[0].take(own, axis=1) - self._paths[0].take(other, axis=1)
+        gaps = np.sqrt(np.einsum("ip,ip->p", apart, apart)) - arm.tree.radii[own] - self._radii[other]
+        return float(gaps.min()) + ROUNDING
 
     def miss(self, paths: Array, other: Indices) -> Array:
         """Return how near each point can come to its sphere, going any way between its paths' velocities."""
@@ -113,17 +122,25 @@ class Wanted(NamedTuple):
     """Add each owner's nearest pair, and let a group that is still far off stand for its leaves."""
     passing: float = np.inf
     """Two spheres that will pass each other with more than this gap do not close in."""
+    least: Array | None = None
+    """Each owner's least gap, if a search at this posture has found it. Its nearest pair is then not added."""
 
 
 def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> Pairs:
     """Return the `wanted` pairs below `roots`."""
-    (owner, own, other), tree, bound = roots, obstacles.tree, np.inf
+    (owner, own, other), tree, bound = roots, obstacles.tree, obstacles.some_gap
+    seeks_nearest, is_close = wanted.for_rows and wanted.least is None, bound < _FAR
     unopened: list[Pairs] = []
     for level, (split_own, split_other) in enumerate(_TWO_TREES if tree else _ONE_TREE):
         pairs = _measure(arm, obstacles, owner, own, other)
-        gap, reach, last = pairs.gap, wanted.reach[owner], not (split_own or split_other)
+        gap, last = pairs.gap, not (split_own or split_other)
+        reach = wanted.reach[owner if len(wanted.reach) > 1 else 0]
         opened = gap < reach
-        if wanted.for_rows:
+        if seeks_nearest and last:
+            opened |= gap <= least_of_each(gap, owner, len(wanted.reach))[owner]
+        elif seeks_nearest and is_close:
+            opened |= gap <= bound
+        elif seeks_nearest:
             if tree and level == 1 and len(gap) > _PROBES:
                 bound = _least_below(arm, obstacles, pairs.only(gap.argpartition(_PROBES)[:_PROBES]))
             at_most = gap + arm.tree.depths[own] + (tree.depths[other] if tree else 0.0)
@@ -141,6 +158,8 @@ def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> P
                 shut[gap[kept].argpartition(_MOST_OPENED)[_MOST_OPENED:]] = True
             unopened += [pairs.only(kept[shut])] if shut.any() else []
             kept = kept[~shut]
+        if last or not kept.size:
+            break
         owner, own, other = owner[kept], own[kept], other[kept]
         if split_own:
             own, parents = arm.tree.children(own)
@@ -152,7 +171,8 @@ def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> P
     if not unopened:
         return leaves
     found = Pairs._make(np.concatenate(columns, axis=-1) for columns in zip(leaves, *unopened, strict=True))
-    return found._replace(gap=np.maximum(found.gap, leaves.gap.min() if kept.size else -np.inf))
+    least = wanted.least[0] if wanted.least is not None else leaves.gap.min() if kept.size else -np.inf
+    return found._replace(gap=np.maximum(found.gap, least))
 
 
 def _measure(arm: Moving, obstacles: Obstacles, owner: Indices, own: Indices, other: Indices) -> Pairs:
@@ -184,5 +204,6 @@ def least_of_each(values: Array, owner: Indices, owners: int) -> Array:
     if owners == 1:
         return np.array([values.min(initial=np.inf)])
     starts = owner.searchsorted(np.arange(owners + 1))
-    least = np.minimum.reduceat(np.append(values, np.inf), starts)[:-1]
-    return np.where(starts[1:] > starts[:-1], least, np.inf)
+    some, least = starts[1:] > starts[:-1], np.full(owners, np.inf)
+    least[some] = np.minimum.reduceat(values, starts[:-1][some])
+    return least

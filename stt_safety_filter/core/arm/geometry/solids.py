@@ -62,7 +62,7 @@ class Solids(Obstacles):
         ).T.copy()
         self._cylinder = np.array([solid.cylinder for solid in solids])
         self._signs = np.array([-1.0 if solid.hollow else 1.0 for solid in solids])
-        self._any_hollow = bool(self._signs.min() < 0)
+        self._any_hollow, self._any_cylinder = bool(self._signs.min() < 0), bool(self._cylinder.any())
 
     def measure(self, paths: Array, other: Indices, to_rest: float) -> tuple[Array, Array, Array]:
         distance, normal = self.distance(paths[0], other)
@@ -74,17 +74,22 @@ class Solids(Obstacles):
 
     def distance(self, points: Array, other: Indices) -> tuple[Array, Array]:
         """Return the signed distance of each point (a column) from its solid, and its unit gradient."""
-        table, cylinder = self._table.take(other, axis=1), self._cylinder[other]
+        table = self._table.take(other, axis=1)
         rotation = table[6:15].reshape(3, 3, -1)
         local = np.einsum("ijp,ip->jp", rotation, points - table[:3])
         extent = np.abs(local) + _TINY
-        extent[:2] = np.where(cylinder, np.sqrt(extent[0] ** 2 + extent[1] ** 2), extent[:2])
+        if self._any_cylinder:
+            cylinder = self._cylinder[other]
+            extent[:2] = np.where(cylinder, np.sqrt(extent[0] ** 2 + extent[1] ** 2), extent[:2])
         beyond = extent - table[3:6]
         inside = np.minimum(beyond.max(axis=0), 0.0)
         # From inside, only the nearest face counts.
         outward = np.maximum(beyond - inside + _TINY, 0.0)
         length = np.sqrt(np.einsum("ip,ip->p", outward, outward))
-        outward[1] += cylinder * outward[0]
-        signs = self._signs[other]
-        normal = np.einsum("ijp,jp->ip", rotation, outward * local / extent) * (signs / length)
-        return signs * (length + inside - table[15]), normal
+        if self._any_cylinder:
+            outward[1] += cylinder * outward[0]
+        normal = np.einsum("ijp,jp->ip", rotation, outward * local / extent) / length
+        distance = length + inside - table[15]
+        if self._any_hollow:
+            return self._signs[other] * distance, self._signs[other] * normal
+        return distance, normal
