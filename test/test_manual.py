@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from stt_safety_filter import Runtime
 from stt_safety_filter.cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -65,6 +66,11 @@ def test_the_examples_of_a_verdict_and_of_priorities(config_dir):
     run_commands("docs/design/verdict.md")
     Path("lane.yaml").write_text(*examples("docs/design/priorities.md", "yaml"))
     assert main(["design", "lane.yaml", "--check"]) == 0
+
+
+def test_the_example_of_a_state_that_starts_the_tick():
+    Path("prompt.yaml").write_text(*examples("docs/design/speed.md", "yaml"))
+    assert Runtime.from_yaml("prompt.yaml").settings.node.trigger == "state"
 
 
 def test_the_example_of_gusts_and_slow_error(capsys):

@@ -31,7 +31,7 @@ class Tape(NamedTuple):
 
 
 def two_pandas(seconds: float) -> Tape:
-    """Face to face and a metre apart at a table with a lamp, sent at top speed to a new posture every second."""
+    """Face to face, a metre apart, by a table and a lamp; sent at top speed to a new posture every second."""
     from mujoco_arm import ROBOTS, facing_pandas
 
     keys = facing_pandas() | {"barriers.lamp.centre": [0.0, 0.6, 0.65]}

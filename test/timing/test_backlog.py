@@ -1,6 +1,7 @@
 """A cloud that is decoded between ticks acts as if it had arrived when its decoding ended."""
 
 import copy
+import time
 
 import numpy as np
 import pytest
@@ -154,3 +155,30 @@ def test_the_command_goes_out_before_the_audit_and_a_defect_there_stops_the_robo
     engine.due = 0
     robot.runtime.tick(robot.now + PERIOD / 2, send=lambda tick: order.append("sent"))
     assert order == ["sent", "audit"] and "ZeroDivisionError" in robot.tick().result.cause
+
+
+@pytest.mark.parametrize("count", [20_000, 0])
+def test_an_arms_cloud_gives_the_same_from_its_thread(config_dir, count):
+    camera = {"type": "link_point_cloud", "topic": "points", "mount": [0.0, 0.0, 0.01, 0.0, 0.0, 0.0]}
+    settings = load_settings(config_dir / "arm_urdf.yaml", {"barriers.camera": camera})
+    joints = messages.Message(name=list(settings.model.axes), position=[0, 0.3, 0.8, 0.3, 0], velocity=[])
+    results = []
+    for postponed in (False, True):
+        runtime = Runtime(settings)
+        for tick in range(6):
+            now = START + tick * PERIOD
+            runtime.receive("joint_states", joints, now)
+            runtime.receive("commands_nominal", messages.Message(data=[0.1] * 5), now)
+            if tick in (3, 4):
+                (runtime.receive_for_later if postponed else runtime.receive)(
+                    "points", cloud(0.6, now, count), now
+                )
+                source = runtime.inputs.barriers[0]
+                while source.is_waiting or runtime.inputs.backlog.next_step():
+                    if runtime.inputs.backlog.next_step():
+                        runtime.inputs.work_on_backlog()
+                    time.sleep(0.001)
+            result = runtime.tick(now).result
+        results.append((result.cause, result.h.tolist(), result.command.tolist()))
+    assert results[0] == results[1] and ("no reading" in results[0][0]) == (not count)
+    assert not count or results[0][1][runtime.filter.barrier_names.index("camera")] < 0.5

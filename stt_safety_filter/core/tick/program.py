@@ -78,7 +78,7 @@ class Program:
 
         low, high = map(ca.SX, spec.actuator.window(spec.model.inputs, previous, tick.since_command, ca))
         command, solved, saturated = _easy_cases(rows, nominal, low, high)
-        changed = ca.mmax(command != nominal)
+        changed = ca.sum1(command != nominal) > 0
         if spec.tuning.solver == "osqp" and inputs > 1:
             solved = solved * (1 - changed)
         verdict = ca.mmax(
@@ -168,4 +168,6 @@ def _easy_cases(rows: Rows, nominal: ca.SX, low: ca.SX, high: ca.SX) -> tuple[ca
     command = ca.fmin(ca.fmax(ca.vertcat(*entries), low), high)
     others = np.flatnonzero(counts != 1).tolist()
     checks.append(ca.densify(ca.mtimes(rows.matrix, command))[others, 0] >= rows.bound[others, 0])
-    return command, ca.mmin(ca.vertcat(*checks)), ca.mmax(ca.vertcat(*beyond))
+    passed = ca.vertcat(*checks)
+    # The interpreter adds in half the time that it takes for a minimum.
+    return command, ca.sum1(passed) == passed.numel(), ca.sum1(ca.vertcat(*beyond)) > 0

@@ -47,9 +47,9 @@ class Backlog(Stateful):
         self.memory.waiting[source.name] = message, now
 
     def next_step(self) -> tuple[str, int] | None:
-        """Return the source and the number of the step that `step` would take; None if nothing is left."""
+        """Return the source and the number of the step that `step` would take; None if it can take none."""
         if self._current is not None:
-            return self._current[0].name, self._done
+            return None if self._current[0].is_waiting else (self._current[0].name, self._done)
         return next(((name, 0) for name in self.memory.waiting), None)
 
     def is_overdue(self, now: float) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stt_safety_filter.core.filter import SafetyFilter
-from stt_safety_filter.core.steps import Steps
+from stt_safety_filter.core.steps import Stepper, Steps
 from stt_safety_filter.runtime.cause import Cause, Reason
 from stt_safety_filter.runtime.inputs.source import Source, SourceMemory, Subscription
 from stt_safety_filter.runtime.inputs.state_sources import StateSource
@@ -48,7 +48,7 @@ class BarrierSource(Source):
         )
         self._period = 1 / settings.rate
         self._state = state
-        self._feeding: Steps[None] | None = None
+        self._feeding: Stepper | None = None
         self._time_in_use = -math.inf
         self.memory = BarrierMemory()
 
@@ -103,12 +103,17 @@ class BarrierSource(Source):
     def begin_feeding(self, safety_filter: SafetyFilter, time: float, error: str) -> None:
         """Do the work of `feed` in steps. Until they end, the `time` and the `error` from before stand."""
         if self._has_news():
-            self._feeding, self._time_in_use = self._steps(safety_filter), time
+            self._feeding, self._time_in_use = Stepper(self._steps(safety_filter)), time
             self.memory.error = self.memory.error or error
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the next step would have to wait for another thread."""
+        return self._feeding is not None and self._feeding.is_waiting
 
     def go_on_feeding(self) -> bool:
         """Take one step, and say whether more are left."""
-        return self._feeding is not None and next(self._feeding, True) is None
+        return self._feeding is not None and self._feeding.step()
 
     def stop_feeding(self) -> None:
         """Drop the steps that are left. A message that is not finished is then fed in a tick after all."""

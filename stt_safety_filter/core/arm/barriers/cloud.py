@@ -1,7 +1,7 @@
 """Links kept clear of the surfaces that a depth camera sees, or has seen."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from stt_safety_filter.core.arm.barriers.sensed import Mount, SensedBarrier, SensedMemory, all_pairs
 from stt_safety_filter.core.arm.geometry.body import Placed
 from stt_safety_filter.core.arm.geometry.search import Spheres, Wanted, search
+from stt_safety_filter.core.arm.geometry.tree import Tree
 from stt_safety_filter.core.arm.geometry.voxels import Cells, Keys
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
-from stt_safety_filter.core.steps import Steps, completed
+from stt_safety_filter.core.steps import Steps, aside, completed
 
 MAX_POINTS = 4_000_000
 MAX_CELLS = 500_000
@@ -84,36 +85,38 @@ class LinksClearOfCloud(SensedBarrier):
 
     def observing(self, data: Any, state_at: Callable[[float], Array], t: float) -> Steps[Array]:
         memory, count = self.memory, len(self.arm.axes)
-        origin, rays = self._rays(*self._sighted(data, state_at(t), MAX_POINTS))
+        sighted = self._sighted(data, state_at(t), MAX_POINTS)
+        before, after = state_at(t - _SKEW)[:count], state_at(t + _SKEW)[:count]
+        body = self._whole.place(before, memory.tooling, (after - before) / (2 * _SKEW), [2 * _SKEW] * 2)
+        earlier = replace(memory)
+        cells, memory.tree, memory.specks = yield from aside(lambda: self._merged(earlier, body, *sighted))
+        memory.cells, memory.size, memory.held = cells, self._size, earlier.tooling.attached
+        return super().initial()
+
+    def _merged(
+        self, memory: CloudMemory, body: Placed, points: Array, pose: Array
+    ) -> tuple[Cells, Tree | None, Keys]:
+        """Return the cells that are known after a cloud, their tree, and the cloud's specks."""
+        origin, rays = self._rays(points, pose)
         points = rays + origin.astype(np.float32)[:, None]
-        yield
         seen, specks = Cells.of(
             points.compress(np.einsum("ip,ip->p", points, points) < self._reach**2, axis=1), self._size
         )
-        yield
         seen = seen.outside(np.setdiff1d(specks, memory.specks))  # A lone return counts the second time.
-        before, after = state_at(t - _SKEW)[:count], state_at(t + _SKEW)[:count]
-        tooling = memory.tooling
-        body = self._whole.place(before, tooling, (after - before) / (2 * _SKEW), [2 * _SKEW] * 2)
         cells = _clear_of(seen, body, self._padding)
-        yield
         if memory.cells is not None:
             known = memory.cells.not_passed_by(origin, rays, self._slack)
-            yield
             if memory.size != self._size:
                 known, _ = Cells.of(known.spheres[:, :3].T, self._size)
-            if picked_up := tooling.attached - memory.held:  # It has become a part of the arm.
+            if picked_up := memory.tooling.attached - memory.held:  # It has become a part of the arm.
                 payloads = np.array([part.payload in picked_up for part in self._whole.parts])
                 known = _clear_of(known, body._replace(present=body.present & payloads), self._size)
             cells = known.updated(cells)
-            yield
         if len(cells.keys) > MAX_CELLS:
             raise InputError(
                 f"the clouds fill over {MAX_CELLS:,} cells; raise barriers.{self.name}.resolution"
             )
-        memory.cells, memory.size, memory.tree = cells, self._size, cells.tree()
-        memory.specks, memory.held = specks, tooling.attached
-        return super().initial()
+        return cells, cells.tree(), specks
 
     def _rays(self, points: Array, pose: Array) -> tuple[Array, Array]:
         """Return the camera's position, and each ray with a reading, along the base link's axes."""

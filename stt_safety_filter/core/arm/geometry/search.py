@@ -123,7 +123,7 @@ class Wanted(NamedTuple):
     passing: float = np.inf
     """Two spheres that will pass each other with more than this gap do not close in."""
     least: Array | None = None
-    """Each owner's least gap, if a search at this posture has found it. Its nearest pair is then not added."""
+    """Each owner's least gap, if a search at this posture has found it. No nearest pair is then added."""
 
 
 def search(arm: Moving, obstacles: Obstacles, roots: Roots, wanted: Wanted) -> Pairs:
