@@ -9,6 +9,7 @@ import itertools
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -96,7 +97,7 @@ class Simulation:
     ):
         self.settings, self.world, self.planner = settings, world, planner
         self.lasers = [Laser()] if lasers is None else lasers
-        self.runtime, self.random = Runtime(settings), np.random.default_rng(seed)
+        self.random = np.random.default_rng(seed)
         self.deliver = lambda topic, t, message: [(t, message)]
         self.stalled, self.filtered, self.gain, self.odometry_scale = False, True, 1.0, 1.0
         self.place, self.yaw = complex(start[0], start[1]), float(start[2])
@@ -109,6 +110,11 @@ class Simulation:
         self._in_flight = deque([self._sent] * round(actuator.delay / PERIOD))
         self._mail, self._order, self._count, self._scans = [], itertools.count(), 0, {}
 
+    @cached_property
+    def runtime(self):
+        """Built at first use, which an unfiltered run never comes to."""
+        return Runtime(self.settings)
+
     @property
     def t(self):
         return self._count * PERIOD
@@ -119,8 +125,8 @@ class Simulation:
 
     def change(self, overrides):
         """Change parameters as the node does."""
-        self.settings = with_overrides(self.settings, overrides)
         self.runtime.set_parameters(overrides)
+        self.settings = with_overrides(self.settings, overrides)
 
     def run(self, seconds, until=lambda pose: False):
         for _ in range(round(seconds / PERIOD)):
