@@ -150,3 +150,11 @@ def test_dust_and_thin_posts_are_not_taken_for_people():
     for laser in run.lasers:
         laser.spoil = dusty(0.005, run.random)
     assert min(run.run(5.0).speeds[450:]) > 1.4
+
+
+@pytest.mark.parametrize(("correction", "passes"), [("nearest", True), ("keep_direction", False)])
+def test_a_post_just_inside_a_corner_is_steered_round_or_stopped_for(correction, passes):
+    world = World([(3.0, 0.42, 0.1)], box(-3, -5, 14, 5))
+    run = depot.robot(world, lambda t, pose: (1.0, 0.0), overrides={"filter.correction": correction}).run(4.5)
+    assert (run.pose[0] > 3.2) == passes
+    assert run.clearance > 0.01

@@ -71,9 +71,10 @@ def test_a_hung_driver_stops_the_robot(base, stream, topic):
     base.reaches(0.0)
 
 
-def test_a_held_robot_is_a_warning(base):
-    base.odometry.message = lambda: stamped(base.ros, at(2.5))
-    assert base.ros.diagnosed("held by fence")["level"] == 1
+def test_a_held_robot_is_a_warning():
+    with Graph() as ros:
+        Base(ros).odometry.message = at(2.5)
+        assert ros.diagnosed("held by fence")["level"] == 1
 
 
 def test_a_quiet_heartbeat_stops_the_robot():

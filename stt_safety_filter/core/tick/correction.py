@@ -13,6 +13,7 @@ from stt_safety_filter.core.barriers.base import DataBarrier
 from stt_safety_filter.core.barriers.maps.slow import SlowZone
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose
+from stt_safety_filter.core.barriers.range.stopping.detour import Detours
 from stt_safety_filter.core.barriers.range.stopping.governor import Governor
 from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose
 from stt_safety_filter.core.design.result import Design
@@ -50,6 +51,8 @@ class Corrector:
         ]
         zones = [barrier for barrier in rows.barriers if isinstance(barrier, SlowZone) and self.is_base]
         self._governor = Governor(dynamics, sensors, design, zones) if sensors or zones else None
+        cornered = any(barrier.footprint.corners is not None for barrier in sensors)
+        self._detours = Detours(spec) if cornered and spec.model.inputs == ("v", "w") else None
         self._outlook = PredictedPose(Pose(0j, 0.0), 0.0)  # Of the tick under way.
         self._sensors = [rows.barriers.index(barrier) for barrier in sensors]
         self._sensor_rows = np.isin(engine.owners, self._sensors)
@@ -83,6 +86,8 @@ class Corrector:
             self._outlook = governor.look(engine.work.clock[0], tick.estimate, self._sent_at, gaps.tolist())
             if moves:
                 standing, moving = governor.shares(self._outlook, wanted, direction.stopping_time(wanted))
+        if nearest and standing < 1 and moving == 1 and (detour := self._detour(wanted, standing)):
+            (wanted, standing), nearest = detour, False
         if nearest:
             status, cause = self._nearest(verdict, wanted, standing == 1, moving)
             if governor is None or status is Status.FAULT:
@@ -97,6 +102,17 @@ class Corrector:
         engine = self._engine
         changed = not np.array_equal(engine.buffer.command, engine.work.nominal)
         return self._governor.binding(engine.t) if self._governor and changed else []
+
+    def _detour(self, wanted: Array, share: float) -> tuple[Array, float] | None:
+        """Return an arc beside `wanted` and its share, if that is nearer than the `share` of `wanted`."""
+        governor, outlook, seconds = self._governor, self._outlook, self._direction.stopping_time
+        if self._detours is None or governor is None:
+            return None
+
+        def share_of(arc: Array) -> float:
+            return min(governor.shares(outlook, arc, seconds(arc)))
+
+        return self._detours.nearest(wanted, share, share_of, governor.paths[0].barrier.memory, outlook.t)
 
     def _nearest(self, verdict: float, wanted: Array, clear: bool, share: float) -> tuple[Status, str]:
         """Solve the QP for the `share` that people allow. On a `clear` path the sensors have no rows."""

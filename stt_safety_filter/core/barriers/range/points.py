@@ -61,6 +61,10 @@ class PointsMemory:
     drove_unseen: float = -math.inf
     """When the robot was last asked to drive where the sensor has no reading."""
 
+    detour: int | None = None
+    searched: float = -math.inf
+    """The arc that is being taken round a point, and when the others were last tried."""
+
     leeway: float = 0.0
     """The most of a wide margin (m) that the robot has had on all sides since it was last crowded."""
 
