@@ -1,7 +1,8 @@
 """The figures behind /diagnostics."""
 
+import numpy as np
 import pytest
-from runtime_helpers import Drive
+from runtime_helpers import Drive, chain, make_runtime, numbers
 
 from stt_safety_filter.runtime.monitoring.health import Level
 from stt_safety_filter.runtime.monitoring.statistics import Statistics
@@ -75,3 +76,16 @@ def test_only_a_hard_barrier_that_is_violated_holds_the_robot_with_a_warning(sof
     drive = Drive({"barriers.lane": {"type": "expression", "h": "-1 - x", "soft": soft}})
     drive.run(1.5)
     assert [text[:12] for text in drive.runtime.diagnostics().warnings] == ([] if soft else ["held by lane"])
+
+
+@pytest.mark.parametrize(("x", "warns"), [(50.01, True), (49.99, False)])
+def test_a_crossing_as_shallow_as_the_noise_is_reported(x, warns):
+    runtime = make_runtime(chain(1, ["x"]) | {"noise.state_std": 0.01})
+    said = []
+    for count, noise in enumerate(np.random.default_rng(0).normal(0.0, 0.01, 1000)):
+        runtime.receive("state", numbers(x + noise), count / 200)
+        runtime.receive("command_nominal", numbers(0.0), count / 200)
+        runtime.tick(count / 200)
+        if count > 250 and count % 50 == 0:
+            said.append("limit is violated (h < 0)" in runtime.diagnostics().warnings)
+    assert np.mean(said) == pytest.approx(float(warns), abs=0.15)

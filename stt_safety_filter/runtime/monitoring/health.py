@@ -136,13 +136,26 @@ class Health(Stateful):
         samples = self.memory.samples
         if not samples or samples[-1].time - samples[0].time < _HELD_FOR:
             return []
-        violated = sorted(frozenset.intersection(*(sample.violated for sample in samples)))
+        violated = self._violated()
         found = {name: f"{name} is violated (h < 0)" for name in violated[:_MOST_NAMED]}
         if sum(sample.share for sample in samples) < _HELD_SHARE * len(samples):
             counts = Counter(name for sample in samples for name in sample.binding)
             for name, _ in sorted(counts.most_common(_MOST_NAMED)):
                 found[name] = f"held by {name}" + (", which is violated (h < 0)" if name in violated else "")
         return [text + self._explanation(name) for name, text in found.items()]
+
+    def _violated(self) -> list[str]:
+        """Return the barriers with h < 0 in every sample, or in most and at the estimate too.
+
+        Noise lifts some samples of a shallow crossing above 0.
+        """
+        samples, state = self.memory.samples, self._filter.estimate
+        counts = Counter(name for sample in samples for name in sample.violated)
+        doubtful = {name for name, count in counts.items() if len(samples) / 2 < count < len(samples)}
+        if doubtful and state is not None:
+            h = dict(zip(self._filter.barrier_names, self._filter.h_at(state, samples[-1].time), strict=True))
+            doubtful = {name for name in doubtful if h[name] < 0}
+        return sorted(doubtful | {name for name, count in counts.items() if count == len(samples)})
 
     def _explanation(self, name: str) -> str:
         state = self._filter.estimate
