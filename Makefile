@@ -1,7 +1,7 @@
 # Each target sets up what it needs in a virtual environment of its own, inside this folder.
 #
 #   make demo          the filter and a simulated robot as ROS 2 processes; ARGS=warehouse, base, car, arm or drone for others
-#   make test          every test; ARGS go to pytest
+#   make test          every test, in JOBS processes; ARGS go to pytest
 #   make test-kilted   the node's tests on ROS 2 Kilted
 #   make test-humble   the core's tests on Humble's Python 3.10, numpy 1.21 and scipy 1.8
 #   make lint          style, types and the direction of imports
@@ -9,6 +9,7 @@
 #   make clean         remove the environments
 
 PYTHON ?= python3
+JOBS ?= 2
 PYTHON310 ?= env PYENV_VERSION=3.10 python3.10
 
 # The wheels re-execute Python to set their library path. One environment's must not leak into another's.
@@ -36,7 +37,7 @@ demo: $(VENV)/ready
 	$(VENV)/bin/stt-filter demo $(ARGS)
 
 test: $(VENV)/ready-to-test
-	$(VENV)/bin/python -m pytest $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 test-kilted: .venv-kilted/ready
 	$(WITHOUT_ROS) .venv-kilted/bin/python -m pytest test/nodes $(ARGS)

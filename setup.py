@@ -51,6 +51,7 @@ setup(
             "mujoco",
             "playwright",
             "pytest",
+            "pytest-xdist",
             "setuptools",
             "wheel",
         ],
