@@ -36,7 +36,11 @@ class ExpressionModelSettings(ModelSettings):
     states: Texts = key(REQUIRED, "Names of the states.", form=variable_name)
     inputs: Texts = key(REQUIRED, "Names of the inputs.", form=variable_name)
     dynamics: Texts = key(REQUIRED, "Each state's derivative, in the states, the inputs and `t`.")
-    stop: Texts = key((), "Each input during a fault, in the states and `t`; by default zero.")
+    stop: Texts = key(
+        (),
+        "The command that brings the robot to rest, in the states and `t`. If it is left out, `stt_guarded` "
+        "derives one, and the other methods send zero on a fault.",
+    )
     velocity_commanded: bool = key(
         False, "Zero input holds the robot still. It then stops by a ramp, and never moves unasked."
     )
