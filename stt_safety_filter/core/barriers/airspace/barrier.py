@@ -12,8 +12,8 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array, require_positive
 from stt_safety_filter.core.barriers.airspace.lids import Lid, Rim
-from stt_safety_filter.core.barriers.airspace.obstacles import Obstacles, Remembered
-from stt_safety_filter.core.barriers.airspace.pace import Pace
+from stt_safety_filter.core.barriers.airspace.limiter import SpeedLimiter
+from stt_safety_filter.core.barriers.airspace.obstacles import ObstacleMemory, Obstacles
 from stt_safety_filter.core.barriers.airspace.planes import Plane, separating_planes
 from stt_safety_filter.core.barriers.airspace.seen import RecentViews, SeenSpace
 from stt_safety_filter.core.barriers.airspace.view import Rays, View
@@ -45,7 +45,7 @@ def is_drone(model: Model) -> bool:
 
 
 @dataclass
-class Room:
+class AirspaceMemory:
     planes: list[Plane] = field(default_factory=list)
     lids: dict[int, Lid | None] = field(default_factory=lambda: {UP: None, DOWN: None})
     slack: dict[int, float] = field(default_factory=lambda: {UP: 0.0, DOWN: math.inf})
@@ -65,7 +65,7 @@ class AirspaceBarrier(DataBarrier):
     (m/s). With a `landing_speed` (m/s), a drone that is sent straight down may touch level ground.
     """
 
-    memory: Room
+    memory: AirspaceMemory
     relative = True
 
     def __init__(
@@ -87,19 +87,23 @@ class AirspaceBarrier(DataBarrier):
         self.rate = rate
         self._position = [model.states.index(axis) for axis in "xyz"]
         self.obstacles, self.seen = Obstacles(radius, rate, forget_after or math.inf), SeenSpace()
-        self.pace = Pace(model, radius, rate, unseen_speed, landing_speed)
-        self.memory = Room()
+        self.limiter = SpeedLimiter(model, radius, rate, unseen_speed, landing_speed)
+        self.memory = AirspaceMemory()
 
     def prepare(self, spec: Specification, barriers: Sequence[Barrier]) -> None:
-        self.pace.prepare(spec, [other.seen for other in barriers if isinstance(other, AirspaceBarrier)])
+        self.limiter.prepare(spec, [other.seen for other in barriers if isinstance(other, AirspaceBarrier)])
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
         nx, ny, nz, offset = ca.vertsplit(self.data, PLANES)
         return offset - nx * x["x"] - ny * x["y"] - nz * x["z"] - self.radius
 
     def initial(self) -> Array:
-        self.memory, self.obstacles.memory, self.seen.memory = Room(), Remembered(), RecentViews()
-        self.pace.reset()
+        self.memory, self.obstacles.memory, self.seen.memory = (
+            AirspaceMemory(),
+            ObstacleMemory(),
+            RecentViews(),
+        )
+        self.limiter.reset()
         return self._data()
 
     def example(self) -> Array:
@@ -113,7 +117,7 @@ class AirspaceBarrier(DataBarrier):
         start, state = state_at(t)[self._position], state_at(math.inf)
         travel = state_at(t + data.duration)[self._position] - start if data.duration else np.zeros(3)
         view, place = View(data, start, travel, GATE * self.noise_std), state[self._position]
-        self.obstacles.observe(view, place, t, max(self.pace.reach, _LEAST_REACH))
+        self.obstacles.observe(view, place, t, max(self.limiter.reach, _LEAST_REACH))
         self.seen.add(t, start + travel / 2, view.free, data.planar)
 
         points = self.obstacles.around(place)
@@ -126,7 +130,7 @@ class AirspaceBarrier(DataBarrier):
         inside = any(plane.offset < self.radius and not plane.ground for plane in touching)
         self.memory.intruded = min(self.memory.intruded, t) if inside else math.inf
         planes, headroom = self._let_down(planes + touching)
-        self.pace.look(state, t, left_over - self._rest, headroom)
+        self.limiter.look(state, t, left_over - self._rest, headroom)
         self.memory.planes = [plane.moved(place) for plane in planes]
         return self._data()
 
@@ -139,11 +143,11 @@ class AirspaceBarrier(DataBarrier):
             plane.moved(step) if jump.certain or plane.normal @ step < 0 else plane for plane in memory.planes
         ]
         if jump.certain:
-            memory.lids, self.seen.memory = Room().lids, RecentViews()
+            memory.lids, self.seen.memory = AirspaceMemory().lids, RecentViews()
         return self._data()
 
     def guide(self, state: Array, nominal: Array) -> Array:
-        return self.pace.limit(state, nominal)
+        return self.limiter.limit(state, nominal)
 
     def explain(self, state: Array) -> str:
         place, planes = state[self._position], self.memory.planes
@@ -166,7 +170,7 @@ class AirspaceBarrier(DataBarrier):
                 f"a return lies inside the radius; if it is a part of the drone, hide it with "
                 f"barriers.{self.name}.masks or min_range"
             )
-        if now - self.pace.memory.blind_since >= _LONG:
+        if now - self.limiter.memory.blind_since >= _LONG:
             found.append(
                 "slowed to unseen_speed, since no sensor has a reading ahead; if that is how this one shows "
                 f"open space, set barriers.{self.name}.no_return: open"
@@ -186,12 +190,12 @@ class AirspaceBarrier(DataBarrier):
         lid = rim.follow(old)
         if lid is not None:
             beyond = place + lid.plane.normal * (lid.plane.gap(place) + _CLEAR_OF_LID)
-            lid = None if self.pace.lookout.sees(beyond[:, None], t)[0] else lid
+            lid = None if self.limiter.visibility.sees(beyond[:, None], t)[0] else lid
         memory.lids[side] = lid
         if lid is None:
             headroom = rim.headroom() - place[2] if side == UP else math.inf
-            overhead = place + np.array([0.0, 0.0, min(headroom, self.pace.reach) + _CLEAR_OF_LID])
-            if headroom < math.inf and not self.pace.lookout.sees(overhead[:, None], t)[0]:
+            overhead = place + np.array([0.0, 0.0, min(headroom, self.limiter.reach) + _CLEAR_OF_LID])
+            if headroom < math.inf and not self.limiter.visibility.sees(overhead[:, None], t)[0]:
                 planes.append(Plane(np.array([0.0, 0.0, 1.0]), max(headroom, self._rest)))
             return points
         plane = lid.plane.moved(-place)
@@ -207,7 +211,7 @@ class AirspaceBarrier(DataBarrier):
         """Return the planes for a drone that lands or has landed, and how far it may sink before it lands."""
         slack = self.memory.slack
         height = min((plane.offset for plane in planes if plane.ground), default=math.inf) - self._rest
-        if self.pace.is_landing:
+        if self.limiter.is_landing:
             slack[DOWN], self.memory.landed = math.inf, True
             return [plane for plane in planes if not plane.ground], height
         if height < math.inf:

@@ -22,11 +22,11 @@ _SEEN, _CLEARED = 4, 5
 
 
 @dataclass
-class Remembered:
+class ObstacleMemory:
     points: Array = field(default_factory=lambda: np.empty((6, 0)))
     """Rows x, y, z, their error, the last sighting's time, and the proof that it has gone; 1 is enough."""
 
-    doubted: Array = field(default_factory=lambda: np.empty((4, 0)))
+    unconfirmed: Array = field(default_factory=lambda: np.empty((4, 0)))
     """The last sweep's lone returns: x, y, z, and in how many sweeps running each has been seen."""
 
     time: float = -math.inf
@@ -36,11 +36,11 @@ class Remembered:
 class Obstacles(Stateful):
     """The points around a drone of `radius` (m), from a sensor with a `rate` (Hz)."""
 
-    memory: Remembered
+    memory: ObstacleMemory
 
     def __init__(self, radius: float, rate: float, forget_after: float) -> None:
         self.radius, self.rate, self.forget_after = radius, rate, forget_after
-        self.memory = Remembered()
+        self.memory = ObstacleMemory()
 
     def around(self, place: Array) -> Array:
         """Return the points as seen from `place`, with a fourth row for how far off each may be (m)."""
@@ -84,14 +84,14 @@ class Obstacles(Stateful):
         """Return the `lone` returns that have been seen in one place in enough sweeps running."""
         ranges = lengths(lone - view.origin[:, None])
         nearest = np.argsort(ranges)[:_MOST_LONE]
-        lone, ranges, before = lone[:, nearest], ranges[nearest], self.memory.doubted
+        lone, ranges, before = lone[:, nearest], ranges[nearest], self.memory.unconfirmed
         # As the drone moves and tilts, a ray meets an upright thing at another height.
         x, y, z = lone[:, :, None] - before[:3, None, :]
         apart = x * x + y * y + (z * (0.1 if view.rays.planar else 0.4)) ** 2
         same = apart < (_SAME_PLACE + CELL * ranges[:, None]) ** 2
         sightings = 1 + (same * before[3]).max(axis=1, initial=0.0)
         dusty = np.count_nonzero((sightings == 1) & (ranges < _DUST_RANGE)) >= _DUSTY
-        self.memory.doubted = np.vstack([lone, sightings])
+        self.memory.unconfirmed = np.vstack([lone, sightings])
         return lone[:, sightings >= (_SIGHTINGS_IN_DUST if dusty else _SIGHTINGS)]
 
 

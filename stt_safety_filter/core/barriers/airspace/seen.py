@@ -43,7 +43,7 @@ class SeenSpace(Stateful):
         self.memory.views = [*views, (t, place, free, SCAN_THICKNESS * planar)]
 
 
-class Lookout:
+class Visibility:
     """What all the sensors of a drone have seen together, and how the drone stops.
 
     From a speed v it flies v·lag + v²/(2·braking) further. `top_speed` (m/s) is the fastest that it can go.

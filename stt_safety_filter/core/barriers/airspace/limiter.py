@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.airspace.seen import Lookout, SeenSpace
+from stt_safety_filter.core.barriers.airspace.seen import SeenSpace, Visibility
 from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.core.models.base import Model
 
@@ -27,7 +27,7 @@ _SLOW = 0.3  # m/s. Below this the command says more about the heading than the 
 
 
 @dataclass
-class Limits:
+class SpeedBox:
     axes: Array = field(default_factory=lambda: np.eye(3))
     """As rows: the heading of the flight, its left, and up."""
 
@@ -45,11 +45,11 @@ class Limits:
     """Since when level flight has been slowed for want of any reading ahead."""
 
 
-class Pace(Stateful):
+class SpeedLimiter(Stateful):
     """Keeps the velocity within a box that turns with the flight. `look` sizes the box, once a sweep."""
 
-    memory: Limits
-    lookout: Lookout
+    memory: SpeedBox
+    visibility: Visibility
 
     def __init__(
         self, model: Model, radius: float, rate: float, unseen_speed: float, landing_speed: float
@@ -59,7 +59,7 @@ class Pace(Stateful):
         self._position = [model.states.index(axis) for axis in "xyz"]
         self._inputs = [model.inputs.index(f"u_{axis}") for axis in "xyz"]
         self._velocity = [] if model.velocity_commanded else [model.states.index(f"{a}_dot") for a in "xyz"]
-        self.memory = Limits()
+        self.memory = SpeedBox()
 
     def prepare(self, spec: Specification, spaces: Sequence[SeenSpace]) -> None:
         """Learn how the drone stops, and what its sensors have seen."""
@@ -74,17 +74,17 @@ class Pace(Stateful):
             braking = np.full(3, 1e3) if spec.stopping_rate is None else spec.stopping_rate[inputs]
             top_speed = min(math.hypot(*np.maximum(-self._low, self._high)[:2]), _FASTEST)
         least = max(spec.braking_share * float(braking[:2].min()), 1e-3)
-        self.lookout = Lookout(spaces, lag, least, max(top_speed, 1e-3))
+        self.visibility = Visibility(spaces, lag, least, max(top_speed, 1e-3))
 
     def reset(self) -> None:
         """Forget the flight so far."""
-        self.memory = Limits()
+        self.memory = SpeedBox()
 
     @property
     def reach(self) -> float:
         """How far off (m) a thing can matter: twice the longest stop, since the rows begin to brake early."""
-        speed = max(math.hypot(*self.memory.velocity) + 1.0, min(self.lookout.top_speed, 3.0))
-        return float(2 * self.lookout.stopping_distance(speed)) + self._radius
+        speed = max(math.hypot(*self.memory.velocity) + 1.0, min(self.visibility.top_speed, 3.0))
+        return float(2 * self.visibility.stopping_distance(speed)) + self._radius
 
     @property
     def is_landing(self) -> bool:
@@ -95,7 +95,7 @@ class Pace(Stateful):
 
     def look(self, state: Array, t: float, guarded: float, height: float) -> None:
         """Size the box. Rows guard the next `guarded` metres, and a landing begins `height` metres down."""
-        memory, lookout, place = self.memory, self.lookout, state[self._position]
+        memory, visibility, place = self.memory, self.visibility, state[self._position]
         if self._velocity:
             memory.velocity = state[self._velocity]
         elif memory.last is not None and t > memory.last[0]:
@@ -107,16 +107,18 @@ class Pace(Stateful):
         cos, sin = math.cos(heading), math.sin(heading)
         memory.axes = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
         cruise = max(float(memory.axes[0] @ memory.velocity), 0.0)
-        seen = lookout.speeds(place, memory.axes, cruise, self._radius, t)
+        seen = visibility.speeds(place, memory.axes, cruise, self._radius, t)
         if guarded < math.inf:
-            seen = np.minimum(seen, lookout.speed_for(guarded))
+            seen = np.minimum(seen, visibility.speed_for(guarded))
         memory.speeds = np.maximum(seen, self._unseen_speed)
         if height < math.inf:
             memory.speeds[1, 2] = min(
-                memory.speeds[1, 2], max(lookout.speed_for(height / 2), self._landing_speed)
+                memory.speeds[1, 2], max(visibility.speed_for(height / 2), self._landing_speed)
             )
         ahead = place + self._radius * memory.axes[0]
-        blind = memory.axes[0] @ memory.wanted > self._unseen_speed and not lookout.sees(ahead[:, None], t)[0]
+        blind = (
+            memory.axes[0] @ memory.wanted > self._unseen_speed and not visibility.sees(ahead[:, None], t)[0]
+        )
         memory.blind_since = min(memory.blind_since, t) if blind else math.inf
         memory.wanted, memory.last = np.zeros(3), (t, place)
 
