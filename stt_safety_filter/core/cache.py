@@ -3,8 +3,6 @@
 A cache that is absent, damaged, someone else's or not writable only costs the time.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import stat

@@ -29,10 +29,8 @@ def run_demo(path: Path) -> str:
     """Drive config/arm_urdf.yaml with and without the filter, plot both, and return a summary."""
     settings = load_settings(shipped_config("arm_urdf.yaml"))
     runtime = Runtime(settings)
-    filtered, unfiltered = (
-        _drive(runtime, filtered=True)[::_THINNED],
-        _drive(runtime, filtered=False)[::_THINNED],
-    )
+    filtered = _drive(runtime, filtered=True)[::_THINNED]
+    unfiltered = _drive(runtime, filtered=False)[::_THINNED]
     names = runtime.filter.barrier_names
     gaps, unfiltered_gaps = runtime.filter.h_at(filtered), runtime.filter.h_at(unfiltered)
 

@@ -1,7 +1,5 @@
 """Finding the gain, delay or rate limit with which an actuator would have moved the robot as it moved."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

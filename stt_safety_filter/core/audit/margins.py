@@ -1,7 +1,5 @@
 """The margins that a measured noise and push call for, by the design's own rule."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """From what has been measured to the allowances of the coming ticks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -4,8 +4,6 @@ Its arguments are the key and the compiler's command. It reads the serialised fu
 library to its standard output, and ends, with its compiler, when its standard input closes.
 """
 
-from __future__ import annotations
-
 import os
 import resource
 import shutil

@@ -1,7 +1,5 @@
 """A built function in this process: loading it, tying it to arrays, and checking it."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import weakref

@@ -5,8 +5,6 @@ for each minimum. This one writes short parts. It reads only the instructions' c
 so no name or other text of the user's can reach the source.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

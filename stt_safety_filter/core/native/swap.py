@@ -1,7 +1,5 @@
 """When a tick is worth building, and the change from the interpreter to the result."""
 
-from __future__ import annotations
-
 import math
 import os
 import time

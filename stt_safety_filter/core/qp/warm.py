@@ -69,11 +69,9 @@ def _projection(weights: Array, count: int, slots: int) -> ca.Function:
     A sign is 1 for a row held at its lower side, −1 at its upper side, and 0 for an unused slot.
     """
     inputs = weights.size
-    nominal, active, signs = (
-        ca.MX.sym("nominal", inputs),
-        ca.MX.sym("active", slots),
-        ca.MX.sym("signs", slots),
-    )
+    nominal = ca.MX.sym("nominal", inputs)
+    active = ca.MX.sym("active", slots)
+    signs = ca.MX.sym("signs", slots)
     rows, sides = ca.MX.sym("rows", inputs, inputs + count), ca.MX.sym("sides", inputs + count, 2)
     entries = ca.repmat(active.T * inputs, inputs, 1) + ca.repmat(ca.DM(range(inputs)), 1, slots)
     targets = sides.nz[active + (inputs + count) * (signs < 0)]

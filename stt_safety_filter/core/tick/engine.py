@@ -1,7 +1,5 @@
 """Runs the compiled program from tick to tick: the clock, the memory, and the QP's hard cases."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from importlib import import_module

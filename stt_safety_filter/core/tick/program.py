@@ -1,7 +1,5 @@
 """One tick as a single compiled function: memory, rows, input checks, and the easy cases of the QP."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import reduce
 from itertools import accumulate, pairwise

@@ -42,10 +42,8 @@ class Evidence:
                 for name, source in self._barriers
             )
         self._usable.append(usable)
-        sample_time, unsettled = (
-            min([source.time for source in self._states]),
-            len(self._usable) - self._settled,
-        )
+        sample_time = min([source.time for source in self._states])
+        unsettled = len(self._usable) - self._settled
         if not self.has_state:
             self._usable[self._settled :] = [self._none] * unsettled
         if not self.has_state or sample_time != self._sample_time or unsettled > _MOST_HELD:

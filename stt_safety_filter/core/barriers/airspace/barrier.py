@@ -98,11 +98,9 @@ class AirspaceBarrier(DataBarrier):
         return offset - nx * x["x"] - ny * x["y"] - nz * x["z"] - self.radius
 
     def initial(self) -> Array:
-        self.memory, self.obstacles.memory, self.seen.memory = (
-            AirspaceMemory(),
-            ObstacleMemory(),
-            RecentViews(),
-        )
+        self.memory = AirspaceMemory()
+        self.obstacles.memory = ObstacleMemory()
+        self.seen.memory = RecentViews()
         self.limiter.reset()
         return self._data()
 

@@ -76,10 +76,8 @@ class CloudSweep(Sweep):
         rows = np.clip(row_of(slopes)[:, None, None] + around, 0, ELEVATIONS - 1)
         # A sparse cloud leaves some cells empty for good. Every other cell round the point must pass it.
         traits.cells = traits.cells | (self.image > 0)
-        passed, in_span = (
-            self.image[columns, rows] > beyond[:, None, None],
-            _within(known[:, seen.nearest], slopes),
-        )
+        passed = self.image[columns, rows] > beyond[:, None, None]
+        in_span = _within(known[:, seen.nearest], slopes)
         through = in_span & passed.any(axis=(1, 2)) & (passed | ~traits.cells[columns, rows]).all(axis=(1, 2))
 
         absent = (self.free_ranges[seen.nearest] > beyond) & (seen.range > self.blind + depth / 2)

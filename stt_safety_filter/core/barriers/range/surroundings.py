@@ -263,10 +263,8 @@ class Surroundings(Stateful):
     def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
         """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""
         repeated = np.zeros(len(old), dtype=bool)
-        unconfirmed, earlier = (
-            np.flatnonzero(~new["believed"]),
-            np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :],
-        )
+        unconfirmed = np.flatnonzero(~new["believed"])
+        earlier = np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :]
         if len(unconfirmed) and len(earlier):
             sensor = sweep.start.to_world(sweep.origin)
             same = seen_before(new["at"][unconfirmed], old["at"][earlier], sensor, sweep.step, self.depth)

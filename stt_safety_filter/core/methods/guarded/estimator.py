@@ -5,8 +5,6 @@ the learned push. Only the innovation, the sample less that prediction, is left 
 an exact model that is noise alone, and the loop keeps the barrier's own poles at any bandwidth.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import reduce

@@ -9,8 +9,6 @@ R is the samples' covariance, and Φ the chain's flow over the sample period T. 
 fading memory. For a lone state K = 1 − λ, which is the stage as it stands.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,21 +1,12 @@
 """The guarded STT: smooth the state without lag, look past the actuator, and brake within its limits."""
 
-from __future__ import annotations
-
 import casadi as ca
 
 from stt_safety_filter.core.design.guarantees import Guarantees
 from stt_safety_filter.core.design.loop import coefficients, delay_margin_of
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
 from stt_safety_filter.core.design.specification import Specification
-from stt_safety_filter.core.methods.base import (
-    Estimator,
-    Memory,
-    Method,
-    Rows,
-    TickInputs,
-    TickOutputs,
-)
+from stt_safety_filter.core.methods.base import Estimator, Memory, Method, Rows, TickInputs, TickOutputs
 from stt_safety_filter.core.methods.guarded.actuation import Actuation
 from stt_safety_filter.core.methods.guarded.horizon import Horizons
 from stt_safety_filter.core.methods.guarded.promises import loop_gain, promise

@@ -7,8 +7,6 @@ Let k be the stop, and Hᵢ the value of h after i steps of it. With Gᵢ = ∂H
 While the stop is safe, u = k(x) meets them all. docs/method.md has the theorem.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
