@@ -122,7 +122,7 @@ class BarrierSource(Source):
     def _steps(self, safety_filter: SafetyFilter) -> Steps[None]:
         try:
             data = yield from self.decoding(self.memory.message, safety_filter)
-            yield
+            yield None
             yield from safety_filter.updating(self.name, data, self.data_time())
             self.memory.error = ""
         except Exception as error:

@@ -50,7 +50,7 @@ def read_cloud(
             in_band = (rays[2] >= lowest) & (rays[2] <= highest)
             rays = rays if in_band.all() else rays.compress(in_band, axis=1)
             _keep_nearest(nearest, rays, settings, origin, masks)
-        yield
+        yield None
     with np.errstate(invalid="ignore", over="ignore"):
         image, elevations = _range_image(np.hstack(samples), settings.min_range)
         found = nearest[3] < np.inf

@@ -50,7 +50,7 @@ class AirborneSource(RangeSource):
         settings, field, hidden = self._settings, None, None
         if isinstance(settings, PointCloudSettings):
             readings = cloud_readings(message, mount[:3, :3], settings)
-            yield
+            yield None
             if settings.no_return == "open" or readings.shows_open_space:
                 field = Field(settings.view, settings.elevations or self._elevations(readings))
                 hidden = partial(_hidden, settings, mount, masks, barrier.radius, _FAR) if masks else None
