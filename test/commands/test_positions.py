@@ -180,6 +180,43 @@ def test_a_planner_that_repeats_an_old_trajectory_is_stale():
     assert servos.ticks[-1].phase is Phase.STOPPED and "stale" in servos.ticks[-1].cause
 
 
+def test_a_trajectory_that_is_slowed_is_finished_and_one_that_is_stuck_says_how_short_it_ended():
+    servos = Servos({"command.type": TRAJECTORY})
+    start = servos.run(0.1)[-1]
+    servos.send(trajectory([0.0, 0.2], [start, (0.3, 2.0)]))
+    assert servos.run(2.0)[-1].tolist() == [0.3, 2.0] and servos.ticks[-1].cause.reason is Reason.STALE
+    servos.send(trajectory([0.0, 0.5], [(0.3, 2.0), (1.6, 2.0)]))
+    servos.run(2.0)
+    assert "trajectory ended 0.6" in servos.ticks[-1].cause and "point in a" in servos.ticks[-1].cause
+
+
+def test_pushing_back_from_a_wall_does_not_wind_up_the_setpoint_of_a_robot_that_is_off():
+    servos = Servos({"filter.recover": True}, start=(1.1, 0.0))
+    servos.blocked = True
+    assert 0.7 < servos.run(3.0, [1.5, 0.0])[:, 0].min() < 1.0
+    assert "does not follow its setpoint in a" in servos.runtime.diagnostics().warnings[0]
+    servos.blocked = False
+    servos.run(1.0, [1.5, 0.0])
+    assert 0.7 < servos.q[0] < 1.0
+    servos.assert_smooth()
+
+
+def test_the_setpoint_rejoins_a_robot_that_something_else_has_taken_to_the_target():
+    servos = Servos({"filter.recover": True})
+    servos.run(0.3, [0.3, -0.4])
+    servos.blocked = True
+    for position in np.linspace([0.3, -0.4], [0.9, 2.0], 20):
+        servos.q = position
+        servos.run(0.035, position)
+    assert np.abs(servos.run(1.0, servos.q)[-1] - servos.q).max() < 0.25
+
+
+def test_an_axis_that_is_at_its_target_but_for_noise_is_asked_to_stay_still():
+    servos = Servos()
+    servos.run(1.0, [5.0, -0.4])
+    assert not any(tick.nominal[1] for tick in servos.ticks if tick.nominal is not None)
+
+
 def test_an_interrupted_trajectory_is_not_resumed():
     servos = Servos({"command.type": TRAJECTORY})
     servos.run(0.1)
@@ -270,7 +307,7 @@ def test_a_robot_that_was_blocked_or_is_far_slower_than_declared_does_not_cross_
     )
     servos.blocked = False
     servos.run(3.0, [5.0, 0.0])
-    assert servos.q[0] > 0.98 and max(q[0] for q in servos.path) <= 1
+    assert servos.q[0] > 0.9 and max(q[0] for q in servos.path) <= 1  # The audit widens the margin.
     servos.assert_smooth()
 
 

@@ -13,6 +13,7 @@ from stt_safety_filter.core.text import listed
 
 _NOISE_STDS = 6.0  # Two samples of a robot at rest are hardly ever further apart than this,
 _ENCODER_STEP = 2e-3  # plus the step of a 12-bit encoder, whose noise is often not declared.
+_ASTRAY = 0.25  # Of the tolerance. A servo that is only a little unlike its declaration stays within this.
 _SETTLED = 0.2  # Seconds for which an axis must have stood still for its error to count as sag.
 
 
@@ -29,6 +30,8 @@ class FollowingMemory:
     expected_then: Array
     """Where each axis last came to stand, how long ago, and where it was expected then."""
     is_held: bool = False
+    is_braked: bool = False
+    """Whether the setpoint's velocity is no longer the filter's."""
 
 
 class Following(Stateful):
@@ -75,15 +78,46 @@ class Following(Stateful):
         """Return the share of `nominal` that is allowed to a setpoint whose last velocity was `moving`."""
         memory = self.memory
         if np.any(np.abs(memory.error - memory.sag) > self.jitter) and nominal.any():
-            velocity, braking = nominal, 0.0
+            velocity = nominal
             if self._rates is not None:
                 velocity = moving + (nominal - moving).clip(-self._rates[0] * dt, self._rates[0] * dt)
-                braking = float(np.max(np.abs(velocity) / self._rates[1]))
-            memory.is_held = self._crosses(setpoint, setpoint + velocity * (braking / 2 + 2 * dt), now)
+            memory.is_held = self._crosses(setpoint, self._stop(setpoint, velocity, dt), now)
         growing = float((memory.error * np.sign(nominal) / self._tolerance).max())
         if memory.is_held or growing >= 1:
             return np.zeros(nominal.size)
         return nominal if growing <= 0.5 else nominal * (2 - 2 * growing)
+
+    def bounded(
+        self, safe: Array, nominal: Array, setpoint: Array, moving: Array, now: float, dt: float
+    ) -> Array:
+        """Return the filter's velocity `safe`, or else one that brakes.
+
+        The filter moves unasked to push back from a barrier, and goes on until the robot answers. If that
+        does not follow, the setpoint must stop within the tolerance of it, and short of any other barrier.
+        """
+        memory, way = self.memory, np.sign(safe)
+        unasked = np.abs(safe) > np.maximum(nominal * way, 0.0)
+        astray = unasked & (memory.error * way > _ASTRAY * self._tolerance)
+        if astray.any():
+            stop = self._stop(setpoint, safe, dt)
+            too_far = (stop - memory.expected + memory.error) * way > self._tolerance
+            if np.any(astray & too_far) or self._crosses(setpoint, stop, now):
+                safe, memory.is_held, memory.is_braked = np.zeros(safe.size), True, True
+        if not memory.is_braked or self._rates is None:
+            return safe
+        change = safe - moving
+        rates = np.where(change * moving < 0, self._rates[1], self._rates[0])
+        ticks = float(np.max(np.abs(change) / (rates * dt)))
+        memory.is_braked = ticks > 1 or memory.is_held
+        return safe if ticks <= 1 else moving + change / ticks
+
+    def was_put_at(self, target: Array) -> bool:
+        """Say whether the robot is at `target` and far from its setpoint, as when a pilot took it there."""
+        memory = self.memory
+        return bool(
+            np.any(np.abs(memory.error) > self._tolerance)
+            and np.all(np.abs(target - memory.expected + memory.error) < _ASTRAY * self._tolerance)
+        )
 
     def warnings(self) -> list[str]:
         """Return a warning while the setpoint is being slowed."""
@@ -98,6 +132,11 @@ class Following(Stateful):
             f"the robot does not follow its setpoint in {listed(names)}, which waits for it; if it is neither"
             " blocked nor switched off, correct actuator.bandwidth or raise command.following_error"
         ]
+
+    def _stop(self, setpoint: Array, velocity: Array, dt: float) -> Array:
+        """Return where a setpoint comes to rest that has `velocity` now, and brakes from the next tick on."""
+        braking = 0.0 if self._rates is None else float(np.max(np.abs(velocity) / self._rates[1]))
+        return setpoint + velocity * (braking / 2 + 2 * dt)
 
     def _crosses(self, setpoint: Array, stop: Array, now: float) -> bool:
         """Say whether `stop` is past a barrier, and further past it than `setpoint`."""

@@ -72,6 +72,8 @@ class Setpoint(Stateful):
             The velocity that `applied` amounts to.
         """
         memory, velocity = self.memory, None
+        if self.following.memory.is_braked and memory.is_published:
+            velocity = memory.velocity
         if applied is not None and memory.is_published:
             applied = as_vector(applied, self.axes, "applied position").copy()
             before = (
@@ -81,7 +83,7 @@ class Setpoint(Stateful):
             # A recording's ticks are not in step with these, and that much of the difference means nothing.
             slack = _LONGEST * self._period * np.abs(memory.velocity)
             memory.position = np.fmin(np.fmax(memory.position, applied - slack), applied + slack)
-        memory.applied = None if velocity is None else applied
+        memory.applied = applied if memory.is_published else None
         periods = (now - memory.t) / self._period if memory.t <= now and memory.is_published else 1.0
         owed = min(memory.owed + periods, _LONGEST)
         step = 1.0 if _ON_TIME[0] <= owed < _ON_TIME[1] else max(owed, _SHORTEST)
@@ -99,6 +101,14 @@ class Setpoint(Stateful):
         self.following.observe(memory.position, measured, memory.dt)
         return velocity
 
+    def rejoin(self, target: Array) -> None:
+        """Start again from the robot, if something else has taken it to `target`."""
+        memory = self.memory
+        if memory.is_obeyed and self.following.was_put_at(target):
+            memory.position, memory.velocity = memory.measured, np.zeros(target.size)
+            self.following.restart(memory.measured)
+            self.following.memory.is_braked = True
+
     def restrained(self, velocity: Array) -> Array:
         """Return the share of a nominal velocity that the limits and the following error allow."""
         memory, velocity = self.memory, within_limits(velocity, self._low, self._high)
@@ -112,12 +122,18 @@ class Setpoint(Stateful):
         memory.is_published = tick.publish and memory.is_anchored
         memory.is_obeyed = tick.command is tick.result.command and not open_loop
         position = before = memory.position
+        velocity = tick.command
         if memory.is_published:
-            position = position + tick.command * memory.dt
+            if memory.is_obeyed:
+                asked = tick.nominal if tick.follows_nominal and tick.nominal is not None else 0 * velocity
+                velocity = self.following.bounded(
+                    velocity, asked, before, memory.velocity, memory.t, memory.dt
+                )
+            position = position + velocity * memory.dt
             if wanted is not None:
                 position = np.where(np.abs(position - wanted) <= _ROUNDING, wanted, position)
-            memory.position, memory.velocity = position, tick.command
+            memory.position, memory.velocity = position, velocity
             if open_loop and memory.applied is None:
                 memory.velocity = np.zeros(position.size) if tick.nominal is None else tick.nominal
                 memory.position = before + memory.velocity * memory.dt
-        return tick._replace(command=position.copy(), velocity=tick.command, publish=memory.is_published)
+        return tick._replace(command=position.copy(), velocity=velocity, publish=memory.is_published)

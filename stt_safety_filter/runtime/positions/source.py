@@ -101,6 +101,7 @@ class PositionSource(CommandSource):
             position = dict(zip(self.setpoint.axes, setpoint.position.tolist(), strict=True))
             self.convert(position, now)
         else:
+            self.setpoint.rejoin(memory.request)
             memory.values = self._targets.velocity(setpoint.position, setpoint.velocity, now, setpoint.dt)
         memory.values = self.setpoint.restrained(memory.values)
 
@@ -108,7 +109,11 @@ class PositionSource(CommandSource):
         targets = self._targets
         if targets is not None and not tick.follows_nominal and targets.memory.trajectory is not None:
             # To rejoin it later, the robot would leave the planned path at full speed.
+            short = np.abs(self.memory.request - self.setpoint.memory.position)
             if tick.time < targets.end and not self.memory.error:
                 self.reject(InputError(f"its trajectory was interrupted ({tick.cause}); send a new one"))
+            elif np.any(short > self.setpoint.following.jitter) and not self.memory.error:
+                where = f"{short.max():.3g} short of its last point in {self.setpoint.axes[short.argmax()]}"
+                self.reject(InputError(f"its trajectory ended {where}; send a new one"))
             targets.drop()
         return self.setpoint.finish(tick, None if targets is None else targets.memory.wanted, open_loop)

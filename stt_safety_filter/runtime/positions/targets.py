@@ -11,6 +11,9 @@ from stt_safety_filter.core.memory import Stateful
 from stt_safety_filter.runtime.positions.references import Reference, Stream, Trajectory
 
 _BRAKING_SHARE = 0.8  # Of the rate limit. The rest makes up for late ticks, and for turning meanwhile.
+_GAIN = 1e-3  # rad or m. A late setpoint that comes no nearer than this within the timeout is stuck.
+_NEAR, _FAR = 0.01, 0.1
+"""An axis this near its target (rad or m) waits while another is this far, and so counts as asked to stay."""
 
 
 @dataclass
@@ -20,6 +23,9 @@ class TargetsMemory:
     stream: Stream | None = None
     trajectory: Trajectory | None = None
     wanted: Array | None = None
+    left: float = math.inf
+    gained_at: float = -math.inf
+    """How near a setpoint that is late has come to the trajectory's last point, and when it last gained."""
 
 
 class Targets(Stateful):
@@ -42,9 +48,9 @@ class Targets(Stateful):
 
     @property
     def end(self) -> float:
-        """When the trajectory that is being followed ends; -inf if there is none."""
+        """When the trajectory that is being followed ends, which a late setpoint puts off; else -inf."""
         trajectory = self.memory.trajectory
-        return -math.inf if trajectory is None else float(trajectory.times[-1])
+        return -math.inf if trajectory is None else max(float(trajectory.times[-1]), self.memory.gained_at)
 
     def take(self, target: Array, trajectory: Trajectory | None, start: float, now: float) -> None:
         """Follow a new target, or the `trajectory` to it, whose times count from `start`."""
@@ -53,6 +59,7 @@ class Targets(Stateful):
         # One point that is due before the next must come is a streamed target.
         if trajectory is not None and (trajectory.times.size > 1 or duration > self._timeout):
             memory.stream, memory.trajectory = None, trajectory._replace(times=start + trajectory.times)
+            memory.left, memory.gained_at = math.inf, -math.inf
             return
         if memory.stream is None:
             memory.stream, memory.trajectory = Stream(target, now), None
@@ -68,6 +75,8 @@ class Targets(Stateful):
         position, expected, remaining = self._reference(setpoint, moving, now)
         self.memory.wanted = position
         error = position - setpoint - expected * dt
+        if np.abs(error).max() > _FAR:
+            error[(np.abs(error) < _NEAR) & (expected == 0)] = 0.0
         gain = 1 / dt
         if self._braking is not None:
             distance = np.abs(error)
@@ -88,6 +97,9 @@ class Targets(Stateful):
         memory = self.memory
         if memory.trajectory is not None:
             memory.trajectory = memory.trajectory.starting_from(now, setpoint + moving * self._period, moving)
+            left = float(np.abs(memory.trajectory.positions[-1] - setpoint).max())
+            if now >= memory.trajectory.times[-1] and left < memory.left - _GAIN:
+                memory.left, memory.gained_at = left, now
             return memory.trajectory.at(now)
         if memory.stream is not None:
             return memory.stream.at(now, self._period)
