@@ -85,6 +85,21 @@ def test_the_floor_is_an_obstacle_unless_it_may_land_and_is_sent_straight_down(l
     assert RADIUS < np.array(flight.run(3.5).places)[:, 2].min() < RADIUS + 0.3
 
 
+def test_a_landing_that_is_broken_off_does_not_skim_the_ground():
+    flight = Flight(drone(), World(HALL), towards(0, 0, -1.0), start=(0, 0, 0.9))
+    while flight.place[2] > 0.4:
+        flight.run(0.1)
+    flight.pilot = towards(3.0, 0, -0.3)
+    assert np.abs(speeds(flight.run(1.5))[:, 0]).max() < 0.5
+
+
+def test_rays_that_graze_the_ground_do_not_clear_it_under_a_glide():
+    flight = Flight(drone(no_return="open"), World(), towards(3.0, 0, -1.0), start=(0, 0, 3.0)).run(2.0)
+    for _ in range(25):
+        assert flight.run(0.1).runtime.filter.barriers[0].memory.lids[-1] is not None
+    assert np.array(flight.places)[:, 2].min() > RADIUS + 0.05 and flight.velocity[0] > 2.7
+
+
 def test_level_flight_along_a_wall_and_low_over_the_floor_keeps_its_speed():
     flight = Flight(drone(), World(HALL), towards(2.5, 0, 0), start=(-10.0, 5.1, 0.9)).run(3.5)
     assert speeds(flight, 2.0)[:, 0].min() > 2.3

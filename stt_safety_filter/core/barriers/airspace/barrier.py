@@ -188,7 +188,8 @@ class AirspaceBarrier(DataBarrier):
         lid = rim.follow(old)
         if lid is not None:
             beyond = place + lid.plane.normal * (lid.plane.gap(place) + _CLEAR_OF_LID)
-            lid = None if self.limiter.visibility.sees(beyond[:, None], t)[0] else lid
+            passed = self.limiter.visibility.sees(beyond[:, None], t, underground=side == DOWN)[0]
+            lid = None if passed else lid
         memory.lids[side] = lid
         if lid is None:
             headroom = rim.headroom() - place[2] if side == UP else math.inf
@@ -206,7 +207,10 @@ class AirspaceBarrier(DataBarrier):
         return points.compress(plane.exposes(points, _ON_LID), axis=1)
 
     def _let_down(self, planes: list[Plane]) -> tuple[list[Plane], float]:
-        """Return the planes for a drone that lands or has landed, and how far it may sink before it lands."""
+        """Return the planes for a drone that lands or has landed, and how far it may sink before it lands.
+
+        That height is negative on the ground, and +inf in flight.
+        """
         slack = self.memory.slack
         height = min((plane.offset for plane in planes if plane.ground), default=math.inf) - self._rest
         if self.limiter.is_landing:
@@ -218,7 +222,7 @@ class AirspaceBarrier(DataBarrier):
         eased = [
             plane._replace(offset=plane.offset + slack[DOWN]) if plane.ground else plane for plane in planes
         ]
-        return eased, math.inf
+        return eased, height if self.memory.landed else math.inf
 
     def _data(self) -> Array:
         data = np.zeros((4, PLANES))

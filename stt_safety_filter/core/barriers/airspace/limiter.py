@@ -115,6 +115,8 @@ class SpeedLimiter(Stateful):
             memory.speeds[1, 2] = min(
                 memory.speeds[1, 2], max(visibility.speed_for(height / 2), self._landing_speed)
             )
+        if height < 0:  # No row keeps it off the ground, so it must not speed along it.
+            memory.speeds[:, :2] = np.minimum(memory.speeds[:, :2], max(self._landing_speed, _SLOW))
         ahead = place + self._radius * memory.axes[0]
         blind = (
             memory.axes[0] @ memory.wanted > self._unseen_speed and not visibility.sees(ahead[:, None], t)[0]

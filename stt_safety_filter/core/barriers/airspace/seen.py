@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.airspace.view import cells_of, lengths
+from stt_safety_filter.core.barriers.airspace.view import CELL, cells_of, lengths
 from stt_safety_filter.core.memory import Stateful
 
 SPACING, SPAN = 0.3, 3.5
@@ -61,8 +61,12 @@ class Visibility:
         idle = self.braking * self.lag
         return math.sqrt(idle * idle + 2 * self.braking * max(distance, 0.0)) - idle
 
-    def sees(self, points: Array, t: float) -> Any:
-        """Say which points a ray has passed in the seconds before `t`."""
+    def sees(self, points: Array, t: float, underground: bool = False) -> Any:
+        """Say which points a ray has passed in the seconds before `t`.
+
+        For points `underground`, silence is no ray, and a ray must pass a cell's width lower: one that grazes
+        the ground ends far beyond the rest of its cell.
+        """
         views = [view for space in self._spaces for view in space.memory.views[::-1] if t - view[0] < SPAN]
         seen = np.zeros(points.shape[1], dtype=bool)
         for batch in (views[:1], views[1:]):  # The latest view settles most points.
@@ -72,9 +76,13 @@ class Visibility:
                 offsets = points[:, None, open_points] - places
                 offsets[2] -= offsets[2].clip(-thickness, thickness)
                 offsets = offsets.reshape(3, -1)
+                offsets[2] -= underground * CELL * lengths(offsets)
                 cells = cells_of(offsets).reshape(len(batch), -1)
                 free = np.array([view[2][row] for view, row in zip(batch, cells, strict=True)])
-                seen[open_points] = (free > lengths(offsets).reshape(cells.shape)).any(axis=0)
+                passed = (free > lengths(offsets).reshape(cells.shape)) & (
+                    (free < np.inf) | (not underground)
+                )
+                seen[open_points] = passed.any(axis=0)
         return seen
 
     def speeds(self, place: Array, axes: Array, cruise: float, radius: float, t: float) -> Array:
