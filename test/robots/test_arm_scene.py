@@ -120,7 +120,7 @@ def test_driven_straight_through_a_shelf_the_panda_touches_nothing(worlds, camer
 def test_the_arm_is_at_rest_before_a_hand_can_touch_it():
     at_contact, before = meet_hand(1)
     assert at_contact < AT_REST and before > 2.5
-    assert meet_hand(1, approach_speed=0.0)[0] > 0.5
+    assert meet_hand(1, approach_speed=0.0)[0] > 10 * AT_REST
 
 
 def test_a_tracked_point_that_stands_is_not_run_into():
