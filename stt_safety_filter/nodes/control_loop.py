@@ -45,6 +45,7 @@ class ControlLoop:
         self._slack = Slack(clock.now)
         self._next_tick = -math.inf
         """The latest time at which the next tick is expected."""
+        self._has_backlog = any(self._is_large(wanted.topic) for wanted in runtime.subscriptions)
         self._is_taking = False
         self._output_class = check_messages(node, runtime)
         self._output = self._output_class()
@@ -112,8 +113,10 @@ class ControlLoop:
         self.statistics.record(tick, time.monotonic() - started)
         if self._status_wanted:
             self._publish_status(tick)
-        self._expect_next_tick(now, by_state)
-        busy = self._use_slack(at_least_one=True)
+        self._next_tick = (
+            now + self._period if self._pacer is None else self._pace(self._pacer, now, by_state)
+        )
+        busy = self._has_backlog and self._use_slack(at_least_one=True)
         if started >= self._scheduler.due + busy * _SCHEDULER_WAIT:
             self._scheduler.run_slice()
 
@@ -198,16 +201,13 @@ class ControlLoop:
     def _is_large(self, topic: str) -> bool:
         return any(self.runtime.inputs.backlog.takes(source, topic) for source in self.runtime.sources)
 
-    def _expect_next_tick(self, now: float, by_state: bool) -> None:
-        """Note when the next tick is due, and under a pacer set the watchdog."""
-        if self._pacer is None:
-            self._next_tick = now + self._period
-            return
-        self._pacer.note_tick(now, by_state)
-        self._next_tick = min(self._pacer.due, self._pacer.watchdog)
-        wait = max(self._pacer.watchdog - self._clock.now(), _SHORTEST_WAIT * self._period)
+    def _pace(self, pacer: Pacer, now: float, by_state: bool) -> float:
+        """Set the watchdog after a tick, and return when the next tick is due."""
+        pacer.note_tick(now, by_state)
+        wait = max(pacer.watchdog - self._clock.now(), _SHORTEST_WAIT * self._period)
         self._timer.timer_period_ns = round(1e9 * wait)
         self._timer.reset()
+        return min(pacer.due, pacer.watchdog)
 
     def _take_messages(self) -> None:
         """Do the executor's work, taking no more than a full queue from each subscription."""

@@ -3,6 +3,7 @@
 import math
 
 _EARLY, _LATE, _LONGEST = 0.5, 0.25, 1.5  # Periods.
+_MADE_UP = 0.15  # Periods by which the watchdog may wake late without slowing the rate.
 
 
 class Pacer:
@@ -21,7 +22,7 @@ class Pacer:
         return now >= self.due - _EARLY * self._period or now < self._last
 
     def note_tick(self, now: float, by_state: bool) -> None:
-        """Set `due` and `watchdog` after a tick. One that came late is not made up for."""
+        """Set `due` and `watchdog` after a tick. One that came very late is not made up for."""
         period, due = self._period, -math.inf if now < self._last else self.due
-        self.due = max(due, now if by_state else now - _LATE * period) + period
+        self.due = max(due, now if by_state else now - (_LATE + _MADE_UP) * period) + period
         self.watchdog, self._last = min(self.due + _LATE * period, now + _LONGEST * period), now
