@@ -5,11 +5,13 @@ import pytest
 import trimesh
 
 from stt_safety_filter import ConfigError
+from stt_safety_filter.core.arm.barriers import solids
 from stt_safety_filter.core.arm.geometry import fit as fitting
 from stt_safety_filter.core.arm.geometry.search import Moving, Spheres, Wanted, search
 from stt_safety_filter.core.arm.geometry.shapes import Shape, corners
 from stt_safety_filter.core.arm.geometry.tree import Tree, grouped
 from stt_safety_filter.core.arm.urdf import Joint, Limits
+from stt_safety_filter.settings import build_filter, load_settings
 from stt_safety_filter.settings.io.cache import cached_spheres
 
 BOX = Shape("box", (0.04, 0.06, 0.1), np.eye(4))
@@ -103,3 +105,21 @@ def test_the_search_misses_no_pair_that_would_touch(seed):
     # A row holds its pair apart for gap/closing seconds. Until the first of those times, nothing touches.
     first = min(1 / (found.closing / found.gap).max(initial=1e-9), 0.3)
     assert min(gaps(t).min() for t in np.linspace(0, first, 30)) >= 0
+
+
+def test_a_solid_out_of_reach_costs_one_row_and_changes_no_command(config_dir, monkeypatch):
+    keys = {
+        f"barriers.box{k}": {"type": "link_box", "centre": [3 + k, k, 0], "size": [1, 1, 1]} for k in range(3)
+    }
+    settings = load_settings(config_dir / "arm_urdf.yaml", keys)
+    quick = build_filter(settings)
+    monkeypatch.setattr(solids, "_OUT_OF_REACH", np.inf)
+    whole = build_filter(settings)
+    assert whole._engine.owners.size - quick._engine.owners.size == 3 * 7
+    boxes, joints = [quick.barrier_names.index(f"box{k}") for k in range(3)], np.array([0, 0.3, 0.8, 0.3, 0])
+    for _ in range(60):
+        ours, theirs = (each.step(joints, [1.0, 2.0, 0.5, 0.0, 0.0]) for each in (quick, whole))
+        assert ours.command == pytest.approx(theirs.command, abs=1e-9)
+        assert np.all((ours.h[boxes] <= theirs.h[boxes] + 1e-9) & (ours.h[boxes] > theirs.h[boxes] - 0.3))
+        joints = joints + ours.command / quick.rate
+    assert "m from it" in quick.barriers[boxes[0]].explain(joints)

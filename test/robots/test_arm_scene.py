@@ -92,8 +92,8 @@ def test_accelerating_joints_stop_above_the_table(method):
     assert -1e-4 < least < 0.02
 
 
-def test_a_far_obstacle_has_its_exact_gap_and_no_row():
-    far = {"type": "link_sphere", "centre": [3, 0, 0.39], "radius": 0.1}
+def test_an_obstacle_near_the_end_of_its_reach_has_its_exact_gap_and_no_row():
+    far = {"type": "link_sphere", "centre": [1.2, 0, 0.39], "radius": 0.1}
     safety = build_filter(demo_arm(IDEAL, far=far, table=FLOOR))
     result = safety.step(BENT, [0.01, 0, 0, 0, 0])
     spheres = safety.model.spheres(BENT)
