@@ -110,8 +110,9 @@ def test_it_glides_into_full_stretch_rests_there_and_comes_back():
     path, velocities = arm.run(5.0, [0.25, 0, 0])
     assert abs(arm.q[2]) < 0.3 and np.abs(velocities[-100:]).max() < 0.05
     assert np.abs(velocities).max() < 2.0 and np.abs(path - start)[:, 1:].max() < 0.005
+    assert "tool0 cannot move that way" in arm.runtime.diagnostics().warnings[0]
     back, _ = arm.run(1.5, [-0.25, 0, 0])
-    assert back[-1, 0] < path[-1, 0] - 0.15
+    assert back[-1, 0] < path[-1, 0] - 0.15 and not arm.runtime.diagnostics().warnings
 
 
 @pytest.mark.parametrize("start", [[0, 0, 0, 0, 0, 0], [0, 0, 0, -1.57, -1.57, 0]])

@@ -18,6 +18,7 @@ _FEW_JOINTS_TURN = (
     0.1  # The weight of turning, for an arm with too few joints to both move and turn as asked.
 )
 _UNMET_SHARE = 0.5  # The link comes to rest where this much of its twist is out of reach.
+_AT_REST = 0.2  # No singular value reaches 1 over this, with lengths in units of the reach.
 _TILT_COST = 30.0  # In a correction, a radian of tilt costs as much as this many times the reach.
 _CURVED = 0.1  # From this curvature on, a way out of a singularity is taken at full speed.
 
@@ -70,6 +71,10 @@ class Tool:
         velocity = np.zeros(q.size)
         velocity[self.joints] = rates
         return velocity
+
+    def falls_short(self, twist: Array, velocity: Array) -> bool:
+        """Say whether the axes' `velocity` is too small to give the link `twist` from any posture."""
+        return bool(np.linalg.norm(velocity) < _AT_REST * np.linalg.norm(self._scale * twist))
 
     def metric(self, q: Array) -> Array:
         """Return H, for which δᵀ·H·δ is the cost to the task of changing the axes' velocities by δ.

@@ -50,6 +50,7 @@ class CommandMemory(SourceMemory):
     values: Array
     extras: list[Any] = field(default_factory=list)
     frame: str = ""
+    warnings: Sequence[str] = ()
 
 
 class CommandSource(Source):
@@ -110,6 +111,9 @@ class CommandSource(Source):
         """Return what the output's codec writes for a tick, and any velocity to send as its feed-forward."""
         return tick.command.tolist(), None
 
+    def warnings(self) -> list[str]:
+        return list(self.memory.warnings)
+
     def follow(self, now: float) -> None:
         """Bring `memory.values` up to date, for a codec whose inputs depend on the time or the state."""
         if not (self._is_direct or self.problem(now)) and self.state.is_known:
@@ -119,6 +123,7 @@ class CommandSource(Source):
         """Set `memory.values` to the inputs that the latest request asks for at `state`."""
         try:
             self.memory.values = _checked(self.codec.nominal(self.memory.request, state, now), self._inputs)
+            self.memory.warnings = self.codec.warnings()
         except Exception as error:  # Whatever the cause, the robot must not go on with the last inputs.
             self.reject(error)
 

@@ -38,6 +38,7 @@ class ToolSource(CommandSource):
     def follow(self, now: float) -> None:
         memory = self.memory
         if self.problem(now) or not self.state.is_known:
+            memory.warnings = ()
             return
         age = max(min(source.age(now), source.timeout) for source in self._states)
         ahead = zip(self._joints, (memory.sent * (self._lead + age)).tolist(), strict=True)

@@ -85,7 +85,7 @@ class PositionSource(CommandSource):
         return tick.command.tolist(), tick.velocity.tolist()
 
     def warnings(self) -> list[str]:
-        return self.setpoint.following.warnings()
+        return super().warnings() + self.setpoint.following.warnings()
 
     def begin(self, now: float, applied: Array | None) -> Array | None:
         is_good = self.state.is_known and not any(source.problem(now) for source in self._states)
@@ -95,7 +95,7 @@ class PositionSource(CommandSource):
     def follow(self, now: float) -> None:
         setpoint, memory = self.setpoint.memory, self.memory
         if self.problem(now) or not setpoint.is_anchored:
-            memory.values = np.zeros(setpoint.position.size)
+            memory.values, memory.warnings = np.zeros(setpoint.position.size), ()
             return
         if self._targets is None:
             position = dict(zip(self.setpoint.axes, setpoint.position.tolist(), strict=True))

@@ -64,6 +64,10 @@ class CommandCodec(Stateful, ABC):
         """Return this tick's inputs for the latest `read`, such as the velocity towards a target position."""
         return request
 
+    def warnings(self) -> list[str]:
+        """Return what the operator should know about the latest `nominal`."""
+        return []
+
     @abstractmethod
     def write(self, message: Any, command: list[float], state: State, t: float) -> None:
         """Put the safe inputs into a message, which may still hold those of the last tick."""

@@ -29,6 +29,7 @@ class TwistMemory:
     """The link along whose axes the latest twist was given."""
 
     frame: str
+    is_out_of_reach: bool = False
 
 
 class ToolTwistCodec(CommandCodec):
@@ -70,7 +71,13 @@ class ToolTwistCodec(CommandCodec):
     def nominal(self, request: Array, state: State, t: float) -> Array:
         q = np.array([state[name] for name in self.model.states])
         transposed = self._rotations[self.memory.frame](q)[0].reshape(3, 3)
-        return self._tool.joint_velocity(q, (request.reshape(2, 3) @ transposed).ravel())
+        velocity = self._tool.joint_velocity(q, (request.reshape(2, 3) @ transposed).ravel())
+        self.memory.is_out_of_reach = self._tool.falls_short(request, velocity)
+        return velocity
+
+    def warnings(self) -> list[str]:
+        text = f"{self.settings.tool} cannot move that way from this posture, as at the edge of its reach"
+        return [text] if self.memory.is_out_of_reach else []
 
     def write(self, message: Any, command: list[float], state: State, t: float) -> None:
         """Write a twist, as the plant node's planner does."""
