@@ -105,6 +105,22 @@ def test_samples_that_come_less_often_than_declared_widen_the_margin():
     assert safety.margins() / safety.design.barriers["wall"].margin == pytest.approx([10**0.5], rel=0.1)
 
 
+def test_a_frozen_state_is_named_and_no_push_is_learned_from_it():
+    safety = CART.filter()
+    one_run(CART, World(), safety, seconds=6)
+    for _ in range(500):
+        safety.step([0.004, 0.06], [-2])
+    assert any(text.startswith("state: every sample is the same") for text in safety.warnings())
+    assert all(finding.holds for finding in safety.audit() if finding.key == "noise.disturbance")
+
+
+def test_a_declared_push_between_slow_samples_is_no_spike():
+    robot = CART._replace(std=(0.001, 0.005))
+    world = World(push=-0.4, push_period=2.06)
+    run = one_run(robot, world, robot.filter(disturbance=0.4, rate=5), every=40)
+    assert run.lowest_h > 0 and not run.warnings
+
+
 def test_a_wave_of_push_is_not_taken_for_a_late_actuator():
     run = one_run(TRIPLE, World(), push=lambda t: 0.64 * np.sin(2 * t))
     assert run.lowest_h > 0 and {text.split(":")[0] for text in run.warnings} == {"noise.disturbance"}
@@ -129,6 +145,7 @@ def test_slow_samples_are_audited_too():
     [
         (World(noise_scale=2), "state_std"),
         (World(correlation_time=0.5), "correlation_time"),
+        (World(correlation_time=0.1), "correlation_time"),
         (World(push=-0.5), "disturbance"),
     ],
 )

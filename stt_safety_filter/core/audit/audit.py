@@ -17,9 +17,10 @@ from stt_safety_filter.core.audit.memory import AuditMemory
 from stt_safety_filter.core.audit.noise import MeasuredNoise, Spectrum, measure
 from stt_safety_filter.core.audit.policy import Policy
 from stt_safety_filter.core.audit.push import PushMemory, PushMeter
-from stt_safety_filter.core.audit.residuals import Residuals
+from stt_safety_filter.core.audit.residuals import Block, Residuals
 from stt_safety_filter.core.audit.variogram import Variogram, add_samples
 from stt_safety_filter.core.design.result import Design
+from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.history import History
 
@@ -28,6 +29,7 @@ _SETTLING_LAGS = 4.0  # After this many, under 2 % of an unknown command is left
 _WAITS = (2.0, 3.5)  # s for which a calm robot's ticks may get only a glance: at first, and later.
 _UNUSUAL = 3.0  # Standard errors at which a glance calls for the full audit.
 _ROUNDING = 1e-18
+_ALIKE = 1e-3  # Of the declared noise, the spread of samples that are frozen.
 _RAMP = 0.3  # s over which an allowance moves to its new value, so that the command does not step.
 _MARKED = 1.25  # The factor by which a reported variance must change to be taken up.
 
@@ -86,6 +88,7 @@ class Audit:
         if t < memory.read_until:  # The clock has gone back.
             memory.push.found_at[np.isfinite(memory.push.found_at)] = -math.inf
             memory.push.fitted_at[:], memory.push.stalled_at[:] = -math.inf, math.inf
+            memory.frozen_at = math.inf
             memory.complaints.clear()
         memory.window, memory.read_until = None, t
 
@@ -134,6 +137,14 @@ class Audit:
             self.interrupt(float(block.t[-1]))
             return
         gate = memory.values[: self._spec.std.size]
+        # The push meter finds this of a robot that moves only if asked, whether its samples repeat or not.
+        if not self._spec.moves_only_if_asked and _is_frozen(block, self._spec):
+            memory.window, memory.read_until = None, float(block.t[-1])
+            memory.frozen_at, memory.calm = min(memory.frozen_at, memory.read_until), False
+            memory.push.peak[:], memory.push.found_at[:] = 0.0, math.inf  # The freeze began as a push would.
+            self._judge.complain(memory, self._measure(), np.zeros_like(self._declared.margins))
+            return
+        memory.frozen_at = math.inf
         known = self._spec.std * np.where(self._spec.std > 0, gate / self._declared.gate, 0.0)
         window = memory.window = self._residuals.extend(memory.window, block, known)
         memory.read_until, elapsed = float(block.t[-1]), float(block.t[-1] - block.t[0])
@@ -196,3 +207,15 @@ class Audit:
 
     def _parts(self, values: Array) -> Allowances:
         return Allowances(*(values[part] for part in self._slices))
+
+
+def _is_frozen(block: Block, spec: Specification) -> bool:
+    """Say whether every noisy state's samples are alike, though the model moved one by over its noise."""
+    noisy, came = spec.std > 0, np.isfinite(block.offset)
+    samples = np.where(came, block.predicted - block.offset, np.nan)
+    spread = np.fmax.reduce(samples) - np.fmin.reduce(samples)
+    if not ((came.sum(axis=0) >= 3) & (spread < _ALIKE * spec.std))[noisy].all():
+        return False
+    moved = np.abs((block.predicted[1:] - block.estimate[:-1]).sum(axis=0))
+    moved[list(spec.integrals)] -= spec.bias[list(spec.integrals.values())] * np.ptp(block.t)
+    return bool((moved > spec.std)[noisy].any())

@@ -79,6 +79,14 @@ def of_push(spec: Specification, push: Array) -> Complaint:
     return Complaint("push", bound, text, slack=_PUSH_RESERVE)
 
 
+def of_frozen_state() -> Complaint:
+    text = (
+        "state: every sample is the same, though the robot should be moving. The state is frozen and the "
+        "barriers guard nothing, or the robot is blocked or switched off"
+    )
+    return Complaint("frozen", np.ones(1), text)
+
+
 def of_stall(spec: Specification, stalled: Sequence[bool]) -> Complaint:
     text = (
         f"state: it does not answer the command on {_named(spec.model.inputs, stalled)}. The robot is "

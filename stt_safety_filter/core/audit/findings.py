@@ -20,6 +20,7 @@ from stt_safety_filter.core.barriers.base import Barrier
 from stt_safety_filter.core.design.result import Design
 
 _LOUDER = 1.25  # Measured over declared noise, from which it is worth a warning.
+_LONGER = 3.0  # The same for the correlation time, which is measured only roughly.
 _MATTERS = 0.08  # An error that moves h by less than this share of its margin is not worth a warning.
 _TOO_SPARSE = 1.5  # The measured time between samples over the declared one, likewise.
 _STALLED = 1.0  # s beyond the second that it takes to notice.
@@ -100,7 +101,7 @@ class Judge:
         more_white = self._margins.weight(white, 0 * time) > _MATTERS
         more_slow = self._margins.weight(slow, time) > _MATTERS
         louder = (white > _LOUDER**2 * declared) | (noise.settled & (changing > _LOUDER**4 * declared))
-        slower = (noise.time > 2 * spec.correlation_time) & (memory.reported == 0)
+        slower = (noise.time > _LONGER * spec.correlation_time) & (memory.reported == 0)
         # An actuator that answers late or slowly looks the same, until there has been time to fit it.
         slower &= memory.noise.seconds > _FIRST_FIT and not memory.push.undecided(memory.read_until)
         # Once one state matters, a value to write must be right for the others too.
@@ -135,7 +136,9 @@ class Judge:
         if pushes.any():
             yield complaints.of_push(spec, pushes)
         stalled = memory.read_until >= memory.push.stalled_at + _STALLED
-        if stalled.any():
+        if memory.read_until >= memory.frozen_at + _STALLED:
+            yield complaints.of_frozen_state()
+        elif stalled.any():
             yield complaints.of_stall(spec, stalled.tolist())
         yield from complaints.of_actuator(spec, memory.push.responses)
         wanted = self._derived + needed

@@ -32,6 +32,8 @@ class AuditMemory:
     next_audit: int = 0
     """The tick of the next one."""
     read_until: float = -math.inf
+    frozen_at: float = math.inf
+    """Since when the samples have stood still against the model; inf while they move."""
     calm: bool = False
     """Whether the last audit found all as declared."""
     complaints: dict[str, tuple[Complaint, float]] = field(default_factory=dict)

@@ -118,7 +118,10 @@ def measure(memory: Variogram, spec: Specification, declared: Spectrum, reported
     otherwise = np.where((declared.slow > 0) & (reported <= total), declared.time, SLOWEST)
     time = np.where(known, np.clip(times[1], fastest, SLOWEST), otherwise)
     spectrum = Spectrum(measured, slow, time, slow * _reached(_BRIEF, time) * correlated)
-    fitting = np.minimum(np.where(known & (growth[1] < 0.6 * slow), times[1], times[0]), SLOWEST)
+    # The margin allows for growth that may still come. A time to write must rest on what is known.
+    whole = np.where(unseen > _LEAST_GROWTH * total, np.maximum(unseen, (means - white).max(axis=0)), slow)
+    times = _correlation_time(lags, growth / (whole + TINY))
+    fitting = np.minimum(np.where(known & (growth[1] < 0.6 * whole), times[1], times[0]), SLOWEST)
     # Until the long lag has been seen often, only missing white noise is sure to be no push.
     settled = counts[2] * memory.lags[0] > _SETTLED * _BRIEF
     fitting *= correlated & shown & (slow > 0) & (settled | (quieter & (declared.slow == 0)))

@@ -25,6 +25,7 @@ HARMLESS_GAIN = 0.07
 """An error in the gain that every robot has, and that half the reserve of a planned stop covers."""
 _HARMLESS_DELAY = 0.01  # s; no drive answers at once.
 _PAUSE, _CATCHING_UP = 0.15, 1.0  # s
+_MANY_SAMPLES = 20  # In a block. With fewer, its last one is too often the start of a real motion.
 _POINTS = 16  # At which a nonlinear model is linearised in each block.
 _STANDS_OUT = 1.5  # A jump, over the third largest step of its block. A push gives many steps alike.
 _BELIEVED = 0.9  # The share of its innovation by which a jump moves the estimate.
@@ -98,12 +99,14 @@ class Window:
     """Of the blocks in the window."""
     motion: Array
     """Each state's mean squared change in a tick, over the last block."""
+    pushable: Array
+    """How far the declared disturbance can move each state between two samples."""
     wandering: Array
     """The variance a second that each residual gains from the other states' noise, through the model."""
     spikes: Array
     """Each state's number of ignored samples far beyond the gate, in the last block."""
-    arrivals: Array
-    """Each state's number of samples in the last block, ignored or not."""
+    gaps: Array
+    """Each state's number of gaps between samples within the last block, and their total in seconds."""
 
     def halves(self, span: float) -> tuple[Array, float]:
         """Return weights w such that w·y is the mean slope of y over the last `span` seconds, and that span.
@@ -210,9 +213,10 @@ class Residuals:
             steady_since=max(since, _after_pause(t[sampled.any(axis=1)])),
             couplings=couplings,
             motion=motion,
+            pushable=np.abs(model.matrix).max(axis=0) @ self._spec.disturbance * self._spec.sample_period,
             wandering=(model.slopes**2).max(axis=0) @ std**2 * self._spec.sample_period,
-            spikes=(ignored & (size > possible)).sum(axis=0),
-            arrivals=came.sum(axis=0),
+            spikes=(ignored & (size > possible) & _is_lone(size > possible / 2, came)).sum(axis=0),
+            gaps=_gaps(block.t, came),
         )
 
     def _linearised(self, block: Block) -> Linearised:
@@ -234,6 +238,18 @@ class Residuals:
         reach = np.abs(matrix).max(axis=0) @ spec.amplitude * spec.sample_period / 2
         coupling = Coupling((inverse**2).max(axis=0), turning, np.abs(inverse @ slopes).max(axis=0))
         return Linearised(matrix, inverse, slopes, reach, coupling)
+
+
+def _gaps(t: Array, came: NDArray[np.bool_]) -> Array:
+    """Return each column's number of gaps between the samples that `came`, and their total length."""
+    first, last = t[came.argmax(axis=0)], t[-1 - came[::-1].argmax(axis=0)]
+    return np.asarray(np.array([came.sum(axis=0) - 1, last - first]) * came.any(axis=0))
+
+
+def _is_lone(far: NDArray[np.bool_], came: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Say of each row whether the next sample is not `far` off. After real motion it is."""
+    unknown = came.sum(axis=0) < _MANY_SAMPLES
+    return np.asarray(_held(far[::-1].astype(float), came[::-1], unknown.astype(float))[-2::-1] == 0)
 
 
 def _after_pause(times: Array) -> float:

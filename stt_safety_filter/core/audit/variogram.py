@@ -16,7 +16,7 @@ _MEMORIES = np.array([60.0, 1.5])  # s: for the estimate, and for noticing that 
 _OVERLAP = 35 / 18  # Second differences that hold as much as one independent sample.
 CERTAIN = 5.0  # Standard errors. Chance alone must not get this far in an hour.
 DRIFT_SPAN = 2.4  # s
-_FEWEST_ARRIVALS = 10
+_FEWEST_GAPS = 10
 TINY = 1e-300
 _BLURRED = 0.05  # Of the noise's variance. Where the actuator may add more, a difference says nothing of it.
 _SLIGHT = 0.1  # Of the noise's variance. A change that stays below it is no reason to start again.
@@ -27,7 +27,7 @@ class Variogram:
     """Sums that fade, by memory, then lag, then state."""
 
     squares: Array
-    """Of the second differences, over 6; and in a last row, of what timing and gain may add to the first."""
+    """Of the second differences, over 6. A last row holds what is excused in the first."""
     counts: Array
     lags: Array
     """In seconds, by lag and state."""
@@ -35,20 +35,21 @@ class Variogram:
     """The fastest that each state's residual has lately run away, and how much of that is beyond doubt."""
     wandering: Array
     """As in `Window`; the most of late."""
-    arrivals: Array
+    gaps: Array
+    """As in `Window`."""
     seconds: float = 0.0
-    """Each state's number of samples, and the time in which they came."""
+    """How long the sums have been gathered for."""
 
     @staticmethod
     def empty(states: int) -> Variogram:
         sums = np.zeros((2, 2, LAGS.size + 1, states))
         lags, drift = np.tile(LAGS[:, None], states), np.zeros((2, states))
-        return Variogram(sums[0], sums[1], lags, drift, np.zeros(states), np.zeros(states))
+        return Variogram(sums[0], sums[1], lags, drift, np.zeros(states), np.zeros((2, states)))
 
     @property
     def interval(self) -> Array:
         """The mean seconds between each state's samples; 0 until there have been a few."""
-        return np.asarray(self.seconds / (self.arrivals + 1) * (self.arrivals >= _FEWEST_ARRIVALS))
+        return np.asarray(self.gaps[1] / (self.gaps[0] + TINY) * (self.gaps[0] >= _FEWEST_GAPS))
 
     def forget_growth(self, std: Array, pushed: NDArray[np.bool_], misdriven: NDArray[np.bool_]) -> None:
         """Drop the long lags of the states that are `pushed`, and all but the first of the `misdriven`.
@@ -76,7 +77,8 @@ def add_samples(memory: Variogram, window: Window, variance: Array) -> None:
         own = series.compress(rows, axis=1).take(states, axis=2)
         squares[:, states], counts[:, states] = _bends(own, lags, new, blurred[states])
     # A sample that is taken for current is up to a tick old, whatever the sensor's own noise.
-    squares[-1] += window.motion / 6 * counts[0]
+    # And a declared push may reverse between two samples.
+    squares[-1] += (window.motion + (2 * window.pushable) ** 2) / 6 * counts[0]
 
     fading = np.exp(-window.new * period / _MEMORIES)[:, None, None]
     memory.squares = fading * memory.squares + squares
@@ -88,7 +90,7 @@ def add_samples(memory: Variogram, window: Window, variance: Array) -> None:
     if changed.any():
         memory.squares[:, :, changed], memory.counts[:, :, changed] = squares[:, changed], counts[:, changed]
 
-    memory.arrivals = fading[0, 0] * memory.arrivals + window.arrivals
+    memory.gaps = fading[0, 0] * memory.gaps + window.gaps
     memory.seconds = float(fading[0, 0, 0] * memory.seconds + window.new * period)
     memory.wandering = np.maximum(window.wandering, fading[0, 0] * memory.wandering)
     _note_drift(memory, window, period, float(fading[0, 0, 0]))
