@@ -1,6 +1,7 @@
 """Finding points on the boundary of every barrier, and the slope and bend of h there."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -14,6 +15,7 @@ PROBES = 16
 TIMES = np.append(0.0, np.random.default_rng(0).uniform(0, 30, PROBES - 1))
 """The time of each probe, in seconds: a moving barrier is not at its worst at the start."""
 _NEWTON_STEPS = 40
+_FEW_STATES = 32
 _SCALES = [sign * 10.0**power for power in (0, -2, 1, 2, 3, 4) for sign in (-1, 1)]
 
 
@@ -44,8 +46,14 @@ class Boundary:
                     self.owners.append(int(group.owners[patch[0]]))
             self.patches_of.append(slice(first, len(self.owners)))
             reads += [np.isin(np.arange(len(dynamics.x)), group.coordinates)] * (len(self.owners) - first)
-        self._reads = np.array(reads)[:, None, :]
-        self._patches, self._states = np.array(used, np.intp).reshape(-1, 2).T
+        taken = np.zeros((len(self.owners), len(dynamics.x)), dtype=bool)
+        taken[tuple(np.array(used).T)] = True
+        width = taken.shape[1] if taken.shape[1] <= _FEW_STATES else taken.sum(axis=1).max()
+        self._columns = np.sort(np.argsort(~taken, axis=1, kind="stable")[:, None, :width])
+        """The states that a patch's points hold in here: those that it takes, and others as filling."""
+        self._patches, _, self._states = self._narrow(taken[:, None]).nonzero()
+        self._all_reads = np.array(reads)[:, None, :]
+        self._reads = self._narrow(self._all_reads)
         self._angles = np.isin(dynamics.x.names, dynamics.model.angles)
         points, (value, drift) = ca.vertcat(*copies), ca.horzsplit(ca.horzcat(*values).T)
         outputs = [ca.densify(output) for output in (value, ca.gradient(ca.sum1(value), points), drift)]
@@ -53,6 +61,14 @@ class Boundary:
         self._evaluate.inputs[1][:] = np.arange(PROBES)
         self._evaluate.inputs[2][:] = TIMES
         self._evaluate.inputs[3][:] = np.tile(rows.example_data, PROBES)
+
+    def _narrow(self, values: Any) -> Any:
+        return np.take_along_axis(values, self._columns, axis=2)
+
+    def _widen(self, values: Array) -> Array:
+        wide = np.zeros((*values.shape[:2], self._angles.size))
+        np.put_along_axis(wide, self._columns, values, axis=2)
+        return wide
 
     def _at(self, points: Array) -> tuple[Array, Array]:
         """Return h and ∂h/∂x."""
@@ -66,18 +82,20 @@ class Boundary:
 
     def moving_drift(self, points: Array) -> Array:
         """Return the drift of h⁽ⁿ⁾ for rows that depend on time, and NaN for the others."""
-        return self._outputs(points)[2]
+        return self._outputs(self._narrow(points))[2]
 
     def spread_over_boundary(self, random: np.random.Generator) -> Array:
         """Find the boundary near the origin, then scatter by that distance, which sets the scale."""
-        shape = (len(self.owners), PROBES, self._angles.size)
+        shape = (len(self.owners), PROBES, self._reads.shape[2])
         start = 0.3 * random.normal(size=shape) * self._reads
         near = self._project(self._first_defined(start, (start * scale for scale in _SCALES)))
         reach = np.linalg.norm(near, axis=2, keepdims=True)
         scattered = near + 0.5 * reach * random.normal(size=shape) * self._reads
         points = self._project(self._first_defined(scattered, [near]))
-        headings = random.uniform(-np.pi, np.pi, shape) * (self._angles & ~self._reads)
-        return np.asarray(points + headings)
+        points = self._widen(points)
+        return np.asarray(
+            points + random.uniform(-np.pi, np.pi, points.shape) * (self._angles & ~self._all_reads)
+        )
 
     def _first_defined(self, points: Array, others: Iterable[Array]) -> Array:
         """Replace each point outside the domain of h, as of a log or a root, by the first other inside it."""
@@ -108,16 +126,19 @@ class Boundary:
 
     def slopes(self, points: Array) -> Array:
         """Return ∂h/∂x. Where a patch shows none, as empty data does, h is taken to be a distance."""
-        slope = self._at(points)[1]
+        slope = self._at(self._narrow(points))[1]
         slope[~((np.abs(slope) > 1e-100) & (np.abs(slope) < 1e100))] = 0.0
         blank = ~slope.any(axis=(1, 2), keepdims=True)
-        return np.where(blank, self._reads / np.sqrt(self._reads.sum(axis=2, keepdims=True)), slope)
+        return self._widen(
+            np.where(blank, self._reads / np.sqrt(self._reads.sum(axis=2, keepdims=True)), slope)
+        )
 
     def bends(self, points: Array, random: np.random.Generator) -> Array:
         """Say for each patch whether a second difference of h is ever positive, and ever negative.
 
         The third answer is whether it is both on the safe side, where a distance to a shape is never so.
         """
+        points = self._narrow(points)
         reach = np.linalg.norm(points, axis=2, keepdims=True) + 1e-3
         signs, inner = [], []
         for scale in (0.03, 0.3, 1.0):
