@@ -95,10 +95,10 @@ class SensedData(Stateful):
         memory.unused.clear()
         if len(self._pose) == 3 and (
             jump := memory.jumps.follow(
-                self._pose_of(state), lambda: self._pose_of(self.state_at(t)), measured, self._pose_noise
+                t, self._pose_of(state), lambda: self._pose_of(self.state_at(t)), measured, self._pose_noise
             )
         ):
-            self._relocate(jump, t)
+            self._relocate(jump)
         states.append((t, state.copy(), command.copy()))
         while states[0][0] < t - MAX_AGE:
             states.popleft()
@@ -149,14 +149,14 @@ class SensedData(Stateful):
         x, y, third = state[self._pose].tolist()
         return Pose(complex(x, y), 0.0, third) if self._flies else Pose(complex(x, y), third)
 
-    def _relocate(self, jump: Jump, t: float) -> None:
+    def _relocate(self, jump: Jump) -> None:
         for name, barrier in self.barriers.items():
             data = barrier.relocate(jump)
             if data is not None:
                 self._slots[name][:] = data
-                self._memory.jumped = t if jump.certain else self._memory.jumped
+                self._memory.jumped = jump.t if jump.certain else self._memory.jumped
         # Data that is still on its way must be placed in the frame that holds from now on.
-        for _, state, _ in self._memory.states if jump.certain else ():
+        for _, state, _ in self._memory.states:
             pose = self._pose_of(state)
             position = jump.after.to_world(jump.before.to_base(pose.position))
             step = jump.after.z - jump.before.z if self._flies else jump.after.yaw - jump.before.yaw

@@ -74,7 +74,7 @@ class CliffBarrier(KnownPoints):
 
     def relocate(self, jump: Jump) -> Array:
         """Carry the drop along: it lies beside the robot, wherever that now is."""
-        memory, (before, after, _) = self.memory, jump
+        memory, before, after = self.memory, jump.before, jump.after
         if memory.found_at is not None:
             place, yaw = memory.found_at.position, memory.found_at.yaw
             memory.found_at = Pose(after.to_world(before.to_base(place)), yaw + after.yaw - before.yaw)

@@ -21,6 +21,8 @@ class Jump(NamedTuple):
     certain: bool
     """False if the robot may as well have been pushed, or have coasted, that far."""
 
+    t: float
+
 
 @dataclass
 class JumpDetector:
@@ -31,7 +33,7 @@ class JumpDetector:
     turn: float = 0.0
 
     def follow(
-        self, pose: Pose, predict: Callable[[], Pose], measured: bool, noise: tuple[float, float]
+        self, t: float, pose: Pose, predict: Callable[[], Pose], measured: bool, noise: tuple[float, float]
     ) -> Jump | None:
         """Take a tick's estimate, and return the jump to it if there is one.
 
@@ -49,7 +51,7 @@ class JumpDetector:
             distance, turn = max(distance - driven, 0.0), max(turn - turned, 0.0)
             if distance > least_distance or turn > least_turn:
                 far = distance > max(JUMP, least_distance) + self.distance
-                jump = Jump(before, pose, far or turn > max(JUMP, least_turn) + self.turn)
+                jump = Jump(before, pose, far or turn > max(JUMP, least_turn) + self.turn, t)
             distance, turn = distance + driven, turn + turned
         self.distance, self.turn = (0.0, 0.0) if measured else (self.distance + distance, self.turn + turn)
         return jump

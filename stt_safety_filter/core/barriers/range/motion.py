@@ -87,8 +87,6 @@ def _wide(moved: Any, sweep: FreeSpace, gaps: Array) -> Any:
 @dataclass
 class RecentSweeps:
     sweeps: deque[FreeSpace] = field(default_factory=deque)
-    unconfirmed: bool = False
-    """Whether the next sweep may have been placed by a pose from before a jump."""
 
 
 class MotionDetector(Stateful):
@@ -98,10 +96,6 @@ class MotionDetector(Stateful):
 
     def __init__(self) -> None:
         self.memory = RecentSweeps()
-
-    def restart(self) -> None:
-        """Forget the sweeps, since the pose has jumped."""
-        self.memory = RecentSweeps(unconfirmed=True)
 
     def compare(self, now: FreeSpace, depth: float) -> tuple[Any, Points]:
         """Return which returns have moved into free space, and the places that things have just left.
@@ -119,7 +113,5 @@ class MotionDetector(Stateful):
             recent = next((old for old in reversed(sweeps) if now.t - old.t >= AGES[0]), sweeps[0])
             arrived = recent.holds(now, depth) | sweeps[0].holds(now, depth)
             left = recent.returns[now.holds(recent, depth)]
-        if not self.memory.unconfirmed:
-            sweeps.append(now)
-        self.memory.unconfirmed = False
+        sweeps.append(now)
         return arrived, left

@@ -87,6 +87,9 @@ class SurroundingsMemory:
     touch: tuple[complex, float] = (0j, -math.inf)
     """Where and when something that moves last came up to the robot."""
 
+    doubted: float = -math.inf
+    """A sweep from before this small step of the pose may be misplaced by it, and so clears nothing."""
+
     speck: float = -math.inf
     """When a lone return last turned out to be one."""
 
@@ -137,20 +140,25 @@ class Surroundings(Stateful):
         # A return at another height shows an upright surface, and stands for its part that has left the view.
         rise = np.broadcast_to(sweep.heights, sweep.ranges.shape)[seen.nearest] - old["height"]
         facing = sweep.faces(seen, old["height"]) | (np.abs(rise) > _UPRIGHT)
-        on_nearest = facing & (np.abs(sweep.ranges[seen.nearest] - seen.range) <= depth)
-        on_other = facing & (np.abs(sweep.ranges[seen.other] - seen.range) <= depth)
+        # Of a thing in the blind zone, only readings that err outwards come through. They must not move it.
+        outside = seen.range >= sweep.blind
+        on_nearest, on_other = (
+            facing & (np.abs(reading - seen.range) <= depth) & (outside | (reading < sweep.blind))
+            for reading in (sweep.ranges[seen.nearest], sweep.ranges[seen.other])
+        )
         partners = np.full(len(sweep.ranges), -1)
         partners[seen.other[on_other]] = np.flatnonzero(on_other)
         partners[seen.nearest[on_nearest]] = np.flatnonzero(on_nearest)
 
         new, repeated = self._returns(sweep, t, old, seen, partners, smooth)
 
-        elapsed = min(max(t - memory.time, 0.0), 1.5 / self.rate)
+        is_placed = t >= memory.doubted
+        elapsed = min(max(t - memory.time, 0.0), 1.5 / self.rate) * is_placed
         old["cleared"] += elapsed * sweep.clearing(seen, old["height"], depth, memory.traits)
         reading = sweep.free_ranges[seen.nearest]
         if np.any((old["cleared"] >= 1) & ~old["believed"]):
             memory.speck = t
-        replaced = on_nearest | (on_other & (reading > seen.range)) | repeated | sweep.complete
+        replaced = (on_nearest | (on_other & (reading > seen.range))) & is_placed | repeated | sweep.complete
         # A part of the robot would leave a trail, so what is inside stays only while its beam says nothing.
         replaced |= old["inside"] & ~(seen.in_view & np.isnan(sweep.ranges[seen.nearest]))
         unseen = self._nearest(old.compress(~replaced & (old["cleared"] < 1)), sweep.start)
@@ -178,18 +186,19 @@ class Surroundings(Stateful):
         After a small step, the points are kept both where they were and where they lay beside the robot.
         After a certain jump, only the second are, and only until the next sweep.
         """
-        memory, (before, after, certain) = self.memory, jump
+        memory, (before, after, certain, t) = self.memory, jump
         carried = memory.points.copy()
         carried["at"] = after.to_world(before.to_base(carried["at"]))
         if certain:
             carried["cleared"], memory.points = 1.0, carried
         else:
+            memory.doubted = t
             memory.points = np.concatenate(
                 [self._nearest(memory.points, after), self._nearest(carried, after)]
             )
         memory.vacated, memory.touch = memory.vacated[:0], (0j, -math.inf)
         if self._motion is not None:
-            self._motion.restart()
+            self._motion = MotionDetector()
 
     def _still_valid(self, sweep: Sweep, t: float) -> Any:
         """Return a copy of the remembered points, less those that have expired or have just been masked."""
@@ -228,7 +237,7 @@ class Surroundings(Stateful):
         new["moved"][known] = partner["moved"]
         if sweep.blind and new["height"].any():
             self._keep_heights(new, np.flatnonzero(ranges < sweep.blind + self.depth), old)
-        if self._motion is not None:
+        if self._motion is not None and t >= self.memory.doubted:
             now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy())
             arrived, self.memory.vacated = self._motion.compare(now, self.depth)
             new["moved"][arrived] = t

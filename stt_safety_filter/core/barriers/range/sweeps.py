@@ -24,6 +24,7 @@ THROUGH = 0.01
 BESIDE, BESIDE_ANGLE, BESIDE_WEIGHT = 0.05, math.radians(2.0), 1 / 3
 """A beam within this distance (m) or angle passes beside a point, which counts for this much less."""
 
+_SHADOW = 0.025  # m by which a remembered point may lie to the side of its thing.
 _SNAPSHOT_BEAMS = 720
 
 
@@ -164,7 +165,17 @@ class Sweep:
             failed = np.isnan(self.ranges) | self.too_near
             traits.marks_too_near |= bool(np.any(hidden & failed[seen.nearest] & failed[seen.other]))
             passed &= ~hidden | np.isfinite(reading) | ((reading == np.inf) & traits.marks_too_near)
+            # A thin leg there shows only as a few failed beams, which may lie a little beside its point.
+            shadows = failed | ((self.ranges == np.inf) & (not traits.marks_too_near))
+            passed &= ~(hidden & self._is_beside(shadows[1:] & shadows[:-1], seen))
         return np.asarray(passed * np.where(through, 1.0, BESIDE_WEIGHT) / seconds)
+
+    def _is_beside(self, pairs: Any, seen: BeamCoordinates) -> Any:
+        """Say which points have one of the marked `pairs` of beams within `_SHADOW` of them."""
+        size = len(pairs)
+        reach = np.minimum(1 + _SHADOW / (seen.range * abs(self.step) + 1e-9), size).astype(np.intp)
+        counts = np.concatenate([[0], np.cumsum(np.tile(pairs, 3))])  # The two ends of a full turn meet.
+        return counts[size + seen.nearest + reach] > counts[size + seen.nearest - reach]
 
     def _beams(self, points: Points) -> tuple[Array, Array]:
         """Return the fractional beam and the range of each point. Beams count from −½."""
