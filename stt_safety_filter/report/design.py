@@ -36,6 +36,7 @@ def design_data(safety: SafetyFilter, verdict: Verdict | None = None) -> Data:
         "inputs": safety.model.inputs,
         "stable": not design.instability,
         "kernel": None,
+        "stop": _stop(design),
         "barriers": dict(_barriers(design)),
         "guarantees": asdict(guarantees(design)),
         "links": fits(safety.barriers),
@@ -56,6 +57,19 @@ def design_data(safety: SafetyFilter, verdict: Verdict | None = None) -> Data:
             "B_d": injected.tolist(),
         }
     return data if verdict is None else _with_verdict(data, verdict)
+
+
+def _stop(design: Design) -> Data | None:
+    """Describe the stop that the rows roll forward, if they do."""
+    if design.backup is None:
+        return None
+    backup, horizon = design.backup, design.backup.stops[0].horizon
+    return {
+        "source": backup.source,
+        "passed": backup.holds,
+        "steps": horizon.steps,
+        "shortest_horizon": horizon.shortest,
+    }
 
 
 def _with_verdict(data: Data, verdict: Verdict) -> Data:
@@ -111,9 +125,15 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
         extension = [f"zero-order hold over {kernel['period']:.4g} s: ξ' = A_d·ξ + B_d·η"]
         extension += [f"A_d {np.array2string(np.array(kernel['A_d']), precision=6, prefix='A_d ')}"]
         extension += [f"B_d {np.array2string(np.array(kernel['B_d']), precision=6)}"]
+    braking = []
+    if stop := data["stop"]:
+        braking = [
+            f"the {stop['source']} stop {'passed' if stop['passed'] else 'FAILED'} its check; it is rolled "
+            f"forward for {stop['shortest_horizon']:.2g} s or more, in {stop['steps']} steps"
+        ]
     solver = "closed form" if len(data["inputs"]) == 1 else safety.tuning.solver.upper()
     loop = table(
-        delay_margin="delay margin (s)",
+        delay_margin="delay margin, unsaturated (s)",
         epsilon="ε",
         delta="δ",
         survival_horizon="survival horizon to 1 % (s)",
@@ -131,7 +151,7 @@ def design_text(safety: SafetyFilter, data: Data) -> str:
     sections = {
         f"Verdict: {verdict['grade'] if verdict['good'] else verdict['grade'].upper()}": runs,
         "1. Hardware": hardware,
-        "2. Geometry": [table(rows="rows", relative_degree="relative degree")],
+        "2. Geometry": [table(rows="rows", relative_degree="relative degree"), *braking],
         "3. Kernel": memory,
         "4. Coefficients": [table(poles="poles (rad/s)", coefficients="C₀ … Cₙ₋₁")],
         "5. State extension": extension,

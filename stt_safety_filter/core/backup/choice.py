@@ -36,7 +36,9 @@ class StopChoice:
         dynamics, rests, first = rows.dynamics, candidates.rests, chosen[0]
         # A sound stop of the user's stays the one that a fault asks for. The rows firm it up where they must.
         asked = given.rollout.law if given and not flaw else None
-        stops = [Stop(one.rollout, one.outcome.horizon, asked or one.rollout.law) for one in chosen]
+        stops = [
+            Stop(one.rollout, one.outcome.horizon, asked or one.rollout.law, rests.tilts()) for one in chosen
+        ]
         frame = _moving_frame(rows, rests)
         if frame is not None and rests.reference is not None and not rests.drifting:
             law = in_frame(dynamics, rests.reference, first.rollout.law, frame, spec.amplitude)

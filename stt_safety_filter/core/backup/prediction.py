@@ -13,6 +13,7 @@ _FIRST_STEPS = [0.4 * 1.5**index for index in range(10)]
 """Bounds on the first steps, in units of 1/α. Only a row within 2/α of the present protects the present h."""
 _TERMINAL = 5.0  # The ρ, over that of a settled stop, of the shortest whole push in the stop's check.
 _ROUGHEST = 0.1  # The squared second difference of a velocity that turns by 0.75 rad a step, over its square.
+_WIDEST_TURN = 0.6  # rad, of a tilt or a swing in one step. Beyond it the steps misjudge a tumbling robot.
 _STILL = 1e-4  # On a log scale, the share of a limit below which less says nothing more.
 _ADAPTATION = 0.002
 """The step's growth in a tick, for each factor e by which ρ² is too large. More would make it hunt."""
@@ -89,6 +90,9 @@ class Prediction:
             ca.if_else(longest, _spare(late / _TERMINAL**2), -np.log(_STILL)),
             *_resolved(velocities, setting.slow),
         ]
+        if stop.tilts:
+            turns = ca.horzcat(*(motion[stop.tilts, 0] for motion in (start, *motions))) * length
+            conditions.append(1 - ca.mmax(turns**2) / _WIDEST_TURN**2)
         if setting.holding is not None:
             needed = ca.substitute([setting.holding], [x, t], [points[-1].state, points[-1].t])[0]
             span = effort.high - effort.low + 1e-12

@@ -63,11 +63,11 @@ def regulator(
         ca.vertcat(dynamics.x.vector, dynamics.u.vector, dynamics.t),
     )
     exact = not any(ca.which_depends(dynamics.rate_of_change, variables, 2, True))
-    return (
-        linear
-        if exact and not ca.depends_on(dynamics.drift, dynamics.t)
-        else _inverted(dynamics, rest, linear, wanted, amplitude)
-    )
+    if exact and not ca.depends_on(dynamics.drift, dynamics.t):
+        return linear
+    # Inverting through a tilt would be singular where an input has no effect, as thrust has none at 90°.
+    tilts, correction = rests.tilts(), _inverted(dynamics, rest, linear, wanted, amplitude) - linear
+    return linear + ca.substitute(correction, dynamics.x.vector[tilts, 0], ca.DM(rest.state[tilts]))
 
 
 def holding_input(dynamics: Dynamics, rests: Rests, amplitude: Array) -> ca.SX | None:

@@ -15,6 +15,8 @@ from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.lie import BarrierRows, RowGroup
 
 _NEWTON_STEPS = 30
+_SINGULAR = 1e8  # An entry of ∂ẋ/∂x above this shows that Newton's method has run into a pole.
+_HOLDING = 0.99  # Of a stop's effort, what holding a rest may take. With none to spare, it is not stable.
 _RANK = 1e-9  # A singular value or pivot below this share of the largest counts as zero.
 
 
@@ -101,7 +103,9 @@ class Rests:
         spread = np.random.default_rng(0).uniform(-np.pi, np.pi, places.shape)
         if self.reference is None:
             places[PROBES // 4 : 3 * PROBES // 4] = between
-            self.starts = np.where(np.isnan(places), spread + 1.2 * np.pi, places)
+            # Nothing tells the size of a state such as a rocket's mass, so it is taken to be about 1.
+            angles = np.isin(np.arange(x.numel()), self._angles())
+            self.starts = np.where(np.isnan(places), np.where(angles, spread, 1 + spread / 10), places)
             return
         self.velocities = sorted({*np.nonzero(self.reference.a[self.held])[1].tolist()} - {*self.held})
         self.starts = np.tile(self.reference.state, (PROBES, 1))
@@ -137,6 +141,19 @@ class Rests:
                 return period
         return 0.0
 
+    def tilts(self) -> list[int]:
+        """Return the angles that a stop settles."""
+        if self.reference is None:
+            return []
+        return [state for state in self._angles() if state not in self.held + self.cyclic]
+
+    def _angles(self) -> list[int]:
+        """Return the states in which the model repeats itself after a whole turn."""
+        state = np.random.default_rng(0).uniform(0.5, 1.0, len(self._order))
+        points = state + 2 * np.pi * np.eye(state.size + 1, state.size, k=-1)
+        here, *others = (self._model(point, self._spec.high, 0.0)[0] for point in points)
+        return [index for index, there in enumerate(others) if np.allclose(here, there, rtol=0, atol=1e-9)]
+
     def _cruise(self, rows: BarrierRows, guesses: list[Array]) -> tuple[Rest | None, list[int]]:
         """Let every cyclic state drift, and then bring as many of them to rest as can be."""
         self.drifting = list(self.cyclic)
@@ -165,8 +182,13 @@ class Rests:
         return None, []
 
     def _within_reserve(self, command: Array) -> bool:
-        needed = self.trim + (command - self.trim) / self._spec.braking_share
-        return bool(np.all((self._spec.low - _RANK <= needed) & (needed <= self._spec.high + _RANK)))
+        spec = self._spec
+        needed = self.trim + (command - self.trim) / (_HOLDING * spec.braking_share)
+        low, high = (
+            np.minimum(spec.low + spec.disturbance, self.trim),
+            np.maximum(spec.high - spec.disturbance, self.trim),
+        )
+        return bool(np.all((low - _RANK <= needed) & (needed <= high + _RANK)))
 
     def _solve(self, state: Array, free: NDArray[np.bool_]) -> Rest | None:
         """Run Newton's method on ẋ = 0, moving the `free` states and the inputs within their limits."""
@@ -177,7 +199,8 @@ class Rests:
             if not np.isfinite(motion.sum() + a.sum() + b.sum()):
                 return None
             if np.abs(motion).max() <= _RANK * (1 + np.abs(state).max()):
-                return Rest(state, command, a, b)
+                # A rocket's only rest is where its mass has gone to 0.
+                return Rest(state, command, a, b) if np.abs(a).max() < _SINGULAR else None
             reach = high - low
             for _ in range(2):  # The second pass leaves out the inputs that are stuck at a limit.
                 step = -np.linalg.lstsq(np.hstack([a * free, b * reach]), motion, rcond=_RANK)[0]

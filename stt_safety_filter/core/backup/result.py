@@ -17,6 +17,8 @@ class Stop(NamedTuple):
     horizon: Horizon
     fault: ca.Function
     """From (x, t) to the input that a fault asks for while this stop has most room."""
+    tilts: list[int]
+    """The angles that the stop brings back, such as a tilt or a swing."""
     frame: ca.SX | None = None
     """For a stop relative to a moving barrier, the state that keeps pace with it less the one at rest."""
 

@@ -83,7 +83,8 @@ class Rollout:
     ) -> None:
         x, u, t = dynamics.x.vector, dynamics.u.vector, dynamics.t
         self.dynamics, self._states, self._inputs = dynamics, states, inputs
-        self.law = ca.Function("law", [x, t], [ca.densify(law)])
+        # A stop beside a sensed obstacle reads that obstacle's data too.
+        self.law = ca.Function("law", [x, t], [ca.densify(law)], {"allow_free": like is not None})
         fields = [dynamics.rate_of_change, ca.sparsify(dynamics.input_matrix)]
         self._fields = ca.Function("fields", [x, u, t], fields)
         law = law if like is None else like.law(x, t)

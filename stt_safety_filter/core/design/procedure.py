@@ -12,6 +12,7 @@ from stt_safety_filter.core.design.noise import Fluctuation
 from stt_safety_filter.core.design.paths import DATA_FREQUENCY, noise_path, push_path
 from stt_safety_filter.core.design.probes import Probes, probe
 from stt_safety_filter.core.design.result import BarrierDesign, Design, GroupDesign
+from stt_safety_filter.core.design.sensitivity import excess_sensitivity
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.design.speeds import PoleChoice
 from stt_safety_filter.core.design.state_error import StateError
@@ -37,7 +38,7 @@ def derive(rows: BarrierRows, spec: Specification) -> Design:
 
 
 def _derive(rows: BarrierRows, spec: Specification) -> Design:
-    probes = probe(rows, spec.low, spec.high)
+    probes = boundaries = probe(rows, spec.low, spec.high)
     backup, axes = None, find_axes(rows.dynamics, probes)
     if spec.method.predicts and not has_closed_form(rows.dynamics, spec, probes):
         choice = StopChoice(rows, spec, probes)
@@ -65,7 +66,11 @@ def _derive(rows: BarrierRows, spec: Specification) -> Design:
                 i: replace(d, degree=degree, poles=group.poles or poles * degree) for i, d in designs.items()
             }
         margins = np.array([designs[owner].margin for owner in group.owners.tolist()])
-        groups.append(GroupDesign(group, poles, margins, designs, probes.get(group), axes.get(group)))
+        excess = excess_sensitivity(rows.dynamics, spec, group, boundaries[group]) if poles else None
+        widening = None if excess is None else excess * margins
+        groups.append(
+            GroupDesign(group, poles, margins, designs, probes.get(group), axes.get(group), widening)
+        )
 
     ranked = sorted((item for group in groups for item in group.barriers.items()), key=lambda i: i[1].margin)
     widest = dict(ranked)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
 
+import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
@@ -68,6 +69,8 @@ class GroupDesign:
     probes: Probes | None
     """None for rows of degree 0, which have no boundary in the state space."""
     axes: Axes | None
+    widening: ca.SX | None = None
+    """What each margin lacks at a state where h is more sensitive to noise than at any probe."""
 
 
 @dataclass(frozen=True)

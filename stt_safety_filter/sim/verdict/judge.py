@@ -94,8 +94,10 @@ def judge(safety: SafetyFilter, start: Values | None = None, *, effort: float = 
     broken = _broken_assumptions(safety.design)
     claims += [("unproven", text) for text in broken + _thin_margins(safety.design, records)]
     if not campaign.has_start:
+        widest = max(design.margin for design in safety.design.barriers.values())
+        advice = "check that they leave room, or give such a state as plant.start"
         claims.append(
-            ("unproven", "no state was found inside all barriers and margins; give one as plant.start")
+            ("unproven", f"no state was found inside all barriers and margins (up to {widest:g}); {advice}")
         )
     elif records and not any(record.reached or record.held_off for record in records.values()):
         claims.append(("unproven", "no run came near any barrier"))
@@ -107,6 +109,8 @@ def judge(safety: SafetyFilter, start: Values | None = None, *, effort: float = 
         claims.append(
             ("cautious", "at the boundary, the actuator is too weak to keep the robot from falling")
         )
+    if backup and backup.holds:
+        claims += [("good", warning) for warning in backup.warnings]
     if invented:
         claims.append(("good", f"{listed(invented)}: tested only with the data of its example(), held still"))
     claims.sort(key=lambda claim: -_GRADES.index(claim[0]))

@@ -52,6 +52,8 @@ class Guarded(Method):
                 closed.append(Rows(rows.decoupling, ca.DM(group.margins) - rows.drift, owners))
                 continue
             margins = ca.DM(group.margins) + known.margins[owners.tolist(), 0]
+            if group.widening is not None and (design.backup or rows.degree > 1):
+                margins += group.widening
             sliding = SlidingErrors(dynamics, design, group, tick, lag_offset)
             if design.backup is None:
                 scheduled = ScheduledRows(dynamics, spec, group, tick, known, true_gain, horizons)

@@ -22,8 +22,8 @@ from stt_safety_filter.core.methods.base import Estimate, Memory, Rows, TickInpu
 
 _FULL_SAY = 1.5
 """A row has its full say once the actuator can move its H by this many margins in 1/α seconds."""
-_PEAK_SHARE = 0.7
-"""It must also have this share of the effect that the input has on the row that binds at rest."""
+_PEAK_SHARES = (0.7, 0.9)
+"""That is held between these shares of the input's effect on the row that binds at rest."""
 _ERROR = 0.03
 """The share of a predicted fall that is added for the error of the steps."""
 _SENSITIVE, _LATENESS = 5.0, 0.02
@@ -127,7 +127,8 @@ class RolledRows:
         )
         # Early in a stop the input has little effect, and a row there would pass on noise many times over.
         effect = self._effect(effects)
-        say = ca.fmin(effect / (ca.fmax(_FULL_SAY * poles * margins, _PEAK_SHARE * peaks) + 1e-12), 1)
+        least, most = (share * peaks for share in _PEAK_SHARES)
+        say = ca.fmin(effect / (ca.fmin(ca.fmax(_FULL_SAY * poles * margins, least), most) + 1e-12), 1)
         demand = poles * (
             margins / 2 * (1 + say) + _LATENESS * ca.fmax(effect - _SENSITIVE * peaks, 0) - lowest
         )

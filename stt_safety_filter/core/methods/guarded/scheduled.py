@@ -29,7 +29,10 @@ class ScheduledRows:
         assert design.probes is not None
         self._dynamics, self._spec, self._design, self._probes = dynamics, spec, design, design.probes
         self._previous, self._gain, self._push = tick.previous, gain, known.push
-        self._rows = design.group.derivatives
+        self._rows = rows = design.group.derivatives
+        if design.widening is not None and rows.degree == 1:
+            # A robot that never backs out must be kept from moving to where its margin is too thin.
+            self._rows = Derivatives([], rows.lower[0] - design.widening, ca.SX()).differentiated(dynamics)
         self._axes = design.axes
         squared_horizon = horizons.of(design)
         self._ramped, ramp = spec.max_rate is not None, None

@@ -61,6 +61,8 @@ class SlidingErrors:
         if self._sensed:
             holding = ca.fmin(holding, 0)
         holding -= ca.mtimes(self._rows.decoupling, push) * scale  # Standing still takes cancelling a push.
+        if self._spec.disturbance.any():  # It may back out as fast as the declared push could carry it in.
+            holding += ca.mtimes(ca.fabs(self._rows.decoupling), self._spec.disturbance) * scale
         charge = self._charge()
         if charge.nnz():
             affordable = ca.fabs(ca.mtimes(charge, self._tick.previous)) + _TINY
