@@ -119,6 +119,12 @@ def test_an_obstacle_is_put_in_the_way(method, outcome):
     assert briefly(cart(other, method=method)).barriers["other"].outcome == outcome
 
 
+def test_a_rolled_stop_keeps_pace_with_a_sensed_obstacle():
+    model = ExpressionModel(["x", "v"], ["u"], ["v", "u - 0.1*v"])
+    other = MovingObstacle("other", 1.0, axes=["x"], position_std=0.01)
+    assert briefly(SafetyFilter(model, [other], Actuator(-2, 2), noise=NOISE)).good
+
+
 def test_a_barrier_of_unknown_data_is_tried_on_its_example():
     class Gate(DataBarrier):
         def h(self, x, t):

@@ -1,6 +1,7 @@
 """The verdict on /diagnostics, and the process that works it out."""
 
 import os
+import time
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,10 @@ pytest.importorskip("rclpy")
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from ros_helpers import Graph
+
+pytestmark = pytest.mark.skipif(
+    not Path(f"/proc/self/task/{os.getpid()}/children").exists(), reason="needs Linux's list"
+)
 
 
 def children(pid):
@@ -27,9 +32,18 @@ def is_running(pid):
         return False
 
 
+def wait_for_the_simulation(ros, node):
+    """Wait for as long as it runs: on a busy machine, idle time may be long in coming."""
+    ros.wait(lambda: any(map(is_running, children(node.pid))))
+    while any(map(is_running, children(node.pid))):
+        time.sleep(0.2)
+
+
 def test_the_node_warns_of_an_unsafe_design_until_a_parameter_mends_it(config_dir):
     with Graph() as ros:
-        ros.start(config_dir / "paper.yaml", {"node.verdict": True, "noise.state_std": [0.0, 0.0, 0.0]})
+        parameters = {"node.verdict": True, "noise.state_std": [0.0, 0.0, 0.0]}
+        node = ros.start(config_dir / "paper.yaml", parameters).popen
+        wait_for_the_simulation(ros, node)
         report = ros.diagnosed("design verdict unsafe: wall was crossed")
         assert (report["level"], report["design verdict"]) == (1, "unsafe")
         method = Parameter("filter.method", value="stt_guarded").to_parameter_msg()
@@ -38,11 +52,11 @@ def test_the_node_warns_of_an_unsafe_design_until_a_parameter_mends_it(config_di
             .results[0]
             .successful
         )
+        wait_for_the_simulation(ros, node)
         ros.wait(lambda: "verdict" not in ros.summary())
         assert ros.diagnosed("")["design verdict"] == "good"
 
 
-@pytest.mark.skipif(not Path(f"/proc/self/task/{os.getpid()}/children").exists(), reason="needs Linux's list")
 def test_the_simulation_takes_only_idle_time_and_ends_with_a_killed_node(config_dir):
     with Graph() as ros:
         node = ros.start(config_dir / "drone.yaml", {"node.verdict": True, "state.topic": "odom"}).popen

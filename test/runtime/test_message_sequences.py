@@ -1,6 +1,7 @@
 """Whatever arrives, and whenever: the command is finite and within limits, and stale state stops it."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -42,13 +43,19 @@ def is_good(values, size):
     return len(values) == size and all(map(math.isfinite, values))
 
 
+@cache  # Deriving a stop takes far longer than an example does.
+def shared_runtime(method, robot):
+    configuration = ROBOTS[robot] | {"state.timeout": TIMEOUT, "noise.state_std": 0.01}
+    return make_runtime(configuration | {"filter.method": method, "actuator.max_rate": 50.0})
+
+
 @pytest.mark.parametrize("method", ["stt_guarded", "stt", "hocbf"])
 @pytest.mark.parametrize("robot", ROBOTS)
 @settings(max_examples=15)
 @given(data=st.data())
 def test_any_sequence_of_messages(method, robot, data):
-    configuration = ROBOTS[robot] | {"state.timeout": TIMEOUT, "noise.state_std": 0.01}
-    runtime = make_runtime(configuration | {"filter.method": method, "actuator.max_rate": 50.0})
+    runtime = shared_runtime(method, robot)
+    runtime.start_afresh()
     states, inputs = len(runtime.filter.model.states), len(runtime.filter.model.inputs)
     now, state_heard = 0.0, -math.inf
     for gap, state, command in data.draw(

@@ -2,12 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from braking_cases import above_zero
+from braking_cases import above_zero, drive, steady
 from guarded_cases import LIMIT, TABLE, draw_plant, figures, precise_axis, triple_integrator
 
 from stt_safety_filter import (
     Actuator,
     ExpressionBarrier,
+    ExpressionModel,
     IntegratorChain,
     Noise,
     SafetyFilter,
@@ -86,3 +87,17 @@ def test_a_base_that_grazes_a_wall_does_not_creep_through_on_heading_errors(nois
         sample = None if tick % 20 else plant.measure() + np.array([0, 0, bias])
         plant.advance(safety.step(sample, [1, 0]).command)
         assert plant.state[1] >= 0
+
+
+def test_the_margin_widens_as_a_boom_extends_along_a_wall():
+    boom = ExpressionModel(["r", "angle"], ["out", "turn"], ["out", "turn"], velocity_commanded=True)
+    safety = SafetyFilter(boom, above_zero("1 - r*sin(angle)"), Actuator(-2, 2), noise=Noise([0.002, 0.01]))
+    trace = Trial(safety, Scenario((1, 0), 15, (2, 0.5))).run(0)
+    assert trace.h.min() >= 0 and trace.states[-1, 0] > 25
+
+
+def test_a_robot_that_takes_velocities_resists_a_declared_push():
+    safety = SafetyFilter(
+        IntegratorChain(1), above_zero("x"), Actuator(-1, 1), noise=Noise(0.005, disturbance=0.05)
+    )
+    assert 0 <= drive(safety, (0.5,), steady(-1), 5, push=-0.05).h.min() < 0.03

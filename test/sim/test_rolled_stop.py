@@ -59,6 +59,8 @@ def test_a_drawn_model_is_safe_and_comes_near_or_is_reported(seed):
         "magnetic levitation",
         "car in a lane, the other way",
         "aircraft at a fence",
+        "rocket",
+        "pendulum with little to spare",
         "limited jerk",
         "moving tube",
         "wedge",
@@ -81,6 +83,25 @@ def test_a_bicycle_with_a_laser_stops_near_the_wall_from_speed():
     gaps, speeds = drive_in_a_room(bicycle_with_laser(), AT_THE_FAR_WALL, 7, seed=0)
     assert speeds.max() > 7
     assert 0 <= gaps.min() < 0.15
+
+
+def test_a_quadrotor_that_is_thrown_about_does_not_tumble_beyond_saving():
+    def thrown(random):
+        commands = random.choice([0, 0.5, 0.8, 1], (10, 2)) * [18, 60] - [0, 30]
+        return lambda t, state: commands[int(t / 0.9)]
+
+    runs = [drive(with_delay("quadrotor", False), (3, 4, 0, 0, 0, 0), thrown, 8, seed) for seed in range(4)]
+    assert min(run.h.min() for run in runs) >= 0
+    assert 1 < max(np.abs(run.states[:, 2]).max() for run in runs) < np.pi
+
+
+def test_a_declared_bias_of_the_velocity_is_covered():
+    noise = Noise([0.01, 0.05], state_bias=[0, 0.1])
+    safety = SafetyFilter(written("x v", "u", "v", "u"), above_zero("x"), Actuator(-2, 2), noise=noise)
+    plant = Plant(safety.model, (0.5, 0), rate=200)
+    for _ in range(600):
+        plant.advance(safety.step(plant.measure() + noise.state_bias, [-2]).command)
+    assert 0.01 < plant.state[0] < 0.05
 
 
 def test_the_horizon_follows_the_speed():

@@ -72,6 +72,23 @@ TEXTBOOK = {
         (1, 1),
         near=0.02,
     ),
+    "rocket": Robot(
+        written("z v mass", "f", "v", "f/mass - 9.81", "-0.002*f", stop=["mass*(9.81 - 2*v)"]),
+        above_zero("z"),
+        Actuator(0, 15),
+        Noise([0.02, 0.05, 0.001]),
+        (30, 0, 1),
+        steady(0),
+        seconds=12,
+    ),
+    "pendulum with little to spare": Robot(
+        PENDULUM,
+        above_zero("0.6 - abs(theta)"),
+        Actuator(-7, 7),
+        Noise([0.01, 0.05], disturbance=0.5),
+        (0, 0),
+        seconds=5,
+    ),
     "reaction wheel": Robot(
         written("tilt w wheel", "u", "w", "20*sin(tilt) - u", "10*u - 20*sin(tilt)"),
         above_zero("0.15 - abs(tilt)", "100 - abs(wheel)"),
