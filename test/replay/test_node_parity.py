@@ -96,3 +96,17 @@ def test_the_node_and_replay_give_the_same_commands(tmp_path, mode):
     assert np.column_stack([table["command_v"], table["command_w"]]) == pytest.approx(
         np.array(run.commands), abs=1e-9
     )
+
+
+def test_replay_ticks_at_each_state_when_the_node_would(tmp_path):
+    config = tmp_path / "robot.yaml"
+    config.write_text(dump_yaml(load_settings(CONFIGS / "turtlebot_fence.yaml", {"node.trigger": "state"})))
+    times = 0.0033 + 0.0203 * np.arange(50)
+    messages = [(t, "/odom", odometry(1.0)) for t in times] + [
+        (k / 20, "/cmd_vel", twist(0.5)) for k in range(20)
+    ]
+    bag = write_ros2(tmp_path / "bag", sorted(messages, key=lambda message: message[0]))
+    assert replay(bag, config, tmp_path / "out") == 0
+    ticks = next(iter(read_table(tmp_path / "out").values()))
+    assert np.abs(ticks[:, None] - times).min(axis=0).max() < 1e-6
+    assert 195 <= len(ticks) <= 201
