@@ -106,8 +106,11 @@ class RangeSensorSettings(MountedSettings):
     stand_off: float = key(
         0.0, "With `approach_speed`, the distance kept from things that move.", unit="m", at_least=0
     )
-    unseen_speed: float = key(
-        0.5, "A drone's speed towards space that no sensor has seen.", unit="m/s", at_least=0
+    unseen_speed: float | None = key(
+        None,
+        "The speed towards space in which no beam has a reading; by default 0.3 for a base, 0.5 for a drone.",
+        unit="m/s",
+        at_least=0,
     )
     landing_speed: float = key(
         0.0, "At which a drone that is sent straight down may touch level ground.", unit="m/s", at_least=0
@@ -128,6 +131,8 @@ class RangeSensorSettings(MountedSettings):
     def around(self, name: str, model: Model, footprint: Footprint, **options: Any) -> Barrier:
         if self.flies(model):
             return self._build_for_drone(name, model, footprint.reach)
+        if self.landing_speed:
+            raise ConfigError(f"barriers.{name}.landing_speed: only a drone lands; leave the key out")
         return PointsBarrier(
             name,
             model,
@@ -138,8 +143,13 @@ class RangeSensorSettings(MountedSettings):
             forget_after=self.forget_after,
             approach_speed=self.approach_speed,
             stand_off=self.stand_off,
+            **self._unseen,
             **options,
         )
+
+    @property
+    def _unseen(self) -> dict[str, Any]:
+        return {} if self.unseen_speed is None else {"unseen_speed": self.unseen_speed}
 
     def flies(self, model: Model) -> bool:
         """Whether the sensor guards a drone in three dimensions, and not a base in the plane."""
@@ -158,7 +168,7 @@ class RangeSensorSettings(MountedSettings):
             range_std=self.range_std,
             rate=self.rate,
             forget_after=self.forget_after,
-            unseen_speed=self.unseen_speed,
+            **self._unseen,
             landing_speed=self.landing_speed,
             **self.tuning,
         )

@@ -35,8 +35,6 @@ That adds like noise, so it counts as noise: these shares of the robot's reach g
 STEERING_ROOM = 0.05
 """Room beyond the margin (m) that steering aims for, so that the rows need not slow a passing robot."""
 
-UNSEEN_SPEED = 0.3
-"""The most (m/s) at which a base drives where its sensor has no reading."""
 
 _LONG = 1.0  # s for which a state of affairs must last to be worth a warning.
 
@@ -75,8 +73,9 @@ class PointsBarrier(DataBarrier):
     `update` takes an (N, 2) array of points in the base frame, or a `Sweep`. They are held in the frame of
     the state, so odometry carries them until the next scan. With a `lookahead` (m) the command is also
     steered towards a heading that is clear for that far. With an `approach_speed` (m/s), the robot is at
-    rest before anything that moves can come within `stand_off` (m) of it. One that `reshapes` has a
-    polygon for a footprint, and `update` takes another `Footprint` of the same radius too.
+    rest before anything that moves can come within `stand_off` (m) of it. Where its beams have no reading,
+    it goes at `unseen_speed` (m/s) at most. One that `reshapes` has a polygon for a footprint, and
+    `update` takes another `Footprint` of the same radius too.
     """
 
     relative = True
@@ -98,6 +97,7 @@ class PointsBarrier(DataBarrier):
         forget_after: float | None = None,
         approach_speed: float = 0.0,
         stand_off: float = 0.0,
+        unseen_speed: float = 0.3,
         reshapes: bool = False,
         **tuning: Any,
     ) -> None:
@@ -119,7 +119,7 @@ class PointsBarrier(DataBarrier):
         self.rate = rate
         self.lookahead = lookahead
         self._pose = [model.states.index(state) for state in ("x", "y", "yaw")]
-        self.approach_speed, self.stand_off = approach_speed, stand_off
+        self.approach_speed, self.stand_off, self.unseen_speed = approach_speed, stand_off, unseen_speed
         self.surroundings = Surroundings(
             footprint, range_std, rate, forget_after=forget_after or math.inf, find_motion=approach_speed > 0
         )
@@ -215,7 +215,7 @@ class PointsBarrier(DataBarrier):
         if memory.drove_unseen > now - _LONG:
             found.append(
                 "no beam has a reading where the robot is heading, so nothing there is guarded and it goes "
-                f"at most {UNSEEN_SPEED:g} m/s; if that is how the sensor shows open space, set "
+                f"at most {self.unseen_speed:g} m/s; if that is how the sensor shows open space, set "
                 f"{keys}.no_return: open"
             )
         return found

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stt_safety_filter.core.barriers.range.points import UNSEEN_SPEED, PointsBarrier
+from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.stopping.swept import SweptFootprint, Twist
 from stt_safety_filter.core.barriers.smoothing import smoothed_std
@@ -146,7 +146,7 @@ class StoppingPath:
         if not self.barrier.soundness.is_unseen(stop.twist.velocity):
             return 1.0
         self.barrier.memory.drove_unseen = outlook.t
-        return min(UNSEEN_SPEED / abs(stop.twist.velocity), 1.0)
+        return min(self.barrier.unseen_speed / abs(stop.twist.velocity), 1.0)
 
     def _free_time(
         self, outlook: PredictedPose, places: Points, stop: Stop, side: float, ahead: float
