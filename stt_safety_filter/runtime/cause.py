@@ -53,4 +53,4 @@ class Cause(str):
 
 
 NO_CAUSE = Cause("", Reason.NONE)
-STALL = Cause("the filter did not run for longer than an input's timeout", Reason.STALL)
+STALL = Cause("the filter was held up for longer than an input's timeout", Reason.STALL)

@@ -40,7 +40,8 @@ class DiagnosticsPublisher:
         self._note([*warnings, *self._graph_problems, *self.verdict.warnings])
         if summary != self._summary:
             self._summary, self._due = summary, 0.0
-            self._log.add(summary[1], warning=summary[0] is not Level.OK, subject="summary")
+            # An active filter's warnings have lines of their own.
+            self._log.add(text, warning=level is not Level.OK and text != "active", subject="summary")
         if loop is not None:
             for warning in loop.runtime.take_warnings():
                 self._log.add(warning)

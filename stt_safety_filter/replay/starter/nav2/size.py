@@ -37,7 +37,8 @@ def size_section(parameters: Parameters) -> Lines:
         parameters.left_out.append("the robot's size: no costmap gives it, so robot.radius is a guess")
     followed = next((zone for zone in approaches if "footprint_topic" in zone and "points" not in zone), None)
     if followed is not None and followed.text("type") != "circle":
-        yield key("footprint_topic", followed.topic("footprint_topic", "local_costmap/published_footprint"))
+        topic = followed.topic("footprint_topic", "local_costmap/published_footprint")
+        yield key("footprint_topic", topic, "TODO: the robot waits for it; delete this if the size is fixed")
     for zone in zones:
         action = zone.text("action_type")
         if zone is not followed and not any(zone is block for block, _ in shapes):

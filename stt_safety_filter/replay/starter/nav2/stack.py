@@ -115,6 +115,7 @@ def _barrier(source: Source) -> Lines:
         yield key("range_std", 0.02, "TODO: a guess; m")
         yield key("rate", 10.0, "TODO: a guess; Hz")
         yield key("timeout", 0.5, "s; the robot stops when the sensor is silent this long")
+        yield "# The robot waits for the sensor's place on /tf_static, unless you give a mount."
     yield from source.keys
     if source.masks:
         yield from section("masks", iter(source.masks))
