@@ -58,6 +58,7 @@ clean:
 	rm -rf .venv .venv-* *.egg-info
 
 $(VENV)/ready: setup.py requirements.txt Makefile
+	@echo "Setting up $(VENV). That takes a minute or two, once."
 	$(call create,$(PYTHON),$(VENV_FLAGS))
 	$(INSTALL) --editable ".$(ROS_EXTRA)" $(ROS_NEEDS)
 	touch $@
