@@ -51,6 +51,7 @@ def test_the_node_follows_such_targets_and_leaves_the_arm_where_it_is(config_dir
     keys |= {"use_sim_time": True, "command.output_type": "sensor_msgs/msg/JointState"}
     with Graph() as ros:
         sent = ros.listen("forward_position_controller/commands", JointState)
+        statuses = ros.listen("stt_filter_node/status", JointState)
         node = ros.start(config_dir / "arms" / "positions.yaml", keys)
         states, targets = (
             ros.publisher("joint_states", JointState),
@@ -73,15 +74,22 @@ def test_the_node_follows_such_targets_and_leaves_the_arm_where_it_is(config_dir
         def exchange(t, measured, target):
             if not sent:  # The node may not be listening yet. Each attempt takes a tick of its time.
                 attempts = itertools.count()
-                ros.wait(lambda: sent or advance(next(attempts) / 100, measured, None))
+                ros.wait(lambda: (sent and statuses) or advance(next(attempts) / 100, measured, None))
                 began.append(next(attempts) / 100)
             advance(began[0] + t, measured, target)
-            ros.wait(lambda: sent[-1].header.stamp == clock.clock)
+            # A node that has waited a second for the clock repeats its setpoint. Only a tick has a status.
+            ros.wait(lambda: statuses[-1].header.stamp == sent[-1].header.stamp == clock.clock)
             return list(sent[-1].position)
 
         run = follow_targets(arm, exchange, seed=3)
         last = sent[-1].position
         node.popen.send_signal(signal.SIGINT)
         ros.wait(lambda: node.popen.poll() is not None)
-    assert run.is_clear and run.is_smooth and min(run.table, run.itself) < 0.02
+    assert run.is_clear and run.first_step < 0.005 and not run.creep and min(run.table, run.itself) < 0.02
+    # The last message under each stamp is the tick's own, whichever the simulator took.
+    ticks = {message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec: message for message in sent}
+    times, setpoints = np.array(list(ticks)), np.array([message.position for message in ticks.values()])
+    periods = np.diff(times)[:, None]
+    velocities = np.diff(setpoints, axis=0) / periods
+    assert np.abs(velocities).max() < 3.001 and np.abs(np.diff(velocities, axis=0) / periods[1:]).max() < 10.1
     assert node.exit_code() == 0 and np.array_equal(sent[-1].position, last)

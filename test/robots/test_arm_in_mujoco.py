@@ -81,9 +81,9 @@ def test_random_commands_touch_nothing(robot):
     assert run.table < 0.02
 
 
-def test_the_same_commands_collide_without_the_filter(robot):
-    joints_only = robot.settings(mode="monitor", **{"barriers.itself": None, "barriers.table": None})
-    assert drive(robot, Runtime(joints_only), seed=2, seconds=4.0).table < 0
+def test_the_same_commands_collide_without_the_filter():
+    joints_only = PANDA.settings(mode="monitor", **{"barriers.itself": None, "barriers.table": None})
+    assert drive(PANDA, Runtime(joints_only), seed=2, seconds=4.0).table < 0
 
 
 def test_an_srdf_names_the_pairs_that_may_touch():
