@@ -158,3 +158,8 @@ def test_a_post_just_inside_a_corner_is_steered_round_or_stopped_for(correction,
     run = depot.robot(world, lambda t, pose: (1.0, 0.0), overrides={"filter.correction": correction}).run(4.5)
     assert (run.pose[0] > 3.2) == passes
     assert run.clearance > 0.01
+
+
+def test_the_robot_creeps_away_from_someone_who_stands_against_it():
+    run = depot.robot(World([(-0.6, -0.5, 0.25)], box(-3, -5, 14, 5)), depot.along_x()).run(1.5)
+    assert 0.05 < max(run.speeds) < 0.1

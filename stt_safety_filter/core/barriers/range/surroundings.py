@@ -52,6 +52,7 @@ DUST_SETTLES = 5.0
 _POSE_ERROR = 0.015  # m, between two sweeps.
 _UPRIGHT = 0.05  # m
 _HIDDEN_FOR = 1.0  # s; a walker who is out of sight for longer is somewhere else.
+_IN_CONTACT = 8  # Returns on or in the footprint. Noise from a wall close by puts fewer there.
 _FAST = 15.0  # Hz
 
 
@@ -86,6 +87,9 @@ class SurroundingsMemory:
 
     touch: tuple[complex, float] = (0j, -math.inf)
     """Where and when something that moves last came up to the robot."""
+
+    contact: float = -math.inf
+    """When something was last seen against the robot, moving or not."""
 
     doubted: float = -math.inf
     """A sweep from before this small step of the pose may be misplaced by it, and so clears nothing."""
@@ -226,7 +230,10 @@ class Surroundings(Stateful):
         new["inside"] = np.broadcast_to(sweep.too_near, sweep.ranges.shape)[beams]
         close = np.flatnonzero(np.abs(local) < self.footprint.reach + THROUGH)
         if len(close):
-            new["inside"][close] |= self.footprint.distance(local[close]) < THROUGH
+            gaps = self.footprint.distance(local[close])
+            if np.count_nonzero(new["inside"][close] | (gaps < 0)) >= _IN_CONTACT:
+                self.memory.contact = t
+            new["inside"][close] |= gaps < THROUGH
         new["lone"] = lone_returns(sweep, self.depth)[beams]
         # With no sweep before it, nothing says that a lone return is new.
         new["believed"] = ~new["lone"] | (sweep.complete or self.memory.time == -math.inf)

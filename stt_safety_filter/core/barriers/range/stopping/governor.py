@@ -80,6 +80,7 @@ class Governor:
             slowed += [
                 furthest.range_share(outlook, stop),
                 *(path.moving_share(outlook, stop) for path in sensors),
+                *(path.contact_share(outlook, stop) for path in sensors),
                 *(path.unseen_share(outlook, stop) for path in sensors),
             ]
         for zone in self.zones:

@@ -21,6 +21,7 @@ import numpy as np
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.stopping.swept import SweptFootprint, Twist
+from stt_safety_filter.core.barriers.range.surroundings import TOUCH_FOR
 from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.design.result import Design
 
@@ -29,6 +30,9 @@ SIDE_GAP, SIDE_STDS = 0.008, 3.0
 
 WIDE_MARGIN = 1.2
 """A given margin that is this much wider than the noise calls for is meant, and is kept to the sides too."""
+
+CREEP = 0.08
+"""The speed (m/s) at which a robot among people leaves what it touches."""
 
 _ESTIMATE_SHARE = 0.5  # Of a pose sample's noise, what the kernel leaves at most.
 _STALE_SWEEPS = 1.5  # The age that a sweep is given from the start, or the speed would follow a saw-tooth.
@@ -140,6 +144,15 @@ class StoppingPath:
         if share < 1:
             self._note(None, outlook)
         return min(share, 1.0)
+
+    def contact_share(self, outlook: PredictedPose, stop: Stop) -> float:
+        """Return the share of a command that creeps, if someone may be standing against the robot."""
+        if (
+            not self.barrier.approach_speed
+            or outlook.t - self.barrier.surroundings.memory.contact > TOUCH_FOR
+        ):
+            return 1.0
+        return CREEP / max(abs(stop.twist.velocity) + abs(stop.twist.turn) * self._swept.lever, CREEP)
 
     def unseen_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that creeps, if it heads where the sensor has no reading."""
