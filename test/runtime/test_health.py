@@ -89,3 +89,16 @@ def test_a_crossing_as_shallow_as_the_noise_is_reported(x, warns):
         if count > 250 and count % 50 == 0:
             said.append("limit is violated (h < 0)" in runtime.diagnostics().warnings)
     assert np.mean(said) == pytest.approx(float(warns), abs=0.15)
+
+
+@pytest.mark.parametrize(("held", "stops"), [(1, True), (20, False)])
+def test_a_noisy_state_that_freezes_stops_the_robot_and_a_held_sample_does_not(held, stops):
+    runtime = make_runtime(chain(2, ["x"]) | {"noise.state_std": 0.01})
+    samples = np.random.default_rng(0).normal(0.0, 0.01, (100, 2))
+    causes = []
+    for count in range(110):
+        runtime.receive("state", numbers(*samples[min(count // held, 99)]), count / 200)
+        runtime.receive("command_nominal", numbers(0.0), count / 200)
+        causes.append(runtime.tick(count / 200).cause)
+    assert not any(causes[:104])
+    assert ("repeat bit for bit" in causes[-1]) == stops

@@ -52,7 +52,7 @@ class Inputs(Stateful):
     def __init__(self, settings: Settings, safety_filter: SafetyFilter, epoch: float) -> None:
         model = safety_filter.model
         self.emergency_stop = EmergencyStop(settings.emergency_stop)
-        self.state = StateInput(settings, list(model.states))
+        self.state = StateInput(settings, list(model.states), coasts=not model.velocity_commanded)
         self.frames = Frames(self.state.sources[0], settings.node.frame)
         self.barriers = barrier_sources(settings, safety_filter.barriers, self.state.sources[0], self.frames)
         command = settings.command

@@ -22,7 +22,7 @@ Sample = tuple[list[float] | None, list[bool] | None, list[float] | None]
 class StateInput(Stateful):
     """Gives every state of the model to exactly one topic, and collects what is new in each tick."""
 
-    def __init__(self, settings: Settings, states: list[str]) -> None:
+    def __init__(self, settings: Settings, states: list[str], *, coasts: bool = False) -> None:
         topics = {"state": settings.state}
         topics.update({f"extra_states.{name}": extra for name, extra in settings.extra_states.items()})
         joints = joint_fields(settings.model, states)
@@ -41,6 +41,8 @@ class StateInput(Stateful):
         self._states, self._size, self._period = states, len(states), 1 / settings.rate
         self.longest_gap = max(min(source.timeout for source in self.sources), 2 / settings.rate)
         self._whole = self.sources[0] if self.sources[0].names == states else None
+        if isinstance(self._whole, SampleSource):
+            self._whole.coasts = coasts and len(states) > 1
 
     def variances(self) -> list[float] | None:
         """Each state's variance by its latest message, or 0; None unless a topic that reports one is new."""

@@ -1,6 +1,7 @@
 """Sources that write their share of the state vector."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,8 @@ _MISSED_SAMPLES = 5
 # Arm, gripper and wheels often publish on one topic, and none may push another out of the queue.
 _JOINT_QUEUE = 16
 _MOST_PUBLISHERS = 64
+_NOISY_TURNS, _FROZEN_REPEATS = 10, 5
+"""After this many changes of direction with no value repeated, this many equal samples are no measurement."""
 
 
 @dataclass(kw_only=True)
@@ -27,6 +30,10 @@ class StateMemory(SourceMemory):
     """When each value was true; inf for one that was timed by its arrival, and so counts as on time."""
     new: set[int] = field(default_factory=set)
     message: Any = None
+    rising: list[bool] = field(default_factory=list)
+    turns: int = 0
+    repeats: int = 0
+    """Which entries last rose, how often that has changed since any value was repeated, and equal samples."""
 
 
 @dataclass(kw_only=True)
@@ -77,6 +84,9 @@ class StateSource(Source):
 class SampleSource(StateSource):
     """A topic on which each message holds all of its states."""
 
+    coasts = False
+    """Whether they are the whole state of a robot that moves without a command, velocities included."""
+
     def __init__(
         self,
         key: str,
@@ -93,11 +103,27 @@ class SampleSource(StateSource):
         values = self._reader(message)
         require_numbers(values, self.names)
         memory = self.memory
+        if self.coasts and not memory.timing.repeated and self._is_frozen(values):
+            if memory.repeats >= _FROZEN_REPEATS:
+                raise InputError(f"its noisy values repeat bit for bit: the driver of {topic} has hung")
+            return False
         if not (memory.timing.repeated and values == memory.values):
             memory.values, memory.message = values, message
             memory.sampled = [memory.timing.sample_time()] * len(values)
             memory.new |= self._everything
         return True
+
+    def _is_frozen(self, values: list[float]) -> bool:
+        """Say whether a sample repeats one that was all noise. A robot at rest has a velocity of 0."""
+        memory = self.memory
+        if values == memory.values and memory.turns >= _NOISY_TURNS and all(values):
+            memory.repeats += 1
+            return True
+        rising = list(map(operator.gt, values, memory.values))
+        exact = any(map(operator.eq, values, memory.values))
+        memory.turns = 0 if exact else memory.turns + (rising != memory.rising)
+        memory.rising, memory.repeats = rising, 0
+        return False
 
 
 class JointSource(StateSource):
