@@ -11,6 +11,7 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 if os.environ.get("ROS_DISTRO") == "humble":  # it has no discovery range
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, beside the other test process.
 # Fits are shared between tests and between runs, and stay out of the user's own cache.
 os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "user")
 # Only test/native starts compilers. Set this to "wait" to run every test on native ticks.
