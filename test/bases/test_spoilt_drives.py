@@ -14,6 +14,6 @@ def test_the_robot_touches_nothing_that_it_has_seen_whatever_goes_wrong_at_once(
     assert sum(outcome.clearance < 0.12 for outcome in outcomes) >= 6, "it must have come near to be tested"
 
 
-@pytest.mark.parametrize("seed", [292, 348, 368])
+@pytest.mark.parametrize("seed", [292, 348, 368, 902])
 def test_a_blind_zone_hides_neither_a_thin_leg_nor_a_post_after_a_stall(seed):
     assert spoilt_drive(seed).clearance > 0.01

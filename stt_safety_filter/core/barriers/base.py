@@ -121,6 +121,9 @@ class DataBarrier(Barrier):
         yield from ()
         return self.observe(data, state_at, t)
 
+    def distrust(self, t: float) -> None:
+        """Hear that the data for `t`, which comes next, has no reliable pose to be placed by. Optional."""
+
     def relocate(self, jump: Jump) -> Array | None:
         """Return the data moved along with a jump of the pose; None if it is fixed in the world."""
         return None

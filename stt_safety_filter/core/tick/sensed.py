@@ -13,7 +13,7 @@ import numpy as np
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
-from stt_safety_filter.core.barriers.range.jumps import Jump, JumpDetector
+from stt_safety_filter.core.barriers.range.jumps import SLIP, Jump, JumpDetector
 from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.design.specification import Specification
 from stt_safety_filter.core.errors import InputError
@@ -23,6 +23,7 @@ from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.tick.history import MAX_AGE
 
 _LONGEST_PREDICTION = 1.0  # s
+_STALL = 0.15  # s
 _MOST_STATES = 10_000
 _JUMP_NEWS = 5.0  # s for which a jump stands among the warnings.
 
@@ -110,6 +111,8 @@ class SensedData(Stateful):
             )
         barrier, memory = self.barriers[name], self._memory
         if memory.states:
+            if self._lies_in_a_stall(t):
+                barrier.distrust(t)
             self._slots[name][:] = yield from barrier.observing(data, self.state_at, t)
             memory.unused[name] = data, t
             return
@@ -140,6 +143,13 @@ class SensedData(Stateful):
         if not memory.states or memory.states[-1][0] > memory.jumped + _JUMP_NEWS:
             return []
         return ["the pose jumped, so obstacles that no sensor sees at present are forgotten"]
+
+    def _lies_in_a_stall(self, t: float) -> bool:
+        """Say whether the pose at `t` is a guess: with no tick, the robot may have driven on or timed out."""
+        then, state, _ = self._tick_at(t)
+        if len(self._pose) < 3 or not _STALL < t - then < math.inf:
+            return False
+        return max(self._pose_of(state).offset(self._pose_of(self.state_at(t)))) > SLIP
 
     def _tick_at(self, t: float) -> tuple[float, Array, Array]:
         states = self._memory.states

@@ -176,6 +176,10 @@ class PointsBarrier(DataBarrier):
             self._note_intruder(end, t)
         return self._rows(self.pose_of(state_at(math.inf)))
 
+    def distrust(self, t: float) -> None:
+        memory = self.surroundings.memory
+        memory.doubted = max(memory.doubted, math.nextafter(t, math.inf))
+
     def relocate(self, jump: Jump) -> Array | None:
         self.surroundings.relocate(jump)
         return self._rows(jump.after)

@@ -92,7 +92,7 @@ class SurroundingsMemory:
     """When something was last seen against the robot, moving or not."""
 
     doubted: float = -math.inf
-    """A sweep from before this small step of the pose may be misplaced by it, and so clears nothing."""
+    """An earlier sweep may be misplaced, by a step of the pose or a stall, and clears nothing."""
 
     speck: float = -math.inf
     """When a lone return last turned out to be one."""
