@@ -9,14 +9,13 @@ import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from rclpy.serialization import deserialize_message
 from rigs.node_rig import Process, Rig, take
 from rigs.tapes import TAPES, Tape
-from sensor_msgs.msg import JointState, PointField
+from sensor_msgs.msg import JointState
 
 from stt_safety_filter.nodes.isolation import node_command
 from stt_safety_filter.nodes.ros_types import message_class
@@ -24,21 +23,13 @@ from stt_safety_filter.report.table import format_table
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import dump_yaml
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+
+from ros_helpers import filled
+
 WARM_UP = 2.0
 LEAST_RATE, PERIOD_TARGET = 199.5, 1.0
 FAULT = 3  # On the status topic.
-
-
-def filled(message: Any, fields: SimpleNamespace) -> Any:
-    """Return the rclpy `message` with the `fields` of a simulator's."""
-    for name, value in vars(fields).items():
-        if isinstance(value, SimpleNamespace):
-            filled(getattr(message, name), value)
-        elif name == "fields":
-            message.fields = [filled(PointField(), field) for field in value]
-        else:
-            setattr(message, name, value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
-    return message
 
 
 def play(rig: Rig, tape: Tape, runtime: Runtime, nodes: list[Process], outputs: list[Any]) -> list[Any]:

@@ -8,16 +8,31 @@ import os
 import subprocess
 import tempfile
 import time
+from types import SimpleNamespace
 
+import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import PointField
 
 from stt_safety_filter.nodes.isolation import node_command, stop_process
 from stt_safety_filter.nodes.ros_types import qos_profile
 
 PATIENCE = 60.0
 _numbers = itertools.count()
+
+
+def filled(message, fields):
+    """Return the rclpy `message` with the `fields` of a simulator's."""
+    for name, value in vars(fields).items():
+        if isinstance(value, SimpleNamespace):
+            filled(getattr(message, name), value)
+        elif name == "fields":
+            message.fields = [filled(PointField(), field) for field in value]
+        else:
+            setattr(message, name, value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    return message
 
 
 class Process:

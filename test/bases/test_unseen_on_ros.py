@@ -14,21 +14,12 @@ from planar import START, Laser, Simulation, World, base
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.time import Time
-from ros_helpers import Graph
+from ros_helpers import Graph, filled
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from test_unseen_is_not_free import POST, ROOM, blind_below, failing, lose_odometry, stall
 
 KINDS = {"odom": Odometry, "scan": LaserScan, "cmd_vel": Twist}
-
-
-def filled(message, fields):
-    for name, value in vars(fields).items():
-        if isinstance(value, SimpleNamespace):
-            filled(getattr(message, name), value)
-        else:
-            setattr(message, name, value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value)
-    return message
 
 
 class OverRos:

@@ -16,6 +16,7 @@ import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.barriers.range.pose import Pose
+from stt_safety_filter.core.barriers.range.stopping.governor import LAST_RESORT_SHARE
 from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose
 from stt_safety_filter.core.design.result import Design
 from stt_safety_filter.core.design.specification import BRAKING_SHARE, Specification
@@ -30,7 +31,6 @@ from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.program import UNUSABLE
 
 _SERVO_LAG = 0.08  # s by which the steering may trail its command, beyond the declared delay.
-_LAST_SHARE = 0.95  # Of the brakes, what the two shorter stops count on.
 _BEYOND = 1.25  # Arcs are searched this much further than a stop needs, to see a limit before it binds.
 _GLIDE = 0.1  # s in which `nearest` moves the steering to its best angle. It keeps noise out.
 _BERTH = 0.15  # Of a wheelbase, how far beyond the margin it then passes a wall.
@@ -90,7 +90,7 @@ class CarCorrector(Corrector):
         if glides or steer != course:
             speed = self._speed_along(sign, steer, speed, reach)
         speed, is_clear = min(speed, steady), True
-        needed = self._distance(abs(braked), 2 * spec.period, _LAST_SHARE)
+        needed = self._distance(abs(braked), 2 * spec.period, LAST_RESORT_SHARE)
         crawl = min(top, self._speed(_CRAWL * self._car.wheelbase, self._lag))
         if max(speed, abs(braked)) < crawl and arcs.leads_away(sign, steer):
             speed = self._speed_along(sign, steer, crawl, reach, sensed=False)
@@ -170,7 +170,8 @@ class CarCorrector(Corrector):
         if abs(earlier - steer) > self._arcs.play(steer):
             least = min(room, self._arcs.room(sign, earlier, reach))
         return min(
-            self._speed(least, _SERVO_LAG, _LAST_SHARE), self._cornering_speed(max(abs(steer), abs(earlier)))
+            self._speed(least, _SERVO_LAG, LAST_RESORT_SHARE),
+            self._cornering_speed(max(abs(steer), abs(earlier))),
         ), room
 
     def _swerve(self, v: float, held: float, needed: float) -> float:

@@ -17,7 +17,7 @@ from stt_safety_filter.core.design.specification import BRAKING_SHARE
 from stt_safety_filter.core.symbolic.compiled import bind
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 
-_LAST_RESORT_SHARE = 0.95
+LAST_RESORT_SHARE = 0.95
 """Of the brakes, what a stop may count on when it is checked. The planned one is gentler, and so passes."""
 
 _RESPONSE = 0.2  # s with which the base closes on a slow zone, if it has no sensor to take that from.
@@ -93,7 +93,7 @@ class Governor:
 
     def can_stop(self, outlook: PredictedPose, command: Array, stopping_time: float) -> bool:
         """Say whether a stop from `command` meets nothing that is known, and no zone too fast."""
-        stop = Stop(self.twist(command), stopping_time / _LAST_RESORT_SHARE, 2 * self._spec.period)
+        stop = Stop(self.twist(command), stopping_time / LAST_RESORT_SHARE, 2 * self._spec.period)
         return not any(stop.twist) or (
             all(path.is_clear(outlook, stop) for path in self.paths if path.barrier.enabled)
             and all(zone_share(zone, outlook, stop) >= 1 - _ROUNDING for zone in self.zones)
