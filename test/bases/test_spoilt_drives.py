@@ -17,3 +17,8 @@ def test_the_robot_touches_nothing_that_it_has_seen_whatever_goes_wrong_at_once(
 @pytest.mark.parametrize("seed", [292, 348, 368, 902])
 def test_a_blind_zone_hides_neither_a_thin_leg_nor_a_post_after_a_stall(seed):
     assert spoilt_drive(seed).clearance > 0.01
+
+
+@pytest.mark.parametrize("seed", [311, 563])
+def test_the_robot_does_not_turn_into_a_side_that_only_its_blind_zone_faced(seed):
+    assert spoilt_drive(seed, {"filter.correction": "nearest"}).clearance > 0.01

@@ -49,6 +49,17 @@ def test_a_post_that_never_answers_again_is_remembered_and_the_warning_says_so()
     assert "no_return" in warnings(run)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dark_post_that_answers_few_beams_stops_the_robot(seed):
+    random = np.random.default_rng(seed)
+
+    def spoil(ranges, hits, number):
+        ranges[(hits == 0) & (random.random(len(hits)) > 0.15)] = np.inf
+
+    run = Simulation(base(), World([(2.0, 0.0, 0.1)], ROOM), lasers=[Laser(spoil=spoil)], seed=seed)
+    assert run.run(8.0).clearance > 0.02
+
+
 def test_a_blind_zone_that_the_laser_does_not_state_is_survived():
     laser = Laser(spoil=blind_below(0.155))
     run = Simulation(base(radius=0.105, range_std=0.01), World([POST], ROOM), lasers=[laser]).run(12.0)

@@ -196,6 +196,9 @@ class PointsBarrier(DataBarrier):
             return f"the end of its range, at {memory.obstacles.max_range:g} m"
         if binds and np.any(memory.obstacles.moving == memory.binding):
             return f"something that moves, at {describe_place(pose.to_base(memory.binding))}"
+        if binds and np.any(np.abs(remembered.presumed - memory.binding) < 1e-6):
+            place = describe_place(pose.to_base(memory.binding))
+            return f"the unseen side of something in the blind zone, at {place}"
         points = remembered.points[remembered.points["believed"]]
         if not len(points):
             return ""

@@ -1,6 +1,7 @@
 """Telling dust, rain and electrical spikes from thin things: a speck is never seen twice in one place."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,28 @@ MOST_SPECKS = 256
 """More lone returns than this are foliage or a fence, and are all believed."""
 
 _SIDEWAYS, _SIDEWAYS_ANGLE = 0.015, 0.015  # m and rad: a leg's own width, and the error of the heading.
+
+_GLINT_REACH, _GLINT_FOR, _GLINTS = 0.12, 1.0, 4  # m, s, and the fewest earlier returns that make a surface.
+_DUST_DEPTH = 1.0  # m. Dust is taken to be spread over no more of a beam than this.
+
+
+@dataclass
+class Glints:
+    """The lone returns of the last second. A dark surface gives a few in each sweep, on ever new beams."""
+
+    places: Points = field(default_factory=lambda: np.zeros(0, complex))
+    times: Array = field(default_factory=lambda: np.zeros(0))
+
+    def gather(self, returns: Points, sensor: complex, t: float) -> Any:
+        """Add lone `returns`, and say which lie among far more earlier ones than dust would put there."""
+        recent = np.flatnonzero(self.times > t - _GLINT_FOR)[-2 * MOST_SPECKS :]
+        earlier = self.places[recent]
+        self.places = np.concatenate([earlier, returns])
+        self.times = np.concatenate([self.times[recent], np.full(len(returns), t)])
+        near = np.count_nonzero(np.abs(returns[:, None] - earlier) < _GLINT_REACH, axis=1)
+        bearings = np.minimum(_GLINT_REACH / (math.pi * np.abs(returns - sensor) + 1e-9), 1.0)
+        by_chance = (len(earlier) - near) * bearings * 2 * _GLINT_REACH / _DUST_DEPTH
+        return near >= _GLINTS + by_chance + 4 * np.sqrt(by_chance)
 
 
 def lone_returns(sweep: Sweep, depth: float) -> Any:

@@ -17,7 +17,8 @@ from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.masks import masked
 from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
-from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, lone_returns, seen_before
+from stt_safety_filter.core.barriers.range.shadows import Shadows
+from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, Glints, lone_returns, seen_before
 from stt_safety_filter.core.barriers.range.sweeps import THROUGH, BeamCoordinates, SensorTraits, Sweep
 from stt_safety_filter.core.barriers.smoothing import GATE, TIME_CONSTANT, blend_weight
 from stt_safety_filter.core.memory import Stateful
@@ -97,6 +98,11 @@ class SurroundingsMemory:
     speck: float = -math.inf
     """When a lone return last turned out to be one."""
 
+    glints: Glints = field(default_factory=Glints)
+    shadows: Shadows = field(default_factory=Shadows)
+    presumed: Points = field(default_factory=lambda: np.zeros(0, complex))
+    """Where a thing in the blind zone may have a side that no beam has reached."""
+
     sensor: complex = 0j
     max_range: float = math.inf
     traits: SensorTraits = field(default_factory=SensorTraits)
@@ -170,6 +176,8 @@ class Surroundings(Stateful):
         memory.sensor, memory.max_range = sweep.origin, sweep.max_range
         memory.points, memory.time = np.empty(len(unseen) + len(new), POINT), t
         memory.points[: len(unseen)], memory.points[len(unseen) :] = unseen, new
+        if is_placed and not (sweep.complete or sweep.is_echo):
+            self._presume(sweep)
 
     def obstacles(self) -> Obstacles:
         """Return what the robot must keep clear of."""
@@ -182,7 +190,8 @@ class Surroundings(Stateful):
         )
         touch = [place for place, when in [memory.touch] if memory.time - when < TOUCH_FOR]
         moving = np.concatenate([places[live], memory.vacated, touch])
-        return Obstacles(places, moving, places[at_rest < STAND_OFF_FOR], memory.sensor, memory.max_range)
+        standing = np.concatenate([places, memory.presumed])
+        return Obstacles(standing, moving, places[at_rest < STAND_OFF_FOR], memory.sensor, memory.max_range)
 
     def relocate(self, jump: Jump) -> None:
         """Answer a step in the pose that the robot's motion does not explain.
@@ -195,6 +204,7 @@ class Surroundings(Stateful):
         carried["at"] = after.to_world(before.to_base(carried["at"]))
         if certain:
             carried["cleared"], memory.points = 1.0, carried
+            memory.shadows, memory.presumed = Shadows(), memory.presumed[:0]
         else:
             memory.doubted = t
             memory.points = np.concatenate(
@@ -203,6 +213,17 @@ class Surroundings(Stateful):
         memory.vacated, memory.touch = memory.vacated[:0], (0j, -math.inf)
         if self._motion is not None:
             self._motion = MotionDetector()
+
+    def _presume(self, sweep: Sweep) -> None:
+        """Count the shadows as obstacles while a known thing lies in the blind zone."""
+        memory = self.memory
+        memory.presumed = memory.presumed[:0]
+        covered = max(-self.footprint.distance(np.array([sweep.origin]))[0], 0.0)
+        if sweep.blind > covered + 2 * THROUGH:
+            memory.shadows.observe(sweep, self.range_std, memory.traits.marks_too_near)
+            offsets = memory.points["at"] - sweep.start.to_world(sweep.origin)
+            if np.any(memory.points["believed"] & (np.abs(offsets) < sweep.blind)):
+                memory.presumed = memory.shadows.outline(sweep, self.footprint)
 
     def _still_valid(self, sweep: Sweep, t: float) -> Any:
         """Return a copy of the remembered points, less those that have expired or have just been masked."""
@@ -256,7 +277,7 @@ class Surroundings(Stateful):
             scale = np.where(new["inside"][known], 0.0, shift / np.maximum(ranges[known], 1e-9))
             local[known] += (local[known] - sweep.origin) * scale
             new["at"] = poses.to_world(local)
-        return new, self._confirm_lone(sweep, new, old)
+        return new, self._confirm_lone(sweep, t, new, old)
 
     def _keep_heights(self, new: Any, cut: Any, old: Any) -> None:
         """Give each `cut` return the height nearest the sensor's at which its place has been seen.
@@ -276,13 +297,13 @@ class Surroundings(Stateful):
         if len(touching):
             new["inside"][touching], self.memory.touch = True, (complex(new["at"][touching[0]]), t)
 
-    def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
+    def _confirm_lone(self, sweep: Sweep, t: float, new: Any, old: Any) -> Any:
         """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""
         repeated = np.zeros(len(old), dtype=bool)
         unconfirmed = np.flatnonzero(~new["believed"])
         earlier = np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :]
+        sensor = sweep.start.to_world(sweep.origin)
         if len(unconfirmed) and len(earlier):
-            sensor = sweep.start.to_world(sweep.origin)
             same = seen_before(new["at"][unconfirmed], old["at"][earlier], sensor, sweep.step, self.depth)
             # A fast sensor gives dust more chances to repeat itself, and has time for one more look.
             needed = 2 + (self.rate > _FAST) + (self.memory.time - self.memory.speck < DUST_SETTLES)
@@ -290,6 +311,8 @@ class Surroundings(Stateful):
             new["sightings"][unconfirmed] = 1 + (same * before).max(axis=1)
             new["believed"][unconfirmed] = new["sightings"][unconfirmed] >= needed
             repeated[earlier] = same.any(axis=0) & ~old["believed"][earlier]
+        if len(unconfirmed):
+            new["believed"][unconfirmed] |= self.memory.glints.gather(new["at"][unconfirmed], sensor, t)
         return repeated
 
     def _blend(self, innovation: Array, sightings: Array, t: float) -> tuple[Array, Array]:
