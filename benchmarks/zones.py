@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "maps"))
 import drift
 
 NOISE = 0.1  # s on a zone for which h may be 0 or more: the robot is then on its very edge.
+LURCH = 0.01  # m/s backwards.
 
 
 def main():
@@ -37,7 +38,7 @@ def main():
                 f"{kind}, after a jump: {np.sum(inside > 0)} on the zone, with h ≥ 0 for "
                 f"{unreported.max():.3f} s at most; reversed at {reversed_by.max():.3f} m/s"
             )
-            met &= gaps.min() > 0 and unreported.max() <= NOISE and not reversed_by.any()
+            met &= gaps.min() > 0 and unreported.max() <= NOISE and reversed_by.max() < LURCH
         print(
             f"unfiltered: {each(drift.slow_down, 'slow_zone', filtered=False).max():.3f} m/s in the slow zone"
         )

@@ -8,6 +8,7 @@ import pytest
 from airspace import (
     ACCELERATION,
     LEGS,
+    LIDARS,
     RADIUS,
     START,
     Flight,
@@ -106,6 +107,12 @@ def test_level_flight_along_a_wall_and_low_over_the_floor_keeps_its_speed():
     assert all(tick.result.status == "passed" for tick in flight.ticks[60:])
 
 
+def test_a_lidar_that_barely_looks_down_invents_no_floor_from_far_walls():
+    lidars, world = [Lidar(**LIDARS["−7° to 52°"])], World(room(40.0, 20.0, 12.0))
+    flight = Flight(drone(), world, towards(2.0, 0, 0), lidars, start=(-8.0, 0.0, 1.5)).run(2.5)
+    assert flight.velocity[0] > 1.8
+
+
 def test_it_flies_through_a_door():
     walls = [(3.0, -6, 0, 3.2, -0.7, 5), (3.0, 0.7, 0, 3.2, 6, 5), (3.0, -0.7, 2.1, 3.2, 0.7, 5)]
     flight = Flight(drone(), World(HALL, boxes=walls), towards(1.5, 0, 0), start=(0, 0.1, 1.3)).run(5.0)
@@ -163,7 +170,7 @@ def test_a_pole_that_goes_dark_is_remembered_over_a_fault_a_change_and_a_copy():
 
 
 def test_an_obstacle_that_has_gone_is_cleared_only_where_rays_pass():
-    flight = Flight(drone(), World(HALL, boxes=[(2.0, -0.6, 0, 2.3, 0.6, 1.9)]), towards(1.0, 0, 0)).run(3.0)
+    flight = Flight(drone(), World(HALL, boxes=[(2.0, -0.6, 0, 2.3, 0.6, 2.4)]), towards(1.0, 0, 0)).run(3.0)
     assert flight.place[0] < 2.0 - RADIUS
     flight.world.boxes = []
     assert "remembered until a ray passes" in flight.run(1.5).warnings

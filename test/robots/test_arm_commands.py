@@ -26,6 +26,11 @@ def test_targets_through_the_table_and_the_arm_are_followed_with_no_contact_and_
     assert run.is_clear and run.is_smooth and min(run.table, run.itself) < 0.015
 
 
+def test_a_soft_arm_that_sags_as_it_slides_out_along_the_table_stays_off_it():
+    run = follow_targets(ServoArm("so101"), in_runtime(Runtime(position_settings("so101"))), seed=79)
+    assert run.is_smooth and 0.002 < run.table < 0.015
+
+
 def test_pressed_on_the_table_the_tool_keeps_its_line_and_its_speed_limit():
     pressed = press(Runtime(press_settings("keep_direction", 0.25)), seed=0, down=1.0, seconds=2.2)
     assert pressed.drift < 0.005 and pressed.tilt < 1 and 0 < pressed.least_gap <= pressed.gap < 0.01

@@ -191,6 +191,15 @@ def test_the_arm_itself_and_a_lone_speck_are_no_obstacles(watched):
     assert 0 < watched.h_at(BENT)[0] < 0.05
 
 
+def test_a_thing_that_reaches_in_beside_a_link_is_not_taken_for_the_arm():
+    safety = build_filter(demo_arm(camera=CAMERA))
+    safety.step(BENT, np.zeros(5))
+    tip = (spheres := safety.model.spheres(BENT))[spheres[:, 2].argsort()]
+    x, _, z, radius = tip[tip[:, 0] > 0.5][0]
+    safety.update("camera", patch(x, z - radius - 0.009, size=0.1))
+    assert 0 < safety.h_at(BENT)[0] < 0.006
+
+
 def test_what_is_picked_up_leaves_the_cloud_and_joins_the_arm():
     safety = build_filter(demo_arm({"model.payloads.cup": CUP}, camera=CAMERA))
     safety.step(BENT, np.zeros(5))

@@ -5,16 +5,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stt_safety_filter.core.arm.barriers.sensed import Mount, SensedBarrier, SensedMemory, all_pairs
 from stt_safety_filter.core.arm.geometry.body import Placed
-from stt_safety_filter.core.arm.geometry.search import Spheres, Wanted, search
+from stt_safety_filter.core.arm.geometry.search import Moving, Spheres, Wanted, search
 from stt_safety_filter.core.arm.geometry.tree import Tree
 from stt_safety_filter.core.arm.geometry.voxels import Cells, Keys
 from stt_safety_filter.core.arm.model import Arm
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.errors import InputError
 from stt_safety_filter.core.steps import Steps, aside, completed
+from stt_safety_filter.core.symbolic.lie import Indices
 
 MAX_POINTS = 4_000_000
 MAX_CELLS = 500_000
@@ -22,6 +24,7 @@ MAX_CELLS = 500_000
 _SLOTS = 12
 _SKEW = 0.015  # s by which a camera's stamp and the joints' may disagree, either way.
 _NOISE_STDS = 4.0
+_OWN_SHARE = 1 / 3  # Of the padding, what is always the arm's. A cell beyond it still touches the spheres.
 _BEYOND_REACH = 0.1  # m, for the margin and the clearance.
 _NEAREST_READING = 1e-3  # m. Drivers write (0, 0, 0) for none.
 
@@ -42,8 +45,8 @@ class LinksClearOfCloud(SensedBarrier):
 
     Args:
         resolution: The size of a cell, in metres.
-        padding: Returns this near to the arm's spheres are the arm itself. They add nothing, and what was
-            seen there before stays.
+        padding: Returns this near to the arm's spheres are the arm itself, unless they join a surface
+            that lies further out. What was seen there before stays.
         range_std: The noise in a range. A ray clears a cell only if it ends well beyond it.
         viewpoint: The camera's position in the points' frame, if not its origin.
         may_be_empty: Whether a cloud with no reading is good, rather than a blind camera.
@@ -103,7 +106,7 @@ class LinksClearOfCloud(SensedBarrier):
             points.compress(np.einsum("ip,ip->p", points, points) < self._reach**2, axis=1), self._size
         )
         seen = seen.outside(np.setdiff1d(specks, memory.specks))  # A lone return counts the second time.
-        cells = _clear_of(seen, body, self._padding)
+        cells = _not_the_arm(seen, body, self._padding)
         if memory.cells is not None:
             known = memory.cells.not_passed_by(origin, rays, self._slack)
             if memory.size != self._size:
@@ -139,15 +142,28 @@ class LinksClearOfCloud(SensedBarrier):
         )
 
 
+def _not_the_arm(seen: Cells, body: Placed, padding: float) -> Cells:
+    """Return the cells beyond the padding, and those within it into which such a surface goes on."""
+    padded = _are_near(seen, body.moving, np.flatnonzero(body.present), padding)
+    outside, rim = seen.only(~padded), _clear_of(seen.only(padded), body, _OWN_SHARE * padding)
+    if not rim.keys.size or (tree := _centres(outside)) is None:
+        return outside
+    at_rest = Moving(tree, np.stack([tree.centres, *[np.zeros_like(tree.centres)] * 2]), 0.0)
+    return outside.updated(rim.only(_are_near(rim, at_rest, np.arange(tree.roots), padding)))
+
+
 def _clear_of(cells: Cells, body: Placed, distance: float) -> Cells:
     """Return the cells whose centres stay `distance` from the body's spheres along their paths."""
-    tree = cells._replace(spheres=cells.spheres * [1, 1, 1, 0]).tree()
-    if tree is None:
-        return cells
-    roots = all_pairs(np.flatnonzero(body.present), tree)
-    near = search(
-        body.moving, Spheres(tree), roots, Wanted(np.array([distance]), body.moving.to_rest, for_rows=False)
-    )
-    kept = np.ones(len(cells.keys), dtype=bool)
-    kept[near.other - tree.first_leaf] = False
-    return cells.only(kept)
+    return cells.only(~_are_near(cells, body.moving, np.flatnonzero(body.present), distance))
+
+
+def _are_near(cells: Cells, moving: Moving, roots: Indices, distance: float) -> NDArray[np.bool_]:
+    near = np.zeros(len(cells.keys), dtype=bool)
+    if (tree := _centres(cells)) is not None:
+        wanted = Wanted(np.array([distance]), moving.to_rest, for_rows=False)
+        near[search(moving, Spheres(tree), all_pairs(roots, tree), wanted).other - tree.first_leaf] = True
+    return near
+
+
+def _centres(cells: Cells) -> Tree | None:
+    return cells._replace(spheres=cells.spheres * [1, 1, 1, 0]).tree()

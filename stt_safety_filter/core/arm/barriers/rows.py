@@ -16,6 +16,9 @@ from stt_safety_filter.core.arm.geometry.search import Pairs, Wanted, least_of_e
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.symbolic.lie import Indices
 
+STRAY = 0.1
+"""A link may stray from its path by this share of the way that it goes, as when a soft arm reaches out."""
+
 _NEAR = 0.002  # m beyond the margin. Such a pair may get a row even while it does not close in.
 _IN_SIGHT = 0.05  # m. A barrier whose nearest pair stays further beyond the margin gets no row.
 _LEAST_ROOM = 3e-4  # m. Within the margin, urgency is in proportion to the closing speed.
@@ -27,10 +30,13 @@ _TINY = 1e-12
 
 
 class GapRows:
-    """Fills the `rows` of the finder's barriers. `timing` is how late a command may be, in seconds."""
+    """Fills the `rows` of the finder's barriers.
 
-    def __init__(self, finder: Finder, body: Body, rows: Sequence[Array], timing: float) -> None:
-        self.finder, self._body, self._rows, self._timing = finder, body, rows, timing
+    `timing` is how late a command may be, and `lag` the time constant with which a gap closes, in seconds.
+    """
+
+    def __init__(self, finder: Finder, body: Body, rows: Sequence[Array], timing: float, lag: float) -> None:
+        self.finder, self._body, self._rows, self._timing, self._lag = finder, body, rows, timing, lag
         self._margins = np.array([barrier.kept_margin for barrier in finder.barriers])
         self.gaps = np.full(len(rows), np.inf)
         """Each barrier's least gap at the last `fill`."""
@@ -103,8 +109,13 @@ class GapRows:
         frames = self._body.frame_of[pairs.own], self.finder.frames_of(pairs.other)
         points = placed.moving.paths[0][:, pairs.own]
         slopes = self._body.kinematics.slopes(placed.frames, points, pairs.normal, *frames)
+        # Straying may use up the margin and no more, so a link that skims an obstacle fast must keep off it.
+        speeds = placed.moving.paths[1][:, pairs.own]
+        margin_left = np.minimum(np.maximum(pairs.gap, 0.0), self._margins[pairs.owner])
+        strays = STRAY * np.sqrt((speeds * speeds).sum(axis=0)) - margin_left / self._lag
+        closing = pairs.closing + np.maximum(strays, 0.0) * (frames[1] == 0)
         # The joints take the sphere along an arc. Tilt each row until it is a lower bound on the way to rest.
-        slopes -= (pairs.closing + slopes @ velocity)[:, None] * (velocity / (velocity @ velocity + _TINY))
+        slopes -= (closing + slopes @ velocity)[:, None] * (velocity / (velocity @ velocity + _TINY))
         gaps = pairs.gap - self._timing * np.maximum(pairs.closing, 0)
         return np.concatenate([(gaps - slopes @ motion.posture)[:, None], slopes], axis=1)
 

@@ -20,6 +20,7 @@ _DEPTHS = (2, 5)  # Cells from the rim: few for a small room, and more for a ste
 _LEAST_SLOPE = 0.07  # Of a ray, to say anything about what is above or below.
 _STEEPEST = math.cos(math.radians(50.0))
 _FEWEST_POINTS = 8
+_NARROW = 0.06  # Of its distance, the width below which a strip's slope cannot be carried back to the drone.
 _SAME_SURFACE = 0.15  # m
 _FURTHEST = 2.0  # m that the drone may move before a lid must be found again.
 _CLOSED = 0.7  # The share of the sectors whose rim returns in a closed room; windows take some.
@@ -88,6 +89,9 @@ class Rim:
         flat = (counts >= _FEWEST_POINTS) & (thickness < self._noise) & (width > 3 * self._noise)
         # Returns at all ranges along the rim's own cone lie in a plane too, but one through the sensor.
         flat &= (self._side * normals[:, 2] > _STEEPEST) & (gaps > np.maximum(8 * thickness, 0.05))
+        # One far ring, partly on a wall, fits a slope that is not there. So a narrow strip must be level.
+        is_wide = width > _NARROW * np.linalg.norm(centres, axis=1)
+        flat &= is_wide | (gaps > np.abs(centres[:, 2]) - _SAME_SURFACE)
         if not flat.any():
             return None
         chosen = flat & (gaps < gaps[flat].min() + _SAME_SURFACE)

@@ -38,6 +38,10 @@ class Footprint:
         self.to_edge = 1j * sides.conj() / np.maximum(np.abs(sides), 1e-12)
         """For each edge, what turns its outward normal on to the real axis."""
 
+        low, high = outline.min(axis=0), outline.max(axis=0)
+        is_box = len(outline) == 4 and np.all((outline == low) | (outline == high))
+        self._box = (complex(*(low + high) / 2), *((high - low) / 2).tolist()) if is_box else None
+
     def clearance(self, x: ca.SX, y: ca.SX, edges: Sequence[ca.SX] = ()) -> ca.SX:
         """Return the distance (m) from the outline to symbolic points (x, y), negative inside.
 
@@ -55,6 +59,11 @@ class Footprint:
         """Return the same for complex points of the base frame."""
         if self.corners is None:
             return np.abs(points) - self.radius
+        if self._box is not None:  # The usual footprint, in a quarter of the time.
+            centre, half_length, half_width = self._box
+            offsets = points - centre
+            x, y = np.abs(offsets.real) - half_length, np.abs(offsets.imag) - half_width
+            return np.where(np.minimum(x, y) > 0, np.sqrt(x * x + y * y), np.maximum(x, y)) - self.radius
         places = (points - self.middles) * self.to_edge
         beyond, past_end = places.real.max(axis=0), np.maximum(np.abs(places.imag) - self.half_sides, 0.0)
         outside = np.sqrt((places.real**2 + past_end**2).min(axis=0))

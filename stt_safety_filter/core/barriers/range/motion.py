@@ -25,6 +25,12 @@ DRIFT = 0.1
 NARROWEST = 0.05
 """What is certainly narrower than this (m) is no leg."""
 
+BROAD = 5
+"""This many neighbouring returns need to have moved only half as far as one, since noise does not agree."""
+
+WIDEST = 1.2
+"""A thing that stands free and is no wider than this (m) moves as a whole: a person, or two abreast."""
+
 _BODY_DEPTH = 0.25  # m by which neighbouring returns from one body may differ.
 _GAP_SHARE = 0.7  # Two beams on a far leg count, though the robot has come nearer since the earlier sweep.
 
@@ -55,33 +61,48 @@ class FreeSpace(NamedTuple):
         distance, turn = sweep.start.offset(other.sweep.start)
         angle = HEADING_ERROR + DRIFT * turn + (SIDEWAYS + DRIFT * distance) / (seen.range + 1e-9)
         level = np.ceil(np.log2(angle / abs(sweep.step) + 0.5)).clip(0, len(self.least) - 1).astype(np.intp)
-        beyond = seen.range + depth + DRIFT * distance
-        inside = (
+        beyond = seen.range + DRIFT * distance
+        passed = np.minimum(self.least[level, seen.nearest], sweep.free_ranges[seen.nearest])
+        moved = np.flatnonzero(
             sweep.faces(seen, other.heights)
-            & (self.least[level, seen.nearest] > beyond)
-            & (sweep.free_ranges[seen.nearest] > beyond)
+            & (passed > beyond + depth / 2)
             & (seen.range > sweep.blind + depth)
-            & (beyond < sweep.max_range)
+            & (beyond + depth < sweep.max_range)
         )
-        return _wide(np.flatnonzero(inside), other, abs(sweep.step) * seen.range)
+        found = np.zeros(len(other.returns), dtype=bool)
+        if len(moved) > 1:
+            gaps, far = abs(sweep.step) * seen.range, moved[passed[moved] > beyond[moved] + depth]
+            found[far] = _wide(far, other, gaps, 2)
+            found[moved] |= _wide(moved, other, gaps, BROAD)
+        return found
 
 
-def _wide(moved: Any, sweep: FreeSpace, gaps: Array) -> Any:
-    """Say which returns belong to a run of `moved` ones that is wide enough to be somebody.
+def _wide(moved: Any, sweep: FreeSpace, gaps: Array, fewest: int) -> Any:
+    """Say which of the `moved` returns lie in a run of at least `fewest` that is wide enough to be somebody.
 
     A narrower run may be dust, or a thin post that stood in the `gaps` (m) between the earlier beams.
     """
-    wide = np.zeros(len(sweep.returns), dtype=bool)
-    if len(moved) > 1:
-        places = sweep.returns[moved]
-        spacing = abs(sweep.sweep.step) * np.abs(places - sweep.sweep.start.to_world(sweep.sweep.origin))
-        apart = (np.diff(moved) > 1) | (np.abs(np.diff(places)) > _BODY_DEPTH + 2 * spacing[1:])
-        runs = np.concatenate([[0], np.cumsum(apart)])
-        beams = np.bincount(runs)[runs]
-        wide[moved] = ((beams + 1) * spacing >= NARROWEST) & (
-            (beams - 1) * spacing >= _GAP_SHARE * gaps[moved]
-        )
-    return wide
+    if len(moved) < fewest:
+        return False
+    places = sweep.returns[moved]
+    spacing = abs(sweep.sweep.step) * np.abs(places - sweep.sweep.start.to_world(sweep.sweep.origin))
+    apart = (moved[1:] - moved[:-1] > 1) | (np.abs(places[1:] - places[:-1]) > _BODY_DEPTH + 2 * spacing[1:])
+    runs = np.concatenate([[0], apart.cumsum()])
+    beams = np.bincount(runs)[runs]
+    wide = ((beams + 1) * spacing >= NARROWEST) & ((beams - 1) * spacing >= _GAP_SHARE * gaps[moved])
+    return wide & (beams >= fewest)
+
+
+def over_bodies(moved: Array, sweep: FreeSpace) -> Array:
+    """Spread the times at which returns last `moved` over each body, so that all of it has the latest."""
+    places = sweep.returns
+    if not len(places) or moved.max() == -np.inf:
+        return moved
+    starts = np.flatnonzero(np.append(True, np.abs(places[1:] - places[:-1]) > _BODY_DEPTH))
+    counts = np.diff(starts, append=len(places))
+    widths = np.maximum.reduceat(np.abs(places - places[starts].repeat(counts)), starts)
+    latest = np.where(widths <= WIDEST, np.maximum.reduceat(moved, starts), -np.inf)
+    return np.maximum(moved, latest.repeat(counts))
 
 
 @dataclass

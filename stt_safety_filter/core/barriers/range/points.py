@@ -194,11 +194,14 @@ class PointsBarrier(DataBarrier):
         binds = memory.bound >= remembered.time - _LONG
         if binds and memory.binding is None:
             return f"the end of its range, at {memory.obstacles.max_range:g} m"
-        if binds and np.any(memory.obstacles.moving == memory.binding):
-            return f"something that moves, at {describe_place(pose.to_base(memory.binding))}"
-        if binds and np.any(np.abs(remembered.presumed - memory.binding) < 1e-6):
-            place = describe_place(pose.to_base(memory.binding))
-            return f"the unseen side of something in the blind zone, at {place}"
+        kinds = {
+            "something that moves": memory.obstacles.moving,
+            "something that has moved, and may again": memory.obstacles.paused,
+            "the unseen side of something in the blind zone": remembered.presumed,
+        }
+        for kind, places in kinds.items():
+            if binds and np.any(np.abs(places - memory.binding) < 1e-9):
+                return f"{kind}, at {describe_place(pose.to_base(memory.binding))}"
         points = remembered.points[remembered.points["believed"]]
         if not len(points):
             return ""

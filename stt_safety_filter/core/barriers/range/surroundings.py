@@ -15,7 +15,7 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.masks import masked
-from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector
+from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector, over_bodies
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.shadows import Shadows
 from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, Glints, lone_returns, seen_before
@@ -61,7 +61,7 @@ TOUCH, TOUCH_FOR = 0.1, 3.0
 """What moves to within this distance (m) may be where no sensor sees it, and counts for this long (s)."""
 
 MOVING_FOR, STAND_OFF_FOR = 2.0, 30.0
-"""Seconds after its last motion for which a point is taken to move, and for which it keeps its stand-off."""
+"""Seconds after its last motion for which a point is taken to move, and for which it may set off again."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,9 @@ class Obstacles:
     points: Points = field(default_factory=lambda: np.zeros(0, complex))
     moving: Points = field(default_factory=lambda: np.zeros(0, complex))
     have_moved: Points = field(default_factory=lambda: np.zeros(0, complex))
+    paused: Points = field(default_factory=lambda: np.zeros(0, complex))
+    """Those that have moved, stand now, and are still in view."""
+
     sensor: complex = 0j
     """In the base frame."""
 
@@ -185,13 +188,17 @@ class Surroundings(Stateful):
         points = memory.points.compress(memory.points["believed"])
         places, at_rest = points["at"].copy(), memory.time - points["moved"]
         # The trail that a walker leaves is no threat once a beam has passed through it.
-        live = (
-            (at_rest < MOVING_FOR) & (points["cleared"] == 0) & (memory.time - points["seen"] < _HIDDEN_FOR)
-        )
+        live = (points["cleared"] == 0) & (memory.time - points["seen"] < _HIDDEN_FOR)
+        moves, has_moved = at_rest < MOVING_FOR, at_rest < STAND_OFF_FOR
         touch = [place for place, when in [memory.touch] if memory.time - when < TOUCH_FOR]
-        moving = np.concatenate([places[live], memory.vacated, touch])
-        standing = np.concatenate([places, memory.presumed])
-        return Obstacles(standing, moving, places[at_rest < STAND_OFF_FOR], memory.sensor, memory.max_range)
+        return Obstacles(
+            np.concatenate([places, memory.presumed]),
+            np.concatenate([places[live & moves], memory.vacated, touch]),
+            places[has_moved],
+            places[has_moved & ~moves & (points["seen"] == memory.time)],
+            memory.sensor,
+            memory.max_range,
+        )
 
     def relocate(self, jump: Jump) -> None:
         """Answer a step in the pose that the robot's motion does not explain.
@@ -269,6 +276,7 @@ class Surroundings(Stateful):
             now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy())
             arrived, self.memory.vacated = self._motion.compare(now, self.depth)
             new["moved"][arrived] = t
+            new["moved"] = over_bodies(new["moved"], now)
             self._note_touch(new, local, t)
         if smooth and self.range_std > 0 and len(known):
             innovation = ranges[known] - seen.range[partners[known]]

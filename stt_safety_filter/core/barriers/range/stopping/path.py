@@ -55,8 +55,9 @@ class Stop(NamedTuple):
 
     def share(self, room: Any, closing: Any = 1.0, approach: float = 0.0) -> Any:
         """Return the largest s with closing·σ(s) + approach·s·T ≤ room, for numbers or arrays."""
-        room, linear = np.maximum(room, 0.0), closing * self.lag + approach * self.duration
-        return 2 * room / (linear + np.sqrt(linear**2 + 2 * closing * self.duration * room) + 1e-300)
+        room = max(room, 0.0) if isinstance(room, float) else np.maximum(room, 0.0)
+        linear = closing * self.lag + approach * self.duration
+        return 2 * room / (linear + (linear * linear + 2 * self.duration * closing * room) ** 0.5 + 1e-300)
 
 
 class PredictedPose(NamedTuple):
@@ -113,22 +114,20 @@ class StoppingPath:
         return self._free_time(outlook, points, stop, share * self.side_gap, 0.0) >= stop.travel
 
     def moving_share(self, outlook: PredictedPose, stop: Stop) -> float:
-        """Return the share of a command that is at rest before a moving point can reach the robot."""
-        barrier, swept, (velocity, turn) = self.barrier, self._swept, stop.twist
-        moving, approach = barrier.memory.obstacles.moving, barrier.approach_speed
-        if not len(moving):
-            return 1.0
-        points = outlook.pose.to_base(moving)
-        distances = swept.footprint.distance(points)
-        # The distance from a convex outline is convex along a line, so its first slope bounds the rest.
-        closing = np.maximum(swept.closing(points, distances, Twist(velocity, 0.0)), 0.0)
-        closing += abs(turn) * (swept.lever + abs(velocity) * stop.travel / 2)
-        room = distances - max(self._margin, barrier.stand_off) - approach * self._unseen_time(outlook)
-        shares = stop.share(room, closing * (1 + self._tolerance), approach)
-        least = int(shares.argmin())
-        if shares[least] < 1:
-            self._note(complex(moving[least]), outlook)
-        return min(float(shares[least]), 1.0)
+        """Return the share of a command that is at rest before anyone can reach the robot.
+
+        Someone who has paused must first get going, and so averages half the approach speed. The robot may
+        always creep past them, or two who wait for each other would never move.
+        """
+        barrier = self.barrier
+        obstacles, approach = barrier.memory.obstacles, barrier.approach_speed
+        kept, share = max(self._margin, barrier.stand_off), 1.0
+        if len(obstacles.moving):
+            share = self._approach_share(outlook, stop, obstacles.moving, approach, kept, 1.0)
+        if len(obstacles.paused) and share > (creep := self._creep(stop)):
+            paused = self._approach_share(outlook, stop, obstacles.paused, approach / 2, self._margin, share)
+            share = max(paused, creep)
+        return share
 
     def range_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that stops in time for what is just beyond the sensor's range."""
@@ -152,7 +151,7 @@ class StoppingPath:
             or outlook.t - self.barrier.surroundings.memory.contact > TOUCH_FOR
         ):
             return 1.0
-        return CREEP / max(abs(stop.twist.velocity) + abs(stop.twist.turn) * self._swept.lever, CREEP)
+        return self._creep(stop)
 
     def unseen_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that creeps, if it heads where the sensor has no reading."""
@@ -160,6 +159,37 @@ class StoppingPath:
             return 1.0
         self.barrier.memory.drove_unseen = outlook.t
         return min(self.barrier.unseen_speed / abs(stop.twist.velocity), 1.0)
+
+    def _creep(self, stop: Stop) -> float:
+        """Return the share at which no part of the outline is faster than `CREEP`."""
+        return CREEP / max(abs(stop.twist.velocity) + abs(stop.twist.turn) * self._swept.lever, CREEP)
+
+    def _approach_share(
+        self, outlook: PredictedPose, stop: Stop, places: Points, approach: float, kept: float, most: float
+    ) -> float:
+        """Return the share, up to `most`, that is at rest before `places` come within `kept` metres."""
+        swept, (velocity, turn), gain = self._swept, stop.twist, 1 + self._tolerance
+        points = outlook.pose.to_base(places)
+        distances = swept.footprint.distance(points)
+        kept += approach * self._unseen_time(outlook)
+        nearest = int(distances.argmin())
+        if distances[nearest] <= kept:
+            self._note(complex(places[nearest]), outlook)
+            return 0.0
+        turning = abs(turn) * (swept.lever + abs(velocity) * stop.travel / 2)
+        # A point can bind only if the robot's own travel could make it the nearest.
+        travel = (abs(velocity) + turning) * gain * stop.travel
+        near = distances <= min(distances[nearest], kept + approach * stop.duration) + travel
+        if not near[nearest]:
+            return most
+        points, distances = points[near], distances[near]
+        # The distance from a convex outline is convex along a line, so its first slope bounds the rest.
+        closing = np.maximum(swept.closing(points, distances, Twist(velocity, 0.0)), 0.0) + turning
+        shares = stop.share(distances - kept, closing * gain, approach)
+        least = int(shares.argmin())
+        if shares[least] < most:
+            self._note(complex(places[near][least]), outlook)
+        return min(float(shares[least]), most)
 
     def _free_time(
         self, outlook: PredictedPose, places: Points, stop: Stop, side: float, ahead: float
