@@ -21,16 +21,13 @@ from stt_safety_filter.core.hardware import Actuator, Noise
 from stt_safety_filter.core.memory import carry_over
 from stt_safety_filter.core.methods.base import Method
 from stt_safety_filter.core.methods.table import METHOD_BY_NAME
-from stt_safety_filter.core.models.ackermann import Ackermann
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.native.swap import NATIVE
 from stt_safety_filter.core.result import Result, Status
 from stt_safety_filter.core.steps import Steps, completed
 from stt_safety_filter.core.symbolic.dynamics import Dynamics
 from stt_safety_filter.core.symbolic.lie import BarrierRows
-from stt_safety_filter.core.tick.arm_correction import ArmCorrector, is_corrected_as_arm
-from stt_safety_filter.core.tick.car.corrector import CarCorrector
-from stt_safety_filter.core.tick.correction import Corrector
+from stt_safety_filter.core.tick.correctors import corrector_for
 from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.observation import Observation, observe
 from stt_safety_filter.core.tick.program import MODIFIED
@@ -93,15 +90,14 @@ class SafetyFilter(Rebuilt):
         for barrier in self.barriers:
             barrier.kept_margin = self.design.barriers[barrier.name].margin
         self._engine = Engine(self._rows, self.design)
-        corrects = tuning.correction != "nearest" or self.design.is_mobile_base
-        kind = ArmCorrector if is_corrected_as_arm(self.design) else Corrector if corrects else None
-        kind = CarCorrector if isinstance(model, Ackermann) else kind
-        self._corrector = kind(self._rows, self.design, self._engine) if kind else None
+        self._corrector = corrector_for(self._rows, self.design, self._engine)
+        self._final = MODIFIED if self._corrector is None else -math.inf
+        """The highest verdict of the compiled tick whose command goes out as it is."""
         self._stopper = Stopper(self._rows.dynamics, self.design, self._engine, self._corrector)
         near = [barrier for barrier in self.barriers if isinstance(barrier, NearBarrier)]
         self._selection = Selection(near, self.design, self._engine) if near else None
         self._guides = [barrier for barrier in self.barriers if type(barrier).guide is not Barrier.guide]
-        self._plain = not (self._guides or self._engine.sensed.barriers or kind)
+        self._plain = not (self._guides or self._engine.sensed.barriers)
         self._states, self._inputs = len(model.states), len(model.inputs)
         self._remember, fields = self._engine.history.records.append, self._engine.history.fields
         self._command, self._h = fields.command, fields.h
@@ -137,7 +133,7 @@ class SafetyFilter(Rebuilt):
         if type(t) is not float:
             t = engine.ticks / self.rate if t is None else self._time(t)
         elapsed = t - engine.t
-        usual = applied is None and fresh is None and age is None and self._plain and engine.tracking
+        usual = fresh is None and age is None and self._plain and engine.tracking
         if not (usual and state is not None and 0.0 <= elapsed <= engine.longest_step):
             return self._any_step(state, nominal, t, applied, fresh, age)
 
@@ -148,19 +144,24 @@ class SafetyFilter(Rebuilt):
                 raise ValueError
             work.measurement[...] = state
             work.nominal[...] = nominal
+            if applied is not None:
+                work.take_applied(applied)
         except (TypeError, ValueError, OverflowError):
-            return self._any_step(state, nominal, t)
+            work.applied.fill(0.0)
+            return self._any_step(state, nominal, t, applied)
         clock = work.clock
         clock[0] = t
         clock[1] = elapsed
         buffer.compute()
+        if applied is not None:
+            work.applied.fill(0.0)
         verdict = work.verdict[0]
-        if verdict <= MODIFIED:
+        if verdict <= self._final:
             status, cause = _MODIFIED if verdict else _PASSED, ""
         else:
-            status, cause = engine.decide(verdict)
+            status, cause = (self._corrector or engine).decide(verdict)
             if status is _FAULT:
-                return self._any_step(state, nominal, t)
+                return self._any_step(state, nominal, t, applied)
         engine.buffer, engine.t = buffer, t
         record = buffer.record.copy()
         self._remember(record)
@@ -404,6 +405,6 @@ class SafetyFilter(Rebuilt):
         return Result(buffer.command.copy(), status, cause, buffer.h.copy())
 
     def _time(self, t: float | None) -> float:
-        if t is not None and not (isinstance(t, Real) and math.isfinite(t)):
+        if t is not None and not ((type(t) is float or isinstance(t, Real)) and math.isfinite(t)):
             raise InputError(f"t must be a finite number of seconds, got {t!r}")
         return self._engine.ticks / self.rate if t is None else float(t)

@@ -160,6 +160,7 @@ class Audit:
         found = (
             noise.differs or memory.push.extremes.any() or memory.push.departs or memory.spikes.sum() > 0.1
         )
+        found = found or window.leaps.any()
         memory.calm = not (found or stalled or memory.complaints) and np.array_equal(
             memory.target, memory.declared
         )

@@ -69,6 +69,14 @@ def of_spikes(spec: Specification, spiking: Sequence[bool]) -> Complaint:
     return Complaint("spikes", np.array(spiking, dtype=float), text, STANDING)
 
 
+def of_jump(spec: Specification, leaps: Array) -> Complaint:
+    text = (
+        f"state: {_named(spec.model.states, leaps > 0)} jumped by {_numbers(leaps[leaps > 0])}, which the "
+        "robot cannot have done. The barriers go by the new value; check the estimator"
+    )
+    return Complaint("jump", leaps, text, STANDING / 2)
+
+
 def of_push(spec: Specification, push: Array) -> Complaint:
     pushed = push > 0
     bound = np.where(pushed, _PUSH_RESERVE * push, spec.disturbance)

@@ -132,6 +132,8 @@ class Judge:
             yield complaints.of_rate(spec, sparseness)
         if memory.spikes.sum() > 1.3:  # Two within ten seconds.
             yield complaints.of_spikes(spec, (memory.spikes > 0.3).tolist())
+        if memory.window is not None and memory.window.leaps.any():
+            yield complaints.of_jump(spec, memory.window.leaps)
         pushes = memory.push.confirmed(memory.read_until)
         if pushes.any():
             yield complaints.of_push(spec, pushes)

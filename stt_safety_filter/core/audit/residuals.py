@@ -28,6 +28,7 @@ _PAUSE, _CATCHING_UP = 0.15, 1.0  # s
 _MANY_SAMPLES = 20  # In a block. With fewer, its last one is too often the start of a real motion.
 _POINTS = 16  # At which a nonlinear model is linearised in each block.
 _STANDS_OUT = 1.5  # A jump, over the third largest step of its block. A push gives many steps alike.
+_CERTAIN = 2.0  # A jump that is worth a warning, over the largest step that has an innocent cause.
 _BELIEVED = 0.9  # The share of its innovation by which a jump moves the estimate.
 _UNMOVED = 1e-4  # An ignored sample corrects the estimate by rounding alone.
 
@@ -105,6 +106,8 @@ class Window:
     """The variance a second that each residual gains from the other states' noise, through the model."""
     spikes: Array
     """Each state's number of ignored samples far beyond the gate, in the last block."""
+    leaps: Array
+    """Each state's largest jump in the last block that neither noise nor a late stamp explains, or 0."""
     gaps: Array
     """Each state's number of gaps between samples within the last block, and their total in seconds."""
 
@@ -156,8 +159,10 @@ class Residuals:
         # A jump is believed at its second sample, so a push has had two periods in which to pass for one.
         reach = 2 * model.reach
         jumps = beyond & (np.abs(correction) > _BELIEVED * size) & (np.abs(steps) > GATE * std + reach)
+        leaps = np.zeros(std.size)
         if jumps.any():
             jumps &= np.abs(steps) > _STANDS_OUT * np.sort(np.abs(steps), axis=0)[max(count - 3, 0)]
+            leaps = np.abs(steps).max(axis=0, where=jumps, initial=0.0)
             steps[jumps] = 0.0
             since = block.t.max(where=jumps[:, model.reach + std > 0].any(axis=1), initial=since)
 
@@ -216,6 +221,7 @@ class Residuals:
             pushable=np.abs(model.matrix).max(axis=0) @ self._spec.disturbance * self._spec.sample_period,
             wandering=(model.slopes**2).max(axis=0) @ std**2 * self._spec.sample_period,
             spikes=(ignored & (size > possible) & _is_lone(size > possible / 2, came)).sum(axis=0),
+            leaps=leaps * (leaps > _CERTAIN * possible) * (self._spec.std > 0),
             gaps=_gaps(block.t, came),
         )
 

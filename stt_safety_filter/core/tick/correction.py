@@ -23,7 +23,7 @@ from stt_safety_filter.core.qp.problem import TOLERANCE, Problem
 from stt_safety_filter.core.result import Status
 from stt_safety_filter.core.symbolic.lie import BarrierRows
 from stt_safety_filter.core.tick.engine import Engine
-from stt_safety_filter.core.tick.program import UNUSABLE
+from stt_safety_filter.core.tick.program import PASSED, UNUSABLE
 
 _STOP_SAMPLES = np.linspace(0.25, 1.0, 4)
 
@@ -69,6 +69,8 @@ class Corrector:
     def decide(self, verdict: float, *, stopping: bool = False) -> tuple[Status, str]:
         """Leave the command in the engine's next buffer. While `stopping`, no input may speed up."""
         engine, direction, governor = self._engine, self._direction, self._governor
+        if verdict == PASSED and governor is None:
+            return Status.PASSED, ""
         problem, tick = engine.work.problem, engine.buffer.other
         gaps = tick.h[self._sensors]
         if verdict == UNUSABLE or (

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stt_safety_filter.core.arrays import Array
+from stt_safety_filter.core.arrays import Array, Vector, is_finite
 from stt_safety_filter.core.qp.warm import WarmSolver
 from stt_safety_filter.core.symbolic.compiled import Bound
 from stt_safety_filter.core.tick.program import Program
@@ -73,6 +73,14 @@ class Workspace:
             self.ticks.append(Bound(tick, reads, writes))
             buffer.other = other
         self.compute_with([bound.run for bound in self.ticks])
+
+    def take_applied(self, applied: Vector) -> None:
+        """Write the command that the robot got, and its flag. Raise `ValueError` for an unusable one."""
+        if len(applied) != len(self.nominal):
+            raise ValueError
+        self.applied[:-1], self.applied[-1] = applied, 1.0
+        if not is_finite(self.applied):
+            raise ValueError
 
     def compute_with(self, runs: Sequence[Callable[[], None]]) -> None:
         """Use `runs`, one for each of `ticks`, from the next tick on."""

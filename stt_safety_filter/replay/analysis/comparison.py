@@ -74,6 +74,7 @@ class _CallRecorder:
 
     def __init__(self, safety_filter: SafetyFilter, calls: list[Call]) -> None:
         self._filter, self._calls = safety_filter, calls
+        self.postpone_upkeep, self.upkeep = safety_filter.postpone_upkeep, safety_filter.upkeep
         for name in ("step", "stop", "update", "forget", "reset", "report_variance", "switch_off"):
             setattr(self, name, self._recording(name))
 

@@ -20,6 +20,7 @@ JOINTS, PAYLOADS = "model.joints", "model.payloads"
 
 _SAME_POSTURE = 0.02  # rad or m. Within this, rows written at the measured state serve the estimate too.
 _SAME_SHARE, _SAME_SPEED = 0.02, 0.01  # Velocities this alike, the latter in rad/s, meet the same pairs.
+_HEADROOM = 1.08  # New rows often allow a little more speed than the last, which then needs no second search.
 _ARC = 0.4  # rad. A stop is checked at least this often along its way, up to `_MOST_ARCS` times.
 _MOST_ARCS = 8
 _TINY = 1e-9
@@ -69,7 +70,7 @@ class ArmSelector(Selector):
                 # A further row often sends the command back to where it was a round ago.
                 searched = next((each for each in motions if not _differs(velocity, each.velocity)), None)
                 if searched is None:
-                    motions.append(searched := self._motion(posture, velocity, tooling, rates))
+                    motions.append(searched := self._motion(posture, _HEADROOM * velocity, tooling, rates))
                 for rows, places in self._searches:
                     changed |= rows.fill(searched, allowances.margins[places], afresh)
             for barrier in (each for each in self._limits if each.enabled):
@@ -135,4 +136,7 @@ class ArmSelector(Selector):
 
 
 def _differs(velocity: Array, before: Array) -> bool:
-    return bool(np.abs(velocity - before).max() > _SAME_SHARE * np.abs(before).max() + _SAME_SPEED)
+    """Say whether `velocity` may meet other pairs. One that is slower on the same line meets none."""
+    share = min(max(float(velocity @ before / (before @ before + _TINY)), 0.0), 1.0)
+    error = np.abs(velocity - share * before).max()
+    return bool(error > _SAME_SHARE * share * np.abs(before).max() + _SAME_SPEED)

@@ -18,6 +18,7 @@ Order 2 is proved in docs/method.md. benchmarks/braking/weights.py has the searc
 _STEP_WEIGHT = 0.14  # Times order and level, ample for a longer chain, which has only a fault's stop.
 _MOST_SPEEDUP = 2.5
 _GRID_STEPS = 8
+_LEAST_ROOM = 1e-200  # Not 0, since it divides.
 
 
 def horizon_squared(efforts: Sequence[ca.SX], weights: Sequence[ca.SX | float] = ()) -> ca.SX:
@@ -66,16 +67,17 @@ class Schedule:
         room = signals[0] - margin
         if len(signals) == 1:
             return room / -top
-        ahead = ca.fmax(room, 0)
-        polynomial = [(-term / top) * z for term, z in zip(terms, [ahead, *signals[1:]], strict=True)]
+        ahead = ca.fmax(room, _LEAST_ROOM)
         # The margin was sized for the stiffness at rest. Any deeper, that would throw the robot out.
         short = ahead - room
-        restoring = ca.fmax(short, self._stiffness_at_rest * ca.fmin(short, margin)) / top
+        restoring = ca.fmax(short, self._stiffness_at_rest * ca.fmin(short, margin))
         if len(signals) > 2:
-            return _highest([*polynomial, 0.0], self._speedup) + restoring
-        square, linear = polynomial
-        peak = ca.fmin(ca.fmax(linear / (1e-300 - 2 * square), 1), self._speedup)
-        return (square * peak + linear) * peak + restoring
+            polynomial = [(-term / top) * z for term, z in zip(terms, [ahead, *signals[1:]], strict=True)]
+            return _highest([*polynomial, 0.0], self._speedup) + restoring / top
+        # The parabola's top is at s = −opening/ahead. Working with −s saves each row two negations.
+        opening = (terms[1] / 2) * signals[1]
+        peak = ca.fmin(ca.fmax(opening / ahead, -self._speedup), -1)
+        return ((2 * opening - ahead * peak) * peak + restoring) / top
 
 
 def _highest(polynomial: Sequence[ca.SX], end: ca.SX) -> ca.SX:

@@ -31,6 +31,7 @@ from stt_safety_filter.core.tick.engine import Engine
 from stt_safety_filter.core.tick.program import UNUSABLE
 
 _SERVO_LAG = 0.08  # s by which the steering may trail its command, beyond the declared delay.
+_HEADING_ERROR = 0.04  # rad
 _BEYOND = 1.25  # Arcs are searched this much further than a stop needs, to see a limit before it binds.
 _GLIDE = 0.1  # s in which `nearest` moves the steering to its best angle. It keeps noise out.
 _BERTH = 0.15  # Of a wheelbase, how far beyond the margin it then passes a wall.
@@ -131,6 +132,8 @@ class CarCorrector(Corrector):
         margins = np.array([barrier.kept_margin for barrier in self._rows.barriers])
         if engine.audit:
             margins += engine.audit.allowances.margins
+        # The car goes some way before a late servo mends an error in its heading.
+        margins += _HEADING_ERROR * _SERVO_LAG * abs(engine.buffer.command[0])
         margins[[not barrier.enabled for barrier in self._rows.barriers]] = -np.inf
         self._arcs.start_at(self._outlook, engine.sensed.values, margins)
         self._ramp = self._direction.stopping_time(np.array([1.0, 0.0]))
