@@ -7,11 +7,12 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.demo import rover
-from stt_safety_filter.demo.room import Drive, Room, animate, plot
+from stt_safety_filter.demo.drives import Drive, animate, plot
 from stt_safety_filter.report.style import COLOURS
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.settings import load_settings, shipped_config
 from stt_safety_filter.sim import messages
+from stt_safety_filter.sim.room import Room
 
 ROOM = Room(
     np.array([[-0.6, -1.6], [6.0, 1.6]]),

@@ -8,12 +8,13 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.range.pose import Pose, as_pairs
-from stt_safety_filter.demo.room import Drive, Room
+from stt_safety_filter.demo.drives import Drive
 from stt_safety_filter.runtime import Runtime
 from stt_safety_filter.settings import Settings
 from stt_safety_filter.settings.kinds.range import LaserScanSettings
 from stt_safety_filter.sim import messages
 from stt_safety_filter.sim.plant import Plant
+from stt_safety_filter.sim.room import Room
 
 _STEP = math.radians(1.0)  # Between two beams.
 _OUTLINE_POINTS = 64

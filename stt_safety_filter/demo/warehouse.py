@@ -11,11 +11,12 @@ from matplotlib.patches import Circle, Ellipse, Polygon, Rectangle
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.demo import rover
 from stt_safety_filter.demo.animation import save_gif
-from stt_safety_filter.demo.room import Drive, Room
+from stt_safety_filter.demo.drives import Drive
 from stt_safety_filter.report.style import COLOURS
 from stt_safety_filter.report.table import format_table
 from stt_safety_filter.settings import load_settings, shipped_config
 from stt_safety_filter.sim import messages
+from stt_safety_filter.sim.room import Room
 
 PICTURES = ("warehouse.gif",)
 SPEED, SECONDS = 1.5, 15.0

@@ -17,11 +17,14 @@ from stt_safety_filter.replay.bags.types import TypeLibrary
 from stt_safety_filter.replay.bags.writer import BagWriter, write_bag
 from stt_safety_filter.replay.clock import SECOND
 from stt_safety_filter.sim.plant import Plant
+from stt_safety_filter.sim.room import Room
 
 START = 1_700_000_000 * SECOND
 RATE = 200  # Hz, of the simulation; each topic's rate divides it
-ROOM = np.array([2.5, 2.0])  # half its length and width
-PILLARS, PILLAR_RADIUS = np.array([[-0.6, -0.7], [1.42, -0.1], [-0.9, 0.78]]), 0.2
+ROOM = Room(
+    corners=np.array([[-2.5, -2.0], [2.5, 2.0]]),
+    posts=np.array([[-0.6, -0.7, 0.2], [1.42, -0.1, 0.2], [-0.9, 0.78, 0.2]]),
+)
 ROUTE = np.array([[0.3, -1.25], [2.34, -0.9], [1.2, 1.3], [-1.9, 1.2], [-1.8, -1.1]])
 MOUNT = 0.05  # m, of the laser ahead of the base's centre
 BEARINGS = np.linspace(-math.pi, math.pi, 360, endpoint=False)
@@ -75,12 +78,7 @@ def _steer(pose: Array, goal: Array) -> tuple[float, float]:
 
 def _ranges(pose: Array) -> Array:
     origin = pose[:2] + MOUNT * np.array([math.cos(pose[2]), math.sin(pose[2])])
-    rays = np.column_stack([np.cos(BEARINGS + pose[2]), np.sin(BEARINGS + pose[2])])
-    along = rays @ (PILLARS - origin).T
-    with np.errstate(divide="ignore", invalid="ignore"):
-        walls = (np.copysign(ROOM, rays) - origin) / rays
-        pillars = along - np.sqrt(along**2 - ((PILLARS - origin) ** 2).sum(axis=1) + PILLAR_RADIUS**2)
-    return np.array(np.hstack([walls, np.where(pillars > 0, pillars, np.inf)]).min(axis=1))
+    return ROOM.cast(origin, np.column_stack([np.cos(BEARINGS + pose[2]), np.sin(BEARINGS + pose[2])]))
 
 
 class _Topic:

@@ -7,7 +7,7 @@ import yaml
 from bag_helpers import CONFIGS, START, TYPES, array, drive, odometry, twist
 
 from stt_safety_filter.core.barriers.range.pose import as_pairs
-from stt_safety_filter.demo.room import Room
+from stt_safety_filter.sim.room import Room
 
 BEARINGS = np.radians(np.arange(-180.0, 180.0, 2.0))
 WALL = 2.0

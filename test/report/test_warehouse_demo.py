@@ -8,7 +8,7 @@ from PIL import Image
 
 from stt_safety_filter.cli.main import main
 from stt_safety_filter.demo import warehouse
-from stt_safety_filter.demo.room import Room
+from stt_safety_filter.sim.room import Room
 
 
 def test_beams_and_gaps_meet_boxes_and_people():

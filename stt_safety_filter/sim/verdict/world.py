@@ -17,6 +17,7 @@ from stt_safety_filter.core.barriers.moving import MovingObstacle
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose, as_pairs
 from stt_safety_filter.core.filter import SafetyFilter
+from stt_safety_filter.sim.room import Room
 
 _BEAMS = np.exp(1j * np.linspace(0.0, math.tau, 720, endpoint=False))
 _POST = 0.1  # m, its radius.
@@ -40,7 +41,7 @@ class Obstacle(ABC):
         """Return what to give `SafetyFilter.update`, with the declared noise."""
 
 
-class Room(Obstacle):
+class Walls(Obstacle):
     """Four walls, `gap` metres from the robot at `start`, and in every other room a post on the way."""
 
     def __init__(
@@ -53,6 +54,10 @@ class Room(Obstacle):
         self._half = reach + gap
         ahead = (reach + _POST + 0.7 * gap) * cmath.exp(1j * random.uniform(-0.1, 0.1))
         self._post = home.to_world(ahead if random.random() < 0.5 else 2 * self._half)
+        post = self._frame.to_base(self._post)
+        self._room = Room(
+            self._half * np.array([[-1, -1], [1, 1]]), np.array([[post.real, post.imag, _POST]])
+        )
 
     def h(self, states: Array, t: Array) -> Array:
         footprint, (x, y, yaw) = self._barrier.footprint, states[:, self._pose].T
@@ -66,13 +71,7 @@ class Room(Obstacle):
         pose = self._barrier.pose_of(state)
         origin = self._frame.to_base(pose.position)
         rays = _BEAMS * cmath.exp(1j * (pose.yaw - self._frame.yaw))
-        ranges = np.minimum(
-            (np.copysign(self._half, rays.real) - origin.real) / rays.real,
-            (np.copysign(self._half, rays.imag) - origin.imag) / rays.imag,
-        )
-        post = pose.to_base(self._post) / _BEAMS
-        hits = post.real - np.sqrt(_POST**2 - post.imag**2)
-        ranges = np.where(hits > 0, np.minimum(ranges, hits), ranges)
+        ranges = self._room.cast(np.array([origin.real, origin.imag]), as_pairs(rays))
         ranges += self._barrier.range_std * self._random.standard_normal(ranges.size)
         return as_pairs(ranges * _BEAMS)
 
@@ -149,7 +148,7 @@ class World:
         """Return a world with an obstacle for the barrier at index `seen`, about `gap` from `start`."""
         barrier, index = safety.barriers[seen], safety.model.states.index
         if isinstance(barrier, PointsBarrier):
-            return World(safety, seen, Room(barrier, start, gap, random, [*map(index, ("x", "y", "yaw"))]))
+            return World(safety, seen, Walls(barrier, start, gap, random, [*map(index, ("x", "y", "yaw"))]))
         if isinstance(barrier, AirspaceBarrier):
             return World(safety, seen, Shaft(barrier, start, gap, random, [*map(index, "xyz")]))
         assert isinstance(barrier, MovingObstacle)

@@ -1,9 +1,9 @@
-"""A room with obstacles, in which the demos' wheeled robots drive, and their pictures."""
+"""The drives of the demos' wheeled robots, and their pictures."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,57 +13,10 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.demo.animation import save_gif
 from stt_safety_filter.report.style import COLOURS, new_figure, save
+from stt_safety_filter.sim.room import Room
 
 _WIDTH = 7.0  # inches
 _PICTURES = 80  # In an animation.
-
-
-@dataclass(frozen=True)
-class Room:
-    """`corners` are the lower left and the upper right one, and each of `boxes` is such a pair.
-
-    Each of `posts` is x, y and radius. `people` gives further such rows for a time.
-    """
-
-    corners: Array
-    posts: Array
-    boxes: Array = field(default_factory=lambda: np.empty((0, 2, 2)))
-    people: Callable[[float], Array] | None = None
-
-    def at(self, t: float) -> Room:
-        """The room at time `t`, with its people as posts."""
-        return replace(self, posts=np.vstack([self.posts, self.people(t)])) if self.people else self
-
-    def cast(self, origin: Array, beams: Array) -> Array:
-        """The distance along each unit vector to the first post, box or wall."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            walls = np.abs(np.where(beams > 0, self.corners[1] - origin, self.corners[0] - origin) / beams)
-            centres = self.posts[:, :2] - origin
-            along = beams @ centres.T
-            posts = along - np.sqrt(along**2 - np.sum(centres**2, axis=1) + self.posts[:, 2] ** 2)
-            sides = (self.boxes - origin) / beams[:, None, None]
-        enter, leave = sides.min(axis=2).max(axis=2), sides.max(axis=2).min(axis=2)
-        boxes = np.where((enter > 0) & (enter <= leave), enter, np.inf)
-        ranges: Array = np.hstack([walls, boxes, np.where(posts > 0, posts, np.inf)]).min(axis=1)
-        return ranges
-
-    def gaps(self, places: Array) -> Array:
-        """From each of `places` to the nearest post, box or wall (m); negative inside one."""
-        posts = np.linalg.norm(places[:, None] - self.posts[:, :2], axis=2) - self.posts[:, 2]
-        beyond = np.maximum(self.boxes[:, 0] - places[:, None], places[:, None] - self.boxes[:, 1])
-        boxes = np.linalg.norm(np.maximum(beyond, 0), axis=2) + np.minimum(beyond.max(axis=2), 0)
-        walls = [places - self.corners[0], self.corners[1] - places]
-        gaps: Array = np.hstack([posts, boxes, *walls]).min(axis=1)
-        return gaps
-
-    def draw(self, axes: Any) -> None:
-        width, depth = self.corners[1] - self.corners[0]
-        axes.add_patch(Rectangle(self.corners[0], width, depth, fill=False, edgecolor=COLOURS["boundary"]))
-        for x, y, radius in self.posts:
-            axes.add_patch(Circle((x, y), radius, color="0.7"))
-        (left, bottom), (right, top) = self.corners[0] - 0.2, self.corners[1] + 0.2
-        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x (m)", ylabel="y (m)")
-        axes.grid(False)
 
 
 @dataclass(frozen=True)
@@ -97,7 +50,7 @@ def plot(drives: Mapping[str, Drive], colours: Mapping[str, str], asked: float, 
     """Draw each drive's path, its speed beside the one that was `asked`, and its clearance."""
     figure, axes = new_figure(3, 1, (7.5, 9.0))
     room, speed, clearance = np.ravel(axes)
-    next(iter(drives.values())).room.draw(room)
+    _draw(next(iter(drives.values())).room, room)
     speed.axhline(asked, color=COLOURS["nominal"], linestyle="--", label="planner")
     for name, run in drives.items():
         room.plot(*run.poses[:, :2].T, color=colours[name])
@@ -114,7 +67,7 @@ def animate(run: Drive, asked: float, path: Path) -> None:
     """Show one drive from above."""
     width, depth = np.ptp(run.room.corners, axis=0)
     figure, room = new_figure(1, 1, (_WIDTH, _WIDTH * depth / width + 1.0))
-    run.room.draw(room)
+    _draw(run.room, room)
     room.set_title(f"The planner always asks for {asked:g} m/s")
     colour = COLOURS["stt_guarded"]
     (returns,) = room.plot([], [], ".", color=COLOURS["hocbf"], markersize=2)
@@ -131,3 +84,13 @@ def animate(run: Drive, asked: float, path: Path) -> None:
 
     sweeps = range(0, len(run.scans), max(len(run.scans) // _PICTURES, 1))
     save_gif(figure, [returns, trail, body, caption], map(move, sweeps), 0.12, path)
+
+
+def _draw(room: Room, axes: Any) -> None:
+    width, depth = room.corners[1] - room.corners[0]
+    axes.add_patch(Rectangle(room.corners[0], width, depth, fill=False, edgecolor=COLOURS["boundary"]))
+    for x, y, radius in room.posts:
+        axes.add_patch(Circle((x, y), radius, color="0.7"))
+    (left, bottom), (right, top) = room.corners[0] - 0.2, room.corners[1] + 0.2
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    axes.grid(False)
