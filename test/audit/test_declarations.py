@@ -226,9 +226,10 @@ def test_drift_of_the_pose_widens_a_fence_but_not_a_range_sensor():
     assert fence > 1.5 and laser == 1
 
 
-def test_a_jump_of_the_estimate_is_neither_noise_nor_a_push():
+def test_a_jump_of_the_estimate_is_named_and_is_neither_noise_nor_a_push():
     safety = CART.filter()
-    assert not one_run(CART, World(), safety, error=lambda t: [-0.3 * (t > 2), 0]).warnings
+    [warning] = one_run(CART, World(), safety, error=lambda t: [-0.3 * (t > 2), 0]).warnings
+    assert "jumped by 0.3" in warning and not safety.warnings()
     assert safety.margins() == [safety.design.barriers["wall"].margin]
 
 

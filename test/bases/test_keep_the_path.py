@@ -123,6 +123,14 @@ def test_a_stand_off_is_kept_from_someone_who_has_stopped():
     assert 0.55 < 2.5 - 0.25 - 0.22 - run.pose[0] < 0.7
 
 
+def test_someone_who_has_paused_beside_the_path_may_step_into_it():
+    def person(t):
+        return np.array([[7.0, np.interp(t, [0.0, 1.0, 5.0, 5.6], [1.8, 0.9, 0.9, 0.2])]])
+
+    assert depot.among(person, (0, 0), (9, 0), 0, seconds=7.0, filtered=False).contact_speed > 1
+    assert depot.among(person, (0, 0), (9, 0), 0, seconds=7.0).contact_speed <= depot.CREEP
+
+
 def test_a_real_crowd_is_crossed(worlds):
     encounter = depot.crossing(depot.read_crowd(worlds / "ucy_zara01.csv"), 0)
     assert encounter.contact_speed <= depot.CREEP

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from pages import Plot, colour_of, moment, near
 
 playwright = pytest.importorskip("playwright.sync_api")

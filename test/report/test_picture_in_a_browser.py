@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from pages import Plot, near
 from recordings import WALL
 

@@ -28,7 +28,7 @@ _PAUSE, _CATCHING_UP = 0.15, 1.0  # s
 _MANY_SAMPLES = 20  # In a block. With fewer, its last one is too often the start of a real motion.
 _POINTS = 16  # At which a nonlinear model is linearised in each block.
 _STANDS_OUT = 1.5  # A jump, over the third largest step of its block. A push gives many steps alike.
-_CERTAIN = 2.0  # A jump that is worth a warning, over the largest step that has an innocent cause.
+_CERTAIN = 1.5  # A jump that is worth a warning, over the largest step that has an innocent cause.
 _BELIEVED = 0.9  # The share of its innovation by which a jump moves the estimate.
 _UNMOVED = 1e-4  # An ignored sample corrects the estimate by rounding alone.
 
