@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from stt_safety_filter.core.arm.barriers.base import Finder, Motion
-from stt_safety_filter.core.arm.geometry.body import Body
+from stt_safety_filter.core.arm.geometry.body import Body, Placed
 from stt_safety_filter.core.arm.geometry.search import Pairs, Wanted, least_of_each
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.symbolic.lie import Indices
@@ -19,6 +19,10 @@ from stt_safety_filter.core.symbolic.lie import Indices
 STRAY = 0.1
 """A link may stray from its path by this share of the way that it goes, as when a soft arm reaches out."""
 
+SKIM = 0.1
+"""Up to this speed (m/s) it may all the same slide along an obstacle, until that has cost half the margin."""
+
+_STEEPER, _STEEPEST = 0.001, 4.0  # For each this many m of overlap it must climb one STRAY more, up to so many.
 _NEAR = 0.002  # m beyond the margin. Such a pair may get a row even while it does not close in.
 _IN_SIGHT = 0.05  # m. A barrier whose nearest pair stays further beyond the margin gets no row.
 _LEAST_ROOM = 3e-4  # m. Within the margin, urgency is in proportion to the closing speed.
@@ -30,13 +34,12 @@ _TINY = 1e-12
 
 
 class GapRows:
-    """Fills the `rows` of the finder's barriers.
+    """Fills the `rows` of the finder's barriers. `timing` is how late a command may be, in seconds."""
 
-    `timing` is how late a command may be, and `lag` the time constant with which a gap closes, in seconds.
-    """
-
-    def __init__(self, finder: Finder, body: Body, rows: Sequence[Array], timing: float, lag: float) -> None:
-        self.finder, self._body, self._rows, self._timing, self._lag = finder, body, rows, timing, lag
+    def __init__(self, finder: Finder, body: Body, rows: Sequence[Array], timing: float) -> None:
+        self.finder, self._body, self._rows, self._timing = finder, body, rows, timing
+        is_declared = not finder.barriers[0].takes_updates
+        self._may_sink = np.array([is_declared and not part.payload for part in body.parts])[body.tree.root_of]
         self._margins = np.array([barrier.kept_margin for barrier in finder.barriers])
         self.gaps = np.full(len(rows), np.inf)
         """Each barrier's least gap at the last `fill`."""
@@ -103,17 +106,26 @@ class GapRows:
             missing &= (pairs.owner != owner) | (pairs.closing > _MORE_URGENT * (urgency * room + creep))
         return pairs.only(missing)
 
+    def _straying(self, pairs: Pairs, placed: Placed) -> Array:
+        """Return the speed (m/s) at which each sphere may near a standing obstacle unasked.
+
+        A link that has sunk towards a declared obstacle must climb as it goes on. A payload or a sensed point
+        may overlap for other reasons, and is left free to slide out.
+        """
+        velocities = placed.moving.paths[1][:, pairs.own]
+        speeds = np.sqrt((velocities * velocities).sum(axis=0))
+        sunk = self._margins[pairs.owner] / 2 - pairs.gap
+        sunk = np.maximum(sunk, 0.0) * self._may_sink[pairs.own] / _STEEPER
+        free = SKIM * np.maximum(1 - 2 * sunk, 0.0)
+        return np.asarray(STRAY * np.minimum(1 + sunk, _STEEPEST) * np.maximum(speeds - free, 0.0))
+
     def _linearised(self, pairs: Pairs, motion: Motion) -> Array:
         """Return each pair's offset and slope."""
         placed, velocity = motion.placed, motion.velocity
         frames = self._body.frame_of[pairs.own], self.finder.frames_of(pairs.other)
         points = placed.moving.paths[0][:, pairs.own]
         slopes = self._body.kinematics.slopes(placed.frames, points, pairs.normal, *frames)
-        # Straying may use up the margin and no more, so a link that skims an obstacle fast must keep off it.
-        speeds = placed.moving.paths[1][:, pairs.own]
-        margin_left = np.minimum(np.maximum(pairs.gap, 0.0), self._margins[pairs.owner])
-        strays = STRAY * np.sqrt((speeds * speeds).sum(axis=0)) - margin_left / self._lag
-        closing = pairs.closing + np.maximum(strays, 0.0) * (frames[1] == 0)
+        closing = pairs.closing + self._straying(pairs, placed) * (frames[1] == 0)
         # The joints take the sphere along an arc. Tilt each row until it is a lower bound on the way to rest.
         slopes -= (closing + slopes @ velocity)[:, None] * (velocity / (velocity @ velocity + _TINY))
         gaps = pairs.gap - self._timing * np.maximum(pairs.closing, 0)

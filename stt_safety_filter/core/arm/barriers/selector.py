@@ -40,7 +40,7 @@ class ArmSelector(Selector):
         links = {link for barrier in gaps for link in barrier.links}
         self._body = arm.body([link for link in arm.links if link in links]) if gaps else None
         poles = [pole for each in gaps for pole in design.barriers[each.name].poles]
-        self._lag, timing = 1 / min(poles, default=math.inf), design.spec.period / 2
+        self._lag = 1 / min(poles, default=math.inf)
         self._searches: list[tuple[GapRows, list[int]]] = []
         """Each with the places of its barriers in h."""
         for kind in dict.fromkeys(type(each) for each in gaps):
@@ -48,7 +48,7 @@ class ArmSelector(Selector):
             for finder in kind.finders([each for each in gaps if type(each) is kind], self._body):
                 rows = [self._rows[each.name][: each.gap_slots] for each in finder.barriers]
                 places = [list(design.barriers).index(each.name) for each in finder.barriers]
-                self._searches.append((GapRows(finder, self._body, rows, timing, self._lag), places))
+                self._searches.append((GapRows(finder, self._body, rows, design.spec.period / 2), places))
         self._limits = [
             each for each in barriers if type(each).limit_command is not LinkBarrier.limit_command
         ]

@@ -45,6 +45,7 @@ class Rim:
         cells = np.flatnonzero(solid & (rank <= _DEPTHS[-1]))
         self._ends, self._ranges, self._rank = view.ends[:, cells], view.ranges[cells], rank[cells]
         self._sectors = cells % COLUMNS // (COLUMNS // SECTORS)
+        self._on_walls = self._are_upright(cells)
 
     def follow(self, old: Lid | None) -> Lid | None:
         """Return the nearest lid that this view shows, or else the `old` one if nothing speaks against it."""
@@ -71,8 +72,18 @@ class Rim:
             return math.inf
         return float(self._view.origin[2] + ends[2].max())
 
+    def _are_upright(self, cells: Any) -> Any:
+        """Say which returns lie on a wall, straight above or below the next one inwards on their bearing.
+
+        One ring's trace on the walls is nearly flat, and would pass for a floor.
+        """
+        places = np.full((_DEPTHS[-1] + 2, COLUMNS), np.nan, dtype=complex)
+        places[self._rank, cells % COLUMNS] = own = np.hypot(*self._ends[:2]) + 1j * self._ends[2]
+        steps = places[self._rank + 1, cells % COLUMNS] - own
+        return np.abs(steps.real) + self._noise < _STEEPEST * np.abs(steps)
+
     def _fit(self) -> Lid | None:
-        usable = self._side * self._ends[2] > _LEAST_SLOPE * self._ranges
+        usable = (self._side * self._ends[2] > _LEAST_SLOPE * self._ranges) & ~self._on_walls
         if np.count_nonzero(usable) < _FEWEST_POINTS:
             return None
         ends = np.vstack([self._ends[:, usable], np.ones(np.count_nonzero(usable))])
