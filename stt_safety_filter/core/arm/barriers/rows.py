@@ -22,7 +22,10 @@ STRAY = 0.1
 SKIM = 0.1
 """Up to this speed (m/s) it may all the same slide along an obstacle, until that has cost half the margin."""
 
-_STEEPER, _STEEPEST = 0.001, 4.0  # For each this many m of overlap it must climb one STRAY more, up to so many.
+_STEEPER, _STEEPEST = (
+    0.001,
+    4.0,
+)  # For each this many m of overlap it must climb one STRAY more, up to so many.
 _NEAR = 0.002  # m beyond the margin. Such a pair may get a row even while it does not close in.
 _IN_SIGHT = 0.05  # m. A barrier whose nearest pair stays further beyond the margin gets no row.
 _LEAST_ROOM = 3e-4  # m. Within the margin, urgency is in proportion to the closing speed.
@@ -39,7 +42,9 @@ class GapRows:
     def __init__(self, finder: Finder, body: Body, rows: Sequence[Array], timing: float) -> None:
         self.finder, self._body, self._rows, self._timing = finder, body, rows, timing
         is_declared = not finder.barriers[0].takes_updates
-        self._may_sink = np.array([is_declared and not part.payload for part in body.parts])[body.tree.root_of]
+        self._may_sink = np.array([is_declared and not part.payload for part in body.parts])[
+            body.tree.root_of
+        ]
         self._margins = np.array([barrier.kept_margin for barrier in finder.barriers])
         self.gaps = np.full(len(rows), np.inf)
         """Each barrier's least gap at the last `fill`."""

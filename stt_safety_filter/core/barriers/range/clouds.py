@@ -65,7 +65,9 @@ class CloudSweep(Sweep):
     def faces(self, seen: BeamCoordinates, heights: Array) -> Any:
         return _within(self._span[:, seen.nearest], elevation(heights, seen.range))
 
-    def clearing(self, seen: BeamCoordinates, heights: Array, depth: Array, traits: SensorTraits) -> Array:
+    def clearing(
+        self, seen: BeamCoordinates, heights: Array, depth: Array, drift: Array, traits: SensorTraits
+    ) -> Array:
         known = self._span if traits.elevations is None else traits.elevations
         known = traits.elevations = np.array(
             [np.minimum(known[0], self._span[0]), np.maximum(known[1], self._span[1])]

@@ -1,15 +1,17 @@
 """Keep a mobile base clear of the points that a range sensor sees."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import casadi as ca
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array, require_positive
-from stt_safety_filter.core.barriers.base import DataBarrier
+from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.barriers.geometry import cheapest_in_each, rotation
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
@@ -22,6 +24,9 @@ from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
 from stt_safety_filter.core.models.base import Model
 from stt_safety_filter.core.symbolic.symbols import Symbols
+
+if TYPE_CHECKING:
+    from stt_safety_filter.core.design.specification import Specification
 
 SECTORS = 64
 _EDGE = 5  # The numbers that give one edge of a footprint.
@@ -58,6 +63,9 @@ class PointsMemory:
 
     drove_unseen: float = -math.inf
     """When the robot was last asked to drive where the sensor has no reading."""
+
+    drove_doubtful: float = -math.inf
+    """When it was last slowed for space that has only ever been hidden."""
 
     detour: int | None = None
     searched: float = -math.inf
@@ -141,6 +149,10 @@ class PointsBarrier(DataBarrier):
         ranging = smoothed_std(self.range_std, self.rate) if self.smoothing else self.range_std
         share = ROUND_GAP_STD if self._footprint.corners is None else CORNER_GAP_STD
         return math.hypot(ranging, share * self._footprint.reach)
+
+    def prepare(self, spec: Specification, barriers: Sequence[Barrier]) -> None:
+        sensors = [other for other in barriers if isinstance(other, PointsBarrier) and other.has_range]
+        self.surroundings.is_alone = len(sensors) == 1
 
     def h(self, x: Symbols, t: ca.SX) -> ca.SX:
         px, py, empty, *edges = ca.vertsplit(self.data, SECTORS)
@@ -227,6 +239,11 @@ class PointsBarrier(DataBarrier):
                 "no beam has a reading where the robot is heading, so nothing there is guarded and it goes "
                 f"at most {self.unseen_speed:g} m/s; if that is how the sensor shows open space, set "
                 f"{keys}.no_return: open"
+            )
+        if memory.drove_doubtful > now - _LONG:
+            found.append(
+                "the robot sweeps space that was hidden behind something and is now out of view, so it "
+                "creeps; that space is not guarded"
             )
         return found
 

@@ -1,8 +1,7 @@
-"""The far side of a thing that has come into a sensor's blind zone.
+"""The far side of a thing that has come into a sensor's blind zone, or has left its view.
 
-A robot can pass a post and turn into a side of it that faced the sensor only from inside the blind zone. No
-return ever came from that side. But it lay in the post's shadow, and no beam has crossed it since. A small
-grid round the sensor keeps both facts, and what is still in shadow there counts as an obstacle.
+A robot can pass a post and turn into a side of it from which no return ever came. But that side lay in the
+post's shadow, and no beam has crossed it since. A small grid round the sensor keeps both facts.
 """
 
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from stt_safety_filter.core.barriers.range.sweeps import THROUGH, Sweep
 UNKNOWN, SHADOW, FREE = range(3)
 
 _HALF = 40  # Cells from the sensor to the grid's edge, which is twice as far as shadows count.
-_BEYOND = 0.15  # m beyond the blind zone in which shadows count, since the robot moves on between sweeps.
+_BEYOND = 0.15  # m further out in which shadows count, since the robot moves on between sweeps.
 _FINEST = 0.015  # m
 
 
@@ -29,9 +28,12 @@ class Shadows:
     centre: tuple[int, int] = (0, 0)
     size: float = 0.0
 
-    def observe(self, sweep: Sweep, range_std: float, trusts_infinity: bool) -> None:
-        """Mark the cells that the beams crossed, and those behind a return that none has crossed yet."""
-        size = max(_FINEST, 2 * (sweep.blind + _BEYOND) / _HALF)
+    def observe(self, sweep: Sweep, extent: float, range_std: float, trusts_infinity: bool) -> None:
+        """Mark the cells that the beams crossed, and those behind a return that none has crossed yet.
+
+        Shadows matter up to about `extent` metres from the sensor.
+        """
+        size = max(_FINEST, 2 * (extent + _BEYOND) / _HALF)
         if not np.any(sweep.ranges < _HALF * size) and not np.any(self.cells == SHADOW):
             self.size = 0.0  # With nothing near there is no shadow, and the grid starts afresh.
             return
@@ -45,13 +47,13 @@ class Shadows:
         behind = seen.in_view & (reading < seen.range - 2 * range_std)
         self.cells[undecided] = np.where(crossed, FREE, np.maximum(self.cells[undecided], behind))
 
-    def outline(self, sweep: Sweep, footprint: Footprint) -> Points:
-        """Return the edge of the shadows in and about the blind zone, in the frame of the state."""
+    def outline(self, sweep: Sweep, extent: float, footprint: Footprint) -> Points:
+        """Return the edge of the shadows within about `extent` of the sensor, in the frame of the state."""
         dark = self.cells == SHADOW
         dark[1:-1, 1:-1] &= ~(dark[:-2, 1:-1] & dark[2:, 1:-1] & dark[1:-1, :-2] & dark[1:-1, 2:])
         places = self._places(*np.nonzero(dark))
         local = sweep.start.to_base(places)
-        near = np.abs(local - sweep.origin) < sweep.blind + _BEYOND
+        near = np.abs(local - sweep.origin) < extent + _BEYOND
         return np.asarray(places[near & (footprint.distance(local) > THROUGH)])
 
     def _places(self, rows: Any, columns: Any) -> Points:

@@ -18,7 +18,8 @@ MOST_SPECKS = 256
 
 _SIDEWAYS, _SIDEWAYS_ANGLE = 0.015, 0.015  # m and rad: a leg's own width, and the error of the heading.
 
-_GLINT_REACH, _GLINT_FOR, _GLINTS = 0.12, 1.0, 4  # m, s, and the fewest earlier returns that make a surface.
+_STANDING, _WALKING = (0.12, 1.0), (0.4, 0.35)  # Within these m and s lie the glints of one thing.
+_GLINTS = 4  # The fewest earlier ones that make a surface.
 _DUST_DEPTH = 1.0  # m. Dust is taken to be spread over no more of a beam than this.
 
 
@@ -29,16 +30,25 @@ class Glints:
     places: Points = field(default_factory=lambda: np.zeros(0, complex))
     times: Array = field(default_factory=lambda: np.zeros(0))
 
-    def gather(self, returns: Points, sensor: complex, t: float) -> Any:
-        """Add lone `returns`, and say which lie among far more earlier ones than dust would put there."""
-        recent = np.flatnonzero(self.times > t - _GLINT_FOR)[-2 * MOST_SPECKS :]
-        earlier = self.places[recent]
+    def gather(self, returns: Points, sensor: complex, t: float) -> tuple[Any, Any]:
+        """Add lone `returns`. Say which lie among far more earlier ones than dust would put there.
+
+        The first answer is for a thing that stands, and the second for one that may walk.
+        """
+        recent = np.flatnonzero(self.times > t - _STANDING[1])[-2 * MOST_SPECKS :]
+        earlier, ages = self.places[recent], t - self.times[recent]
         self.places = np.concatenate([earlier, returns])
         self.times = np.concatenate([self.times[recent], np.full(len(returns), t)])
-        near = np.count_nonzero(np.abs(returns[:, None] - earlier) < _GLINT_REACH, axis=1)
-        bearings = np.minimum(_GLINT_REACH / (math.pi * np.abs(returns - sensor) + 1e-9), 1.0)
-        by_chance = (len(earlier) - near) * bearings * 2 * _GLINT_REACH / _DUST_DEPTH
-        return near >= _GLINTS + by_chance + 4 * np.sqrt(by_chance)
+        gaps, ranges = np.abs(returns[:, None] - earlier), np.abs(returns - sensor) + 1e-9
+
+        def crowded(reach: float, seconds: float) -> Any:
+            counted = ages < seconds
+            near = np.count_nonzero((gaps < reach) & counted, axis=1)
+            share = np.minimum(reach / (math.pi * ranges), 1.0) * min(2 * reach / _DUST_DEPTH, 1.0)
+            by_chance = (np.count_nonzero(counted) - near) * share
+            return (near >= _GLINTS + by_chance + 4 * np.sqrt(by_chance)) & (ranges > reach)
+
+        return crowded(*_STANDING), crowded(*_WALKING)
 
 
 def lone_returns(sweep: Sweep, depth: float) -> Any:

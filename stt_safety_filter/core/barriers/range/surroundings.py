@@ -15,7 +15,8 @@ from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.masks import masked
-from stt_safety_filter.core.barriers.range.motion import FreeSpace, MotionDetector, over_bodies
+from stt_safety_filter.core.barriers.range.movers.contact import Contact
+from stt_safety_filter.core.barriers.range.movers.detector import FreeSpace, MotionDetector, over_bodies
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.shadows import Shadows
 from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, Glints, lone_returns, seen_before
@@ -30,6 +31,8 @@ POINT = np.dtype(
         ("sightings", float),  # Since it was new, or last moved by more than noise.
         ("seen", float),  # The time of the last one.
         ("moved", float),  # The time at which it was last found to move.
+        ("moves", float),  # The number of sweeps that found so.
+        ("odometer", float),  # The memory's, at the last sighting.
         ("cleared", float),  # The proof so far that it has gone; 1 is enough.
         ("believed", bool),  # False for a lone return that may yet turn out to be a speck.
         ("lone", bool),
@@ -53,12 +56,12 @@ DUST_SETTLES = 5.0
 _POSE_ERROR = 0.015  # m, between two sweeps.
 _UPRIGHT = 0.05  # m
 _HIDDEN_FOR = 1.0  # s; a walker who is out of sight for longer is somewhere else.
-_IN_CONTACT = 8  # Returns on or in the footprint. Noise from a wall close by puts fewer there.
+_GLINT_FOR = 0.4  # s. Beams pass through someone in dark clothes, whose lone returns stand for them so long.
+_SURE_MOVES = 4  # Sweeps that must have found a thing to move before it is watched while it stands.
+_GLIMPSE = 4  # A point with no more sightings than this, where the robot itself now stands, was rain.
+_DRIFT, _MOST_DRIFT = 0.06, 0.2  # Odometry may misplace a point by this share of the way, up to so many m.
 _FAST = 15.0  # Hz
-
-
-TOUCH, TOUCH_FOR = 0.1, 3.0
-"""What moves to within this distance (m) may be where no sensor sees it, and counts for this long (s)."""
+_NARROW = math.radians(150.0)
 
 MOVING_FOR, STAND_OFF_FOR = 2.0, 30.0
 """Seconds after its last motion for which a point is taken to move, and for which it may set off again."""
@@ -73,6 +76,9 @@ class Obstacles:
     have_moved: Points = field(default_factory=lambda: np.zeros(0, complex))
     paused: Points = field(default_factory=lambda: np.zeros(0, complex))
     """Those that have moved, stand now, and are still in view."""
+
+    doubtful: Points = field(default_factory=lambda: np.zeros(0, complex))
+    """Where a thing that has left a narrow view may have a side that no beam has reached."""
 
     sensor: complex = 0j
     """In the base frame."""
@@ -89,11 +95,10 @@ class SurroundingsMemory:
     vacated: Points = field(default_factory=lambda: np.zeros(0, complex))
     """Places that something has just left."""
 
-    touch: tuple[complex, float] = (0j, -math.inf)
-    """Where and when something that moves last came up to the robot."""
-
-    contact: float = -math.inf
-    """When something was last seen against the robot, moving or not."""
+    contact: Contact = field(default_factory=Contact)
+    pose: Pose | None = None
+    odometer: float = 0.0
+    """The last sweep's pose, and how far (m) the edge of the blind zone has been carried so far."""
 
     doubted: float = -math.inf
     """An earlier sweep may be misplaced, by a step of the pose or a stall, and clears nothing."""
@@ -106,6 +111,7 @@ class SurroundingsMemory:
     presumed: Points = field(default_factory=lambda: np.zeros(0, complex))
     """Where a thing in the blind zone may have a side that no beam has reached."""
 
+    doubtful: Points = field(default_factory=lambda: np.zeros(0, complex))
     sensor: complex = 0j
     max_range: float = math.inf
     traits: SensorTraits = field(default_factory=SensorTraits)
@@ -135,6 +141,9 @@ class Surroundings(Stateful):
         self.depth = 1.2 * GATE * range_std + _POSE_ERROR
         """Two ranges that differ by less (m) are of one surface."""
 
+        self.is_alone = False
+        """Whether the robot has no other range sensor, which might see what this one does not."""
+
         self._motion = MotionDetector() if find_motion else None
         self.memory = SurroundingsMemory()
 
@@ -147,6 +156,8 @@ class Surroundings(Stateful):
     def observe(self, sweep: Sweep, t: float, smooth: bool) -> None:
         """Take in a sweep whose first beam was at time `t`; with `smooth`, blend its returns with memory."""
         memory = self.memory
+        distance, turn = (memory.pose or sweep.start).offset(sweep.start)
+        memory.pose, memory.odometer = sweep.start, memory.odometer + distance + turn * sweep.blind
         old = self._still_valid(sweep, t)
         seen = sweep.locate(old["at"])
         depth = self.depth + seen.range * min(abs(sweep.step), 0.02)
@@ -167,7 +178,8 @@ class Surroundings(Stateful):
 
         is_placed = t >= memory.doubted
         elapsed = min(max(t - memory.time, 0.0), 1.5 / self.rate) * is_placed
-        old["cleared"] += elapsed * sweep.clearing(seen, old["height"], depth, memory.traits)
+        drift = np.minimum(_DRIFT * (memory.odometer - old["odometer"]), _MOST_DRIFT)
+        old["cleared"] += elapsed * sweep.clearing(seen, old["height"], depth, drift, memory.traits)
         reading = sweep.free_ranges[seen.nearest]
         if np.any((old["cleared"] >= 1) & ~old["believed"]):
             memory.speck = t
@@ -188,14 +200,18 @@ class Surroundings(Stateful):
         points = memory.points.compress(memory.points["believed"])
         places, at_rest = points["at"].copy(), memory.time - points["moved"]
         # The trail that a walker leaves is no threat once a beam has passed through it.
-        live = (points["cleared"] == 0) & (memory.time - points["seen"] < _HIDDEN_FOR)
+        unseen_for = memory.time - points["seen"]
+        live = np.where(
+            points["lone"], unseen_for < _GLINT_FOR, (points["cleared"] == 0) & (unseen_for < _HIDDEN_FOR)
+        )
         moves, has_moved = at_rest < MOVING_FOR, at_rest < STAND_OFF_FOR
-        touch = [place for place, when in [memory.touch] if memory.time - when < TOUCH_FOR]
+        watched = (points["moves"] >= _SURE_MOVES) & (points["seen"] == memory.time)
         return Obstacles(
             np.concatenate([places, memory.presumed]),
-            np.concatenate([places[live & moves], memory.vacated, touch]),
+            np.concatenate([places[live & moves], memory.vacated, memory.contact.recent(memory.time)]),
             places[has_moved],
-            places[has_moved & ~moves & (points["seen"] == memory.time)],
+            places[has_moved & ~moves & watched],
+            memory.doubtful,
             memory.sensor,
             memory.max_range,
         )
@@ -211,26 +227,34 @@ class Surroundings(Stateful):
         carried["at"] = after.to_world(before.to_base(carried["at"]))
         if certain:
             carried["cleared"], memory.points = 1.0, carried
-            memory.shadows, memory.presumed = Shadows(), memory.presumed[:0]
+            memory.shadows, memory.pose = Shadows(), None
+            memory.presumed = memory.doubtful = memory.presumed[:0]
         else:
             memory.doubted = t
             memory.points = np.concatenate(
                 [self._nearest(memory.points, after), self._nearest(carried, after)]
             )
-        memory.vacated, memory.touch = memory.vacated[:0], (0j, -math.inf)
+        memory.vacated, memory.contact = memory.vacated[:0], Contact(pressed=memory.contact.pressed)
         if self._motion is not None:
             self._motion = MotionDetector()
 
     def _presume(self, sweep: Sweep) -> None:
-        """Count the shadows as obstacles while a known thing lies in the blind zone."""
-        memory = self.memory
-        memory.presumed = memory.presumed[:0]
-        covered = max(-self.footprint.distance(np.array([sweep.origin]))[0], 0.0)
-        if sweep.blind > covered + 2 * THROUGH:
-            memory.shadows.observe(sweep, self.range_std, memory.traits.marks_too_near)
+        """Find the shadows that matter: beside a known thing in the blind zone, or beside a narrow view."""
+        memory, footprint = self.memory, self.footprint
+        memory.presumed = memory.doubtful = memory.presumed[:0]
+        covered = max(-footprint.distance(np.array([sweep.origin]))[0], 0.0)
+        is_blind = sweep.blind > covered + 2 * THROUGH
+        is_narrow = self.is_alone and sweep.view < _NARROW
+        if is_blind or is_narrow:
+            extent = max(sweep.blind, is_narrow * (abs(sweep.origin) + footprint.reach))
+            memory.shadows.observe(sweep, extent, self.range_std, memory.traits.marks_too_near)
             offsets = memory.points["at"] - sweep.start.to_world(sweep.origin)
-            if np.any(memory.points["believed"] & (np.abs(offsets) < sweep.blind)):
-                memory.presumed = memory.shadows.outline(sweep, self.footprint)
+            if is_blind and np.any(memory.points["believed"] & (np.abs(offsets) < sweep.blind)):
+                memory.presumed = memory.shadows.outline(sweep, sweep.blind, footprint)
+            if is_narrow:
+                places = memory.shadows.outline(sweep, extent, footprint)
+                seen = sweep.locate(places)
+                memory.doubtful = places[~seen.in_view | np.isnan(sweep.free_ranges[seen.nearest])]
 
     def _still_valid(self, sweep: Sweep, t: float) -> Any:
         """Return a copy of the remembered points, less those that have expired or have just been masked."""
@@ -239,6 +263,10 @@ class Surroundings(Stateful):
         valid = (t - points["seen"] <= patience) | (points["seen"] == self.memory.time)
         if not np.all(valid | points["believed"]):
             self.memory.speck = t
+        under = np.flatnonzero(np.abs(points["at"] - sweep.start.position) < self.footprint.reach)
+        under = under[(points["sightings"][under] <= _GLIMPSE) & ~points["inside"][under]]
+        if len(under):
+            valid[under] &= self.footprint.distance(sweep.start.to_base(points["at"][under])) > 0
         if (sweep.masks, sweep.blind) != self.memory.ignored:
             self.memory.ignored = sweep.masks, sweep.blind
             local = sweep.start.to_base(points["at"])
@@ -254,13 +282,13 @@ class Surroundings(Stateful):
         poses = sweep.pose_at(beams)
         new = np.zeros(len(beams), POINT)
         new["at"], new["seen"], new["moved"], new["sightings"] = poses.to_world(local), t, -np.inf, 1.0
+        new["odometer"] = self.memory.odometer
         new["height"] = np.broadcast_to(sweep.heights, sweep.ranges.shape)[beams]
         new["inside"] = np.broadcast_to(sweep.too_near, sweep.ranges.shape)[beams]
         close = np.flatnonzero(np.abs(local) < self.footprint.reach + THROUGH)
         if len(close):
             gaps = self.footprint.distance(local[close])
-            if np.count_nonzero(new["inside"][close] | (gaps < 0)) >= _IN_CONTACT:
-                self.memory.contact = t
+            self.memory.contact.note_pressed(np.where(new["inside"][close], -THROUGH, gaps), t)
             new["inside"][close] |= gaps < THROUGH
         new["lone"] = lone_returns(sweep, self.depth)[beams]
         # With no sweep before it, nothing says that a lone return is new.
@@ -269,15 +297,18 @@ class Surroundings(Stateful):
         known = np.flatnonzero(partners >= 0)
         partner = old.take(partners[known])
         new["believed"][known] |= partner["believed"]
-        new["moved"][known] = partner["moved"]
+        new["moved"][known], new["moves"][known] = partner["moved"], partner["moves"]
         if sweep.blind and new["height"].any():
             self._keep_heights(new, np.flatnonzero(ranges < sweep.blind + self.depth), old)
+        walking = np.zeros(len(new), dtype=bool)
+        if (lone := np.flatnonzero(new["lone"])).size:
+            sensor = sweep.start.to_world(sweep.origin)
+            stands, walking[lone] = self.memory.glints.gather(new["at"][lone], sensor, t)
+            new["believed"][lone] |= stands
         if self._motion is not None and t >= self.memory.doubted:
-            now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy())
-            arrived, self.memory.vacated = self._motion.compare(now, self.depth)
-            new["moved"][arrived] = t
-            new["moved"] = over_bodies(new["moved"], now)
-            self._note_touch(new, local, t)
+            new["believed"] |= walking
+            now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy(), seen)
+            self._mark_movers(new, local, *self._motion.compare(now, walking, self.depth), now)
         if smooth and self.range_std > 0 and len(known):
             innovation = ranges[known] - seen.range[partners[known]]
             counts = np.where(t - partner["seen"] < 2 * TIME_CONSTANT, partner["sightings"], 1.0)
@@ -285,7 +316,7 @@ class Surroundings(Stateful):
             scale = np.where(new["inside"][known], 0.0, shift / np.maximum(ranges[known], 1e-9))
             local[known] += (local[known] - sweep.origin) * scale
             new["at"] = poses.to_world(local)
-        return new, self._confirm_lone(sweep, t, new, old)
+        return new, self._confirm_lone(sweep, new, old)
 
     def _keep_heights(self, new: Any, cut: Any, old: Any) -> None:
         """Give each `cut` return the height nearest the sensor's at which its place has been seen.
@@ -298,20 +329,24 @@ class Surroundings(Stateful):
             nearer = offsets.min(axis=1) < np.abs(new["height"][cut])
             new["height"][cut[nearer]] = old["height"][offsets.argmin(axis=1)[nearer]]
 
-    def _note_touch(self, new: Any, local: Points, t: float) -> None:
-        """Mark the moving returns that have come up to the robot. `local` holds all in the base frame."""
-        moving = np.flatnonzero(t - new["moved"] < MOVING_FOR)
-        touching = moving[self.footprint.distance(local[moving]) < TOUCH]
-        if len(touching):
-            new["inside"][touching], self.memory.touch = True, (complex(new["at"][touching[0]]), t)
+    def _mark_movers(self, new: Any, local: Points, arrived: Any, vacated: Points, now: FreeSpace) -> None:
+        """Mark the returns that have `arrived`, with their bodies. `local` holds all in the base frame."""
+        self.memory.vacated = vacated
+        new["moves"] = np.where(now.t - new["moved"] < STAND_OFF_FOR, new["moves"], 0.0) + arrived
+        new["moved"][arrived] = now.t
+        new["moved"], new["moves"] = over_bodies(now, new["moved"], new["moves"])
+        moving = np.flatnonzero(now.t - new["moved"] < MOVING_FOR)
+        if len(moving):
+            gaps, robot = self.footprint.distance(local[moving]), now.sweep.start.position
+            new["inside"][moving] |= self.memory.contact.follow(new["at"][moving], gaps, robot, now.t)
 
-    def _confirm_lone(self, sweep: Sweep, t: float, new: Any, old: Any) -> Any:
+    def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
         """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""
         repeated = np.zeros(len(old), dtype=bool)
         unconfirmed = np.flatnonzero(~new["believed"])
         earlier = np.flatnonzero(old["lone"])[-2 * MOST_SPECKS :]
-        sensor = sweep.start.to_world(sweep.origin)
         if len(unconfirmed) and len(earlier):
+            sensor = sweep.start.to_world(sweep.origin)
             same = seen_before(new["at"][unconfirmed], old["at"][earlier], sensor, sweep.step, self.depth)
             # A fast sensor gives dust more chances to repeat itself, and has time for one more look.
             needed = 2 + (self.rate > _FAST) + (self.memory.time - self.memory.speck < DUST_SETTLES)
@@ -319,8 +354,6 @@ class Surroundings(Stateful):
             new["sightings"][unconfirmed] = 1 + (same * before).max(axis=1)
             new["believed"][unconfirmed] = new["sightings"][unconfirmed] >= needed
             repeated[earlier] = same.any(axis=0) & ~old["believed"][earlier]
-        if len(unconfirmed):
-            new["believed"][unconfirmed] |= self.memory.glints.gather(new["at"][unconfirmed], sensor, t)
         return repeated
 
     def _blend(self, innovation: Array, sightings: Array, t: float) -> tuple[Array, Array]:

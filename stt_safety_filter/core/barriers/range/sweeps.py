@@ -115,6 +115,11 @@ class Sweep:
         """How far each beam is known or taken to have passed (m); NaN if it says nothing."""
         return np.where(self.silent, np.inf, self.ranges)
 
+    @property
+    def view(self) -> float:
+        """The angle (rad) over which its beams say anything."""
+        return int(np.count_nonzero(~np.isnan(self.free_ranges))) * abs(self.step)
+
     def pose_at(self, beams: Any) -> Pose:
         """Return the pose of the base at the time of each beam."""
         if self.end is None:
@@ -149,10 +154,13 @@ class Sweep:
         """Say which of the points at these `heights` above the sensor this sweep could have hit."""
         return seen.in_view
 
-    def clearing(self, seen: BeamCoordinates, heights: Array, depth: Array, traits: SensorTraits) -> Array:
+    def clearing(
+        self, seen: BeamCoordinates, heights: Array, depth: Array, drift: Array, traits: SensorTraits
+    ) -> Array:
         """Return the rate (1/s) at which this sweep clears each point; 0 where it proves nothing.
 
-        A beam has passed a point if it went on for `depth` metres. `traits` learns from this sweep.
+        A beam has passed a point if it went on for `depth` metres. Odometry may have carried each point
+        `drift` metres off its thing. `traits` learns from this sweep.
         """
         reading, beyond = self.ranges[seen.nearest], seen.range + depth
         passed = seen.in_view & (self.free_ranges[seen.nearest] > beyond)
@@ -167,13 +175,13 @@ class Sweep:
             passed &= ~hidden | np.isfinite(reading) | ((reading == np.inf) & traits.marks_too_near)
             # A thin leg there shows only as a few failed beams, which may lie a little beside its point.
             shadows = failed | ((self.ranges == np.inf) & (not traits.marks_too_near))
-            passed &= ~(hidden & self._is_beside(shadows[1:] & shadows[:-1], seen))
+            passed &= ~(hidden & self._is_beside(shadows[1:] & shadows[:-1], seen, _SHADOW + drift))
         return np.asarray(passed * np.where(through, 1.0, BESIDE_WEIGHT) / seconds)
 
-    def _is_beside(self, pairs: Any, seen: BeamCoordinates) -> Any:
-        """Say which points have one of the marked `pairs` of beams within `_SHADOW` of them."""
+    def _is_beside(self, pairs: Any, seen: BeamCoordinates, within: Array) -> Any:
+        """Say which points have one of the marked `pairs` of beams `within` so many metres of them."""
         size = len(pairs)
-        reach = np.minimum(1 + _SHADOW / (seen.range * abs(self.step) + 1e-9), size).astype(np.intp)
+        reach = np.minimum(1 + within / (seen.range * abs(self.step) + 1e-9), size).astype(np.intp)
         counts = np.concatenate([[0], np.cumsum(np.tile(pairs, 3))])  # The two ends of a full turn meet.
         return counts[size + seen.nearest + reach] > counts[size + seen.nearest - reach]
 

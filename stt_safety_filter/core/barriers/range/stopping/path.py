@@ -21,7 +21,6 @@ import numpy as np
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.stopping.swept import SweptFootprint, Twist
-from stt_safety_filter.core.barriers.range.surroundings import TOUCH_FOR
 from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.design.result import Design
 
@@ -32,7 +31,7 @@ WIDE_MARGIN = 1.2
 """A given margin that is this much wider than the noise calls for is meant, and is kept to the sides too."""
 
 CREEP = 0.08
-"""The speed (m/s) at which a robot among people leaves what it touches."""
+"""The speed (m/s) at which a robot goes where it may touch someone or something."""
 
 _ESTIMATE_SHARE = 0.5  # Of a pose sample's noise, what the kernel leaves at most.
 _STALE_SWEEPS = 1.5  # The age that a sweep is given from the start, or the speed would follow a saw-tooth.
@@ -124,7 +123,7 @@ class StoppingPath:
         kept, share = max(self._margin, barrier.stand_off), 1.0
         if len(obstacles.moving):
             share = self._approach_share(outlook, stop, obstacles.moving, approach, kept, 1.0)
-        if len(obstacles.paused) and share > (creep := self._creep(stop)):
+        if len(obstacles.paused) and share > (creep := self.creep(stop)):
             paused = self._approach_share(outlook, stop, obstacles.paused, approach / 2, self._margin, share)
             share = max(paused, creep)
         return share
@@ -144,14 +143,16 @@ class StoppingPath:
             self._note(None, outlook)
         return min(share, 1.0)
 
-    def contact_share(self, outlook: PredictedPose, stop: Stop) -> float:
-        """Return the share of a command that creeps, if someone may be standing against the robot."""
-        if (
-            not self.barrier.approach_speed
-            or outlook.t - self.barrier.surroundings.memory.contact > TOUCH_FOR
-        ):
+    def doubtful_share(self, outlook: PredictedPose, stop: Stop) -> float:
+        """Return the share of a command that enters never-seen space beside a known thing at a creep."""
+        memory = self.barrier.memory
+        if not len(memory.obstacles.doubtful):
             return 1.0
-        return self._creep(stop)
+        free = self._free_time(outlook, memory.obstacles.doubtful, stop, self.side_gap, 0.0)
+        share = 1.0 if free >= stop.travel else float(stop.share(free))
+        if share < (creep := self.creep(stop)):
+            memory.drove_doubtful = outlook.t
+        return max(share, creep)
 
     def unseen_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that creeps, if it heads where the sensor has no reading."""
@@ -160,7 +161,7 @@ class StoppingPath:
         self.barrier.memory.drove_unseen = outlook.t
         return min(self.barrier.unseen_speed / abs(stop.twist.velocity), 1.0)
 
-    def _creep(self, stop: Stop) -> float:
+    def creep(self, stop: Stop) -> float:
         """Return the share at which no part of the outline is faster than `CREEP`."""
         return CREEP / max(abs(stop.twist.velocity) + abs(stop.twist.turn) * self._swept.lever, CREEP)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.range.pose import Points
-from stt_safety_filter.core.barriers.range.sweeps import Sweep
+from stt_safety_filter.core.barriers.range.sweeps import BeamCoordinates, Sweep
 from stt_safety_filter.core.memory import Stateful
 
 AGES = (0.15, 0.8)
@@ -36,44 +36,56 @@ _GAP_SHARE = 0.7  # Two beams on a far leg count, though the robot has come near
 
 
 class FreeSpace(NamedTuple):
-    """One sweep, with its returns in the state's frame. `least[k]` is the shortest of 2ᵏ beams each side."""
+    """One sweep, with its returns in the state's frame.
+
+    Each beam has `reached` so far (m), and `least[k]` is the shortest of 2ᵏ beams to each side.
+    """
 
     t: float
     sweep: Sweep
     returns: Points
     heights: Array
+    reached: Array
     least: Array
 
     @staticmethod
-    def of(t: float, sweep: Sweep, returns: Points, heights: Array) -> FreeSpace:
-        levels, width = [sweep.free_ranges], 1
+    def of(t: float, sweep: Sweep, returns: Points, heights: Array, known: BeamCoordinates) -> FreeSpace:
+        """A dark thing swallows some beams, so one with no return ends on any `known` point in its way."""
+        reached, seen = (
+            sweep.free_ranges.copy(),
+            known.in_view & ~np.isfinite(sweep.free_ranges[known.nearest]),
+        )
+        np.fmin.at(reached, known.nearest[seen], known.range[seen])
+        levels, width = [reached], 1
         while len(levels) < 3 or width * abs(sweep.step) < 0.3:
             last, width = levels[-1], 2 ** max(len(levels) - 2, 0)
             wider = last.copy()
             np.fmin(wider[width:], last[:-width], out=wider[width:])
             np.fmin(wider[:-width], last[width:], out=wider[:-width])
             levels.append(wider)
-        return FreeSpace(t, sweep, returns, heights, np.array(levels[1:]))
+        return FreeSpace(t, sweep, returns, heights, reached, np.array(levels[1:]))
 
-    def holds(self, other: FreeSpace, depth: float) -> Any:
-        """Say which returns of `other` lie where this sweep's beams passed, on both sides and by `depth`."""
+    def holds(self, other: FreeSpace, depth: float, solid: Any = None) -> Any:
+        """Say which returns of `other` lie where this sweep's beams passed, on both sides and by `depth`.
+
+        Those that are known to be `solid` count however narrow they are.
+        """
         sweep, seen = self.sweep, self.sweep.locate(other.returns)
         distance, turn = sweep.start.offset(other.sweep.start)
         angle = HEADING_ERROR + DRIFT * turn + (SIDEWAYS + DRIFT * distance) / (seen.range + 1e-9)
         level = np.ceil(np.log2(angle / abs(sweep.step) + 0.5)).clip(0, len(self.least) - 1).astype(np.intp)
         beyond = seen.range + DRIFT * distance
-        passed = np.minimum(self.least[level, seen.nearest], sweep.free_ranges[seen.nearest])
-        moved = np.flatnonzero(
-            sweep.faces(seen, other.heights)
-            & (passed > beyond + depth / 2)
-            & (seen.range > sweep.blind + depth)
-            & (beyond + depth < sweep.max_range)
-        )
-        found = np.zeros(len(other.returns), dtype=bool)
-        if len(moved) > 1:
-            gaps, far = abs(sweep.step) * seen.range, moved[passed[moved] > beyond[moved] + depth]
+        judged = sweep.faces(seen, other.heights) & (seen.range > sweep.blind + depth)
+        judged &= beyond + depth < sweep.max_range
+        passed = np.minimum(self.least[level, seen.nearest], self.reached[seen.nearest])
+        further = np.where(judged, passed - beyond, 0.0)
+        found, gaps = np.zeros(len(other.returns), dtype=bool), abs(sweep.step) * seen.range
+        if len(moved := np.flatnonzero(further > depth / 2)) > 1:
+            far = moved[further[moved] > depth]
             found[far] = _wide(far, other, gaps, 2)
             found[moved] |= _wide(moved, other, gaps, BROAD)
+        if solid is not None:
+            found |= solid & (further > depth) & (gaps < NARROWEST)
         return found
 
 
@@ -88,21 +100,27 @@ def _wide(moved: Any, sweep: FreeSpace, gaps: Array, fewest: int) -> Any:
     spacing = abs(sweep.sweep.step) * np.abs(places - sweep.sweep.start.to_world(sweep.sweep.origin))
     apart = (moved[1:] - moved[:-1] > 1) | (np.abs(places[1:] - places[:-1]) > _BODY_DEPTH + 2 * spacing[1:])
     runs = np.concatenate([[0], apart.cumsum()])
-    beams = np.bincount(runs)[runs]
-    wide = ((beams + 1) * spacing >= NARROWEST) & ((beams - 1) * spacing >= _GAP_SHARE * gaps[moved])
+    counts = np.bincount(runs)
+    ends, beams = counts.cumsum(), counts[runs]
+    # Dark clothes leave gaps in a run. Two returns far apart are as likely to be dust.
+    spans = (np.abs(places[ends - 1] - places[ends - counts]) * (counts > 2))[runs]
+    wide = (np.maximum((beams + 1) * spacing, spans) >= NARROWEST) & (
+        (beams - 1) * spacing >= _GAP_SHARE * gaps[moved]
+    )
     return wide & (beams >= fewest)
 
 
-def over_bodies(moved: Array, sweep: FreeSpace) -> Array:
-    """Spread the times at which returns last `moved` over each body, so that all of it has the latest."""
+def over_bodies(sweep: FreeSpace, moved: Array, moves: Array) -> tuple[Array, Array]:
+    """Give all of a body's returns the latest time at which one `moved`, and the highest count of `moves`."""
     places = sweep.returns
-    if not len(places) or moved.max() == -np.inf:
-        return moved
+    if not moves.any():
+        return moved, moves
     starts = np.flatnonzero(np.append(True, np.abs(places[1:] - places[:-1]) > _BODY_DEPTH))
     counts = np.diff(starts, append=len(places))
     widths = np.maximum.reduceat(np.abs(places - places[starts].repeat(counts)), starts)
-    latest = np.where(widths <= WIDEST, np.maximum.reduceat(moved, starts), -np.inf)
-    return np.maximum(moved, latest.repeat(counts))
+    is_body = (widths <= WIDEST).repeat(counts)
+    latest, most = (np.maximum.reduceat(each, starts).repeat(counts) for each in (moved, moves))
+    return np.where(is_body, latest, moved), np.where(is_body, most, moves)
 
 
 @dataclass
@@ -118,7 +136,7 @@ class MotionDetector(Stateful):
     def __init__(self) -> None:
         self.memory = RecentSweeps()
 
-    def compare(self, now: FreeSpace, depth: float) -> tuple[Any, Points]:
+    def compare(self, now: FreeSpace, solid: Any, depth: float) -> tuple[Any, Points]:
         """Return which returns have moved into free space, and the places that things have just left.
 
         Whatever walks away moves into its own shadow, which no beam saw empty. The place that it left is
@@ -132,7 +150,9 @@ class MotionDetector(Stateful):
             sweeps.clear()  # After a long outage, whatever differs may have come to rest since.
         if sweeps:
             recent = next((old for old in reversed(sweeps) if now.t - old.t >= AGES[0]), sweeps[0])
-            arrived = recent.holds(now, depth) | sweeps[0].holds(now, depth)
+            arrived = recent.holds(now, depth, solid)
+            if now.t - sweeps[0].t >= AGES[-1]:  # Or a flaw in the first would count in every sweep.
+                arrived |= sweeps[0].holds(now, depth, solid)
             left = recent.returns[now.holds(recent, depth)]
         sweeps.append(now)
         return arrived, left
