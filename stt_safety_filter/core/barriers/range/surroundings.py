@@ -248,10 +248,11 @@ class Surroundings(Stateful):
         if is_blind or is_narrow:
             extent = max(sweep.blind, is_narrow * (abs(sweep.origin) + footprint.reach))
             memory.shadows.observe(sweep, extent, self.range_std, memory.traits.marks_too_near)
-            offsets = memory.points["at"] - sweep.start.to_world(sweep.origin)
-            if is_blind and np.any(memory.points["believed"] & (np.abs(offsets) < sweep.blind)):
+            known = memory.points["at"][memory.points["believed"]]
+            nearest = np.abs(known - sweep.start.to_world(sweep.origin)).min(initial=np.inf)
+            if is_blind and nearest < sweep.blind:
                 memory.presumed = memory.shadows.outline(sweep, sweep.blind, footprint)
-            if is_narrow:
+            if is_narrow and nearest < 2 * extent:
                 places = memory.shadows.outline(sweep, extent, footprint)
                 seen = sweep.locate(places)
                 memory.doubtful = places[~seen.in_view | np.isnan(sweep.free_ranges[seen.nearest])]
