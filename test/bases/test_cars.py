@@ -30,7 +30,7 @@ def test_it_drives_flat_out_along_a_narrow_track_and_stops_at_its_end():
     assert not run.faults and "noise.disturbance" in trim and "steer" in trim
 
 
-@pytest.mark.parametrize(("seed", "correction"), enumerate(CORRECTIONS))
+@pytest.mark.parametrize(("seed", "correction"), list(enumerate(CORRECTIONS)))
 def test_random_steering_touches_nothing(seed, correction):
     run = cars.steered_at_random(seed, correction, seconds=4.0)
     assert run.clearance > 0 and run.distance > 5

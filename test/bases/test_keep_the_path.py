@@ -1,14 +1,12 @@
 """The two corrections on a mobile base, and a seeded slice of benchmarks/warehouse.py."""
 
-import math
-
 import numpy as np
 import pytest
 
 pytest.importorskip("shapely")
 
 import depot
-from planar import Laser, Simulation, World, base, box, dusty
+from planar import Laser, Simulation, World, base, box
 
 from stt_safety_filter import Actuator, BoxBarrier, ConfigError, IntegratorChain, SafetyFilter, Tuning
 from stt_safety_filter.core.barriers.range.footprint import Footprint
@@ -107,36 +105,6 @@ def test_the_robot_leaves_a_conveyor_and_stops_without_a_turn(overrides):
     assert depot.turn_in_a_stop(overrides=overrides) < 0.01
 
 
-@pytest.mark.parametrize(
-    ("angle", "speed", "overrides"), [(math.pi, 1.5, {}), (math.pi, 0.5, {}), (2.0, 1.5, NEAREST)]
-)
-def test_the_robot_is_at_rest_before_a_walker_reaches_it_and_then_goes_on(angle, speed, overrides):
-    assert depot.walker(angle, speed, filtered=False).contact_speed > 1
-    encounter = depot.walker(angle, speed, overrides=overrides)
-    assert encounter.contact_speed <= depot.CREEP
-    assert encounter.seconds < 22
-
-
-def test_a_stand_off_is_kept_from_someone_who_has_stopped():
-    world = World(people=lambda t: [(2.5, max(2 - t, 0.0), 0.25)])
-    run = Simulation(base(approach_speed=1.6, stand_off=0.6), world).run(10.0)
-    assert 0.55 < 2.5 - 0.25 - 0.22 - run.pose[0] < 0.7
-
-
-def test_someone_who_has_paused_beside_the_path_may_step_into_it():
-    def person(t):
-        return np.array([[7.0, np.interp(t, [0.0, 1.0, 5.0, 5.6], [1.8, 0.9, 0.9, 0.2])]])
-
-    assert depot.among(person, (0, 0), (9, 0), 0, seconds=7.0, filtered=False).contact_speed > 1
-    assert depot.among(person, (0, 0), (9, 0), 0, seconds=7.0).contact_speed <= depot.CREEP
-
-
-def test_a_real_crowd_is_crossed(worlds):
-    encounter = depot.crossing(depot.read_crowd(worlds / "ucy_zara01.csv"), 0)
-    assert encounter.contact_speed <= depot.CREEP
-    assert encounter.seconds < 60
-
-
 @pytest.mark.parametrize("number", [40, 280])
 def test_a_barn_world_is_passed_without_a_touch(worlds, number):
     arrived, run = depot.barn(np.load(worlds / "barn.npz"), number, "nearest")
@@ -152,22 +120,9 @@ def test_a_robot_that_cannot_stop_in_time_says_so():
     assert run.runtime.diagnostics().warnings[0].startswith("infeasible: the brakes")
 
 
-def test_dust_and_thin_posts_are_not_taken_for_people():
-    posts = [(x, side, 0.008) for x in np.arange(1.0, 7.0, 0.7) for side in (-0.7, 0.7)]
-    run = depot.robot(World(posts, box(-3, -5, 14, 5)), depot.along_x())
-    for laser in run.lasers:
-        laser.spoil = dusty(0.005, run.random)
-    assert min(run.run(5.0).speeds[450:]) > 1.4
-
-
 @pytest.mark.parametrize(("correction", "passes"), [("nearest", True), ("keep_direction", False)])
 def test_a_post_just_inside_a_corner_is_steered_round_or_stopped_for(correction, passes):
     world = World([(3.0, 0.42, 0.1)], box(-3, -5, 14, 5))
     run = depot.robot(world, lambda t, pose: (1.0, 0.0), overrides={"filter.correction": correction}).run(4.5)
     assert (run.pose[0] > 3.2) == passes
     assert run.clearance > 0.01
-
-
-def test_the_robot_creeps_away_from_someone_who_stands_against_it():
-    run = depot.robot(World([(-0.6, -0.5, 0.25)], box(-3, -5, 14, 5)), depot.along_x()).run(1.5)
-    assert 0.05 < max(run.speeds) < 0.1

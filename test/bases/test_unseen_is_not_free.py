@@ -245,3 +245,33 @@ def test_memory_stays_bounded_on_a_long_drive_past_walls_that_leave_the_view():
     laser = Laser(beams=540, view=2.0)
     run = Simulation(base(), World([], box(-1, -0.5, 40, 0.5)), lasers=[laser]).run(20.0)
     assert 600 < len(run.runtime.filter.barriers[0].surroundings.memory.points) <= 540 + 1024
+
+
+def test_odometry_that_drifts_does_not_clear_a_thin_post_in_the_blind_zone():
+    def planner(t, pose):
+        return (0.5, 0.0) if t < 3.0 else (0.0, 0.0)
+
+    run = Simulation(base(min_range=0.6), World([(1.4, 0.3, 0.015)], ROOM), planner)
+    run.lasers, run.odometry_scale = [Laser(spoil=blind_below(0.6))], 1.08
+    assert run.run(5.0).ticks[-1].result.h[0] < 0.15
+
+
+def test_a_narrow_view_creeps_into_what_was_hidden_and_says_so():
+    def planner(t, pose):
+        return (0.5, 0.0) if t < 3.8 else (0.3, 1.1)
+
+    settings = base(radius=None, footprint=[0.35, 0.25, -0.35, 0.25, -0.35, -0.25, 0.35, -0.25])
+    run = Simulation(settings, World([(1.5, 0.56, 0.24)], ROOM), planner, [Laser(beams=96, view=1.0)]).run(
+        6.5
+    )
+    assert run.clearance > 0 and run.speeds[-1] < 0.1
+    assert "hidden behind something" in warnings(run)
+
+
+def test_rain_that_the_robot_has_run_over_leaves_no_ghost():
+    def drops(ranges, hits, number):
+        if number in (20, 21):
+            ranges[44:47] = 0.06  # Too near to stop for, and then out of the view.
+
+    laser = Laser(beams=90, view=1.5, spoil=drops)
+    assert Simulation(base(mount=[0.2, 0.0, 0.0]), World([], ROOM), lasers=[laser]).run(6.0).pose[0] > 2.0

@@ -86,6 +86,13 @@ def test_the_floor_is_an_obstacle_unless_it_may_land_and_is_sent_straight_down(l
     assert RADIUS < np.array(flight.run(3.5).places)[:, 2].min() < RADIUS + 0.3
 
 
+def test_the_ground_that_holds_a_landed_drone_is_not_taken_for_a_push():
+    flight = Flight(drone(), World(room(8.0, 8.0, 4.0)), towards(1.0, 0, -1.0), start=(0, 0, LEGS))
+    flight.gusts = 0.0
+    assert max(abs(tick.command[0]) for tick in flight.run(5.0).ticks[25:]) < 0.35
+    assert "noise" not in flight.warnings and "does not answer" not in flight.warnings
+
+
 def test_a_landing_that_is_broken_off_does_not_skim_the_ground():
     flight = Flight(drone(), World(HALL), towards(0, 0, -1.0), start=(0, 0, 0.9))
     while flight.place[2] > 0.4:
@@ -107,9 +114,10 @@ def test_level_flight_along_a_wall_and_low_over_the_floor_keeps_its_speed():
     assert all(tick.result.status == "passed" for tick in flight.ticks[60:])
 
 
-def test_a_lidar_that_barely_looks_down_invents_no_floor_from_far_walls():
-    lidars, world = [Lidar(**LIDARS["−7° to 52°"])], World(room(40.0, 20.0, 12.0))
-    flight = Flight(drone(), world, towards(2.0, 0, 0), lidars, start=(-8.0, 0.0, 1.5)).run(2.5)
+@pytest.mark.parametrize("size", [(40.0, 20.0, 12.0), (16.0, 16.0, 4.0)])
+def test_a_lidar_that_barely_looks_down_invents_no_floor_from_the_walls(size):
+    lidars = [Lidar(**LIDARS["−7° to 52°"])]
+    flight = Flight(drone(), World(room(*size)), towards(2.0, 0, 0), lidars, start=(-5.0, 0.0, 1.5)).run(2.5)
     assert flight.velocity[0] > 1.8
 
 

@@ -230,6 +230,18 @@ def ticked(runtime, t, names=JOINTS, positions=BENT, **messages):
     return runtime.tick(t)
 
 
+def test_a_payload_is_lifted_off_the_surface_that_the_camera_sees_round_it():
+    safety = build_filter(
+        demo_arm({"model.payloads.cup": CUP, "filter.correction": "keep_direction"}, camera=CAMERA)
+    )
+    safety.step(BENT, np.zeros(5))
+    table = patch(0.62, 0.30) + np.random.default_rng(0).normal(0.0, 0.002, (2500, 3))
+    safety.update("camera", table)
+    safety.update("model.payloads", "cup")
+    safety.update("camera", table)
+    assert pushed(safety, BENT, [0, -0.2, 0, 0, 0])[0][1] < BENT[1] - 0.13
+
+
 def test_a_blind_camera_stops_the_arm_unless_clouds_may_be_empty():
     blind = cloud_message(np.empty((0, 3)), 1.005, "lens")
     for keys, cause in (({}, "camera unusable: the cloud has no reading"), ({"may_be_empty": True}, "")):

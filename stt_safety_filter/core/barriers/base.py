@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -94,6 +94,9 @@ class DataBarrier(Barrier):
     smoothing: bool = False
     """Set by the filter: whether its method wants `encode` to smooth noisy data."""
 
+    in_space: ClassVar[bool] = False
+    """Whether it places its data by x, y and z, as a drone's does, and not by x, y and yaw."""
+
     def __init__(self, name: str, size: int, **tuning: Any) -> None:
         super().__init__(name, **tuning)
         self.data = ca.SX.sym("data", size)
@@ -120,6 +123,10 @@ class DataBarrier(Barrier):
         """Like `observe`, in steps between which the filter may tick. Only the last may change the memory."""
         yield from ()
         return self.observe(data, state_at, t)
+
+    def is_grounded(self) -> bool:
+        """Say whether the ground holds the robot, so that the audit must learn nothing. Optional."""
+        return False
 
     def distrust(self, t: float) -> None:
         """Hear that the data for `t`, which comes next, has no reliable pose to be placed by. Optional."""

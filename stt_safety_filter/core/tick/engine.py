@@ -214,6 +214,8 @@ class Engine(Stateful):
         if self.sensed.barriers:
             sent = buffer.command if observation.applied is None else observation.applied
             self.sensed.record(self.t, buffer.estimate, sent, observation.state is not None)
+            if self.audit and self.sensed.is_grounded():
+                self.audit.interrupt(self.t)  # A push learned there would drive the drone along the ground.
         return True
 
     def decide(self, verdict: float) -> tuple[Status, str]:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.arrays import Array
-from stt_safety_filter.core.barriers.airspace.barrier import AirspaceBarrier
 from stt_safety_filter.core.barriers.base import Barrier, DataBarrier
 from stt_safety_filter.core.barriers.range.jumps import SLIP, Jump, JumpDetector
 from stt_safety_filter.core.barriers.range.pose import Pose
@@ -56,7 +55,7 @@ class SensedData(Stateful):
         self.values = np.zeros(ends[-1])
         self._slots = dict(zip(self.barriers, np.split(self.values, ends[1:])[:-1], strict=True))
         self._size = len(dynamics.x)
-        self._flies = any(isinstance(barrier, AirspaceBarrier) for barrier in barriers)
+        self._flies = any(barrier.in_space for barrier in self.barriers.values())
         names = ("x", "y", "z" if self._flies else "yaw")
         self._pose = [dynamics.x.names.index(name) for name in names if name in dynamics.x]
         if len(self._pose) == 3:
@@ -136,6 +135,10 @@ class SensedData(Stateful):
     def command_at(self, t: float) -> Array:
         """Return the command that had last been sent at a time in the last few seconds."""
         return self._tick_at(t)[2]
+
+    def is_grounded(self) -> bool:
+        """Say whether a drone stands on the ground."""
+        return self._flies and any(barrier.is_grounded() for barrier in self.barriers.values())
 
     def warnings(self) -> list[str]:
         """Return the news of a recent jump."""

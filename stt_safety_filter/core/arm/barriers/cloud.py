@@ -106,20 +106,22 @@ class LinksClearOfCloud(SensedBarrier):
             points.compress(np.einsum("ip,ip->p", points, points) < self._reach**2, axis=1), self._size
         )
         seen = seen.outside(np.setdiff1d(specks, memory.specks))  # A lone return counts the second time.
-        cells = _not_the_arm(seen, body, self._padding)
+        cells = _not_the_arm(seen, body, self._only(body, memory.tooling.attached), self._padding)
         if memory.cells is not None:
             known = memory.cells.not_passed_by(origin, rays, self._slack)
             if memory.size != self._size:
                 known, _ = Cells.of(known.spheres[:, :3].T, self._size)
             if picked_up := memory.tooling.attached - memory.held:  # It has become a part of the arm.
-                payloads = np.array([part.payload in picked_up for part in self._whole.parts])
-                known = _clear_of(known, body._replace(present=body.present & payloads), self._size)
+                known = _clear_of(known, self._only(body, picked_up), self._padding)
             cells = known.updated(cells)
         if len(cells.keys) > MAX_CELLS:
             raise InputError(
                 f"the clouds fill over {MAX_CELLS:,} cells; raise barriers.{self.name}.resolution"
             )
         return cells, cells.tree(), specks
+
+    def _only(self, body: Placed, payloads: frozenset[str]) -> Placed:
+        return body._replace(present=body.present & [part.payload in payloads for part in self._whole.parts])
 
     def _rays(self, points: Array, pose: Array) -> tuple[Array, Array]:
         """Return the camera's position, and each ray with a reading, along the base link's axes."""
@@ -142,10 +144,14 @@ class LinksClearOfCloud(SensedBarrier):
         )
 
 
-def _not_the_arm(seen: Cells, body: Placed, padding: float) -> Cells:
-    """Return the cells beyond the padding, and those within it into which such a surface goes on."""
+def _not_the_arm(seen: Cells, body: Placed, payloads: Placed, padding: float) -> Cells:
+    """Return the cells beyond the padding, and those within it into which such a surface goes on.
+
+    What a payload stands on always joins it, and would hold it down, so its padding stays empty.
+    """
     padded = _are_near(seen, body.moving, np.flatnonzero(body.present), padding)
     outside, rim = seen.only(~padded), _clear_of(seen.only(padded), body, _OWN_SHARE * padding)
+    rim = _clear_of(rim, payloads, padding) if payloads.present.any() else rim
     if not rim.keys.size or (tree := _centres(outside)) is None:
         return outside
     at_rest = Moving(tree, np.stack([tree.centres, *[np.zeros_like(tree.centres)] * 2]), 0.0)

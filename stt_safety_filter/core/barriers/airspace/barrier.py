@@ -54,6 +54,9 @@ class AirspaceMemory:
     landed: bool = True
     """Whether the drone has yet to rise clear of the ground, since it started or landed."""
 
+    grounded: bool = False
+    """Whether the ground is within its radius."""
+
     intruded: float = math.inf
     """Since when a return has lain inside the drone."""
 
@@ -66,7 +69,7 @@ class AirspaceBarrier(DataBarrier):
     """
 
     memory: AirspaceMemory
-    relative = True
+    relative = in_space = True
 
     def __init__(
         self,
@@ -144,6 +147,9 @@ class AirspaceBarrier(DataBarrier):
             memory.lids, self.seen.memory = AirspaceMemory().lids, RecentViews()
         return self._data()
 
+    def is_grounded(self) -> bool:
+        return self.memory.grounded
+
     def guide(self, state: Array, nominal: Array) -> Array:
         return self.limiter.limit(state, nominal)
 
@@ -213,6 +219,7 @@ class AirspaceBarrier(DataBarrier):
         """
         slack = self.memory.slack
         height = min((plane.offset for plane in planes if plane.ground), default=math.inf) - self._rest
+        self.memory.grounded = height < -self.kept_margin
         if self.limiter.is_landing:
             slack[DOWN], self.memory.landed = math.inf, True
             return [plane for plane in planes if not plane.ground], height

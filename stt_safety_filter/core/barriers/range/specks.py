@@ -18,8 +18,10 @@ MOST_SPECKS = 256
 
 _SIDEWAYS, _SIDEWAYS_ANGLE = 0.015, 0.015  # m and rad: a leg's own width, and the error of the heading.
 
-_STANDING, _WALKING = (0.12, 1.0), (0.4, 0.35)  # Within these m and s lie the glints of one thing.
-_GLINTS = 4  # The fewest earlier ones that make a surface.
+_STANDING, _WALKING_NEAR, _WALKING_FAR = (0.12, 0.0, 1.0), (0.4, 0.0, 0.35), (0.3, 1.8, 0.5)
+"""One thing's glints lie within these metres, plus this speed (m/s) times their age, for so long."""
+
+_GLINTS = 4  # The fewest others that make a surface.
 _DUST_DEPTH = 1.0  # m. Dust is taken to be spread over no more of a beam than this.
 
 
@@ -31,24 +33,25 @@ class Glints:
     times: Array = field(default_factory=lambda: np.zeros(0))
 
     def gather(self, returns: Points, sensor: complex, t: float) -> tuple[Any, Any]:
-        """Add lone `returns`. Say which lie among far more earlier ones than dust would put there.
+        """Add lone `returns`. Say which lie among far more others than dust would put there.
 
         The first answer is for a thing that stands, and the second for one that may walk.
         """
-        recent = np.flatnonzero(self.times > t - _STANDING[1])[-2 * MOST_SPECKS :]
-        earlier, ages = self.places[recent], t - self.times[recent]
-        self.places = np.concatenate([earlier, returns])
+        recent = np.flatnonzero(self.times > t - _STANDING[2])[-2 * MOST_SPECKS :]
+        self.places = np.concatenate([self.places[recent], returns])
         self.times = np.concatenate([self.times[recent], np.full(len(returns), t)])
-        gaps, ranges = np.abs(returns[:, None] - earlier), np.abs(returns - sensor) + 1e-9
+        gaps, ages = np.abs(returns[:, None] - self.places), t - self.times
+        ranges = np.abs(returns - sensor) + 1e-9
 
-        def crowded(reach: float, seconds: float) -> Any:
-            counted = ages < seconds
-            near = np.count_nonzero((gaps < reach) & counted, axis=1)
-            share = np.minimum(reach / (math.pi * ranges), 1.0) * min(2 * reach / _DUST_DEPTH, 1.0)
+        def crowded(reach: float, speed: float, seconds: float) -> Any:
+            counted, mean_reach = ages < seconds, reach + speed * seconds / 2
+            near = np.count_nonzero((gaps < reach + speed * ages) & counted, axis=1) - 1
+            share = mean_reach / (math.pi * ranges) * min(2 * mean_reach / _DUST_DEPTH, 1.0)
             by_chance = (np.count_nonzero(counted) - near) * share
-            return (near >= _GLINTS + by_chance + 4 * np.sqrt(by_chance)) & (ranges > reach)
+            # Any nearer, the patch would take in the dust all round the sensor.
+            return (near >= _GLINTS + by_chance + 4 * np.sqrt(by_chance)) & (ranges > 2 * mean_reach)
 
-        return crowded(*_STANDING), crowded(*_WALKING)
+        return crowded(*_STANDING), crowded(*_WALKING_NEAR) | crowded(*_WALKING_FAR)
 
 
 def lone_returns(sweep: Sweep, depth: float) -> Any:
