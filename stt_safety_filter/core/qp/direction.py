@@ -1,6 +1,7 @@
 """Commands that keep their direction: every velocity input is scaled by one factor s."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -27,8 +28,7 @@ class Direction:
 
     def moves(self, command: Array) -> bool:
         """Say whether any velocity input is not zero."""
-        values = command.tolist()
-        return any(values[place] for place in self._scaled)
+        return any(compress(command.tolist(), self._is_scaled))
 
     def scaled(self, command: Array, share: float) -> Array:
         """Return `command` with its velocities times `share`."""

@@ -125,7 +125,7 @@ class Corrector:
             problem.bounds[self._sensor_rows] = -np.inf
         slowed = problem if share == 1 else problem._replace(nominal=self._direction.scaled(wanted, share))
         command = slowed.clip(slowed.nominal)
-        if np.all(problem.rows @ command >= problem.bounds - TOLERANCE):
+        if (problem.rows @ command >= problem.bounds - TOLERANCE).all():
             return self._send(command)
         status, cause = engine.solve_with_care(slowed)
         return (Status.MODIFIED if status is Status.PASSED and share < 1 else status), cause
@@ -134,7 +134,7 @@ class Corrector:
         """Go as near to share·`wanted` as the rate limits, the rows and a safe stop allow."""
         engine, direction, previous = self._engine, self._direction, self._engine.buffer.command
         best, on_course = direction.step(problem, previous, wanted, share)
-        if np.all(problem.rows @ best >= problem.bounds - TOLERANCE) and (on_course or self._can_stop(best)):
+        if (problem.rows @ best >= problem.bounds - TOLERANCE).all() and (on_course or self._can_stop(best)):
             return self._send(best)
         steering = direction.step(problem, previous, wanted, 0.0)[0]
         braking = direction.step(problem, previous, previous, 0.0)[0]
