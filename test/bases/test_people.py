@@ -70,6 +70,7 @@ def test_the_robot_creeps_while_someone_who_came_up_to_it_has_not_been_seen_to_l
     world = World(people=lambda t: [(0.0, max(1.5 - t, 0.0), 0.25)])  # In its middle, no laser sees them.
     run = depot.robot(world, lambda t, pose: (1.5 * (t > 2), 0.0)).run(7.0)
     assert 0 < max(run.speeds) <= depot.CREEP
+    assert "may still be there" in run.runtime.diagnostics().warnings[0]
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])

@@ -11,7 +11,7 @@ from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.points import PointsBarrier, describe_place
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
-from stt_safety_filter.core.barriers.range.surroundings import Obstacles
+from stt_safety_filter.core.barriers.range.remembered import Obstacles
 
 
 class KnownPoints(PointsBarrier):

@@ -16,9 +16,10 @@ from stt_safety_filter.core.barriers.geometry import cheapest_in_each, rotation
 from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.pose import Pose, as_pairs
+from stt_safety_filter.core.barriers.range.remembered import Obstacles
 from stt_safety_filter.core.barriers.range.soundness import Soundness
 from stt_safety_filter.core.barriers.range.steering import free_turn, steer_differential
-from stt_safety_filter.core.barriers.range.surroundings import Obstacles, Surroundings
+from stt_safety_filter.core.barriers.range.surroundings import Surroundings
 from stt_safety_filter.core.barriers.range.sweeps import Sweep
 from stt_safety_filter.core.barriers.smoothing import smoothed_std
 from stt_safety_filter.core.errors import ConfigError, InputError
@@ -209,7 +210,9 @@ class PointsBarrier(DataBarrier):
         kinds = {
             "something that moves": memory.obstacles.moving,
             "something that has moved, and may again": memory.obstacles.paused,
-            "the unseen side of something in the blind zone": remembered.presumed,
+            "the unseen side of something in the blind zone": remembered.shadows.presumed,
+            "space that was hidden behind something": memory.obstacles.doubtful,
+            "something that touched the robot and may still be there": np.array([remembered.contact.place]),
         }
         for kind, places in kinds.items():
             if binds and np.any(np.abs(places - memory.binding) < 1e-9):
@@ -263,7 +266,7 @@ class PointsBarrier(DataBarrier):
         return np.append(rotation(turn) @ nominal[:2], nominal[2]) if turn else nominal
 
     def _obstacles(self) -> Obstacles:
-        return self.surroundings.obstacles()
+        return self.surroundings.memory.obstacles()
 
     def _rows(self, pose: Pose) -> Array:
         """Return the data for the nearest believed point in each sector around `pose`."""

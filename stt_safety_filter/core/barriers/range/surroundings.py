@@ -6,7 +6,6 @@ no reading, a nearer return or a view that has turned away, leaves it as it is.
 """
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,28 +17,17 @@ from stt_safety_filter.core.barriers.range.masks import masked
 from stt_safety_filter.core.barriers.range.movers.contact import Contact
 from stt_safety_filter.core.barriers.range.movers.detector import FreeSpace, MotionDetector, over_bodies
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
+from stt_safety_filter.core.barriers.range.remembered import (
+    MOVING_FOR,
+    POINT,
+    STAND_OFF_FOR,
+    SurroundingsMemory,
+)
 from stt_safety_filter.core.barriers.range.shadows import Shadows
-from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, Glints, lone_returns, seen_before
-from stt_safety_filter.core.barriers.range.sweeps import THROUGH, BeamCoordinates, SensorTraits, Sweep
+from stt_safety_filter.core.barriers.range.specks import MOST_SPECKS, lone_returns, seen_before
+from stt_safety_filter.core.barriers.range.sweeps import THROUGH, BeamCoordinates, Sweep
 from stt_safety_filter.core.barriers.smoothing import GATE, TIME_CONSTANT, blend_weight
 from stt_safety_filter.core.memory import Stateful
-
-POINT = np.dtype(
-    [
-        ("at", complex),  # In the frame of the state (m).
-        ("height", float),  # Above the sensor (m).
-        ("sightings", float),  # Since it was new, or last moved by more than noise.
-        ("seen", float),  # The time of the last one.
-        ("moved", float),  # The time at which it was last found to move.
-        ("moves", float),  # The number of sweeps that found so.
-        ("odometer", float),  # The memory's, at the last sighting.
-        ("cleared", float),  # The proof so far that it has gone; 1 is enough.
-        ("believed", bool),  # False for a lone return that may yet turn out to be a speck.
-        ("lone", bool),
-        ("inside", bool),  # Seen on or in the footprint: a part of the robot, or someone who brushed past.
-    ],
-    align=True,
-)
 
 MOST_UNSEEN, FURTHEST_UNSEEN, CELL = 1024, 6.0, 0.015
 """Of the points that a sweep does not confirm, the nearest stay: this many, this far (m), one to a cell."""
@@ -55,68 +43,9 @@ DUST_SETTLES = 5.0
 
 _POSE_ERROR = 0.015  # m, between two sweeps.
 _UPRIGHT = 0.05  # m
-_HIDDEN_FOR = 1.0  # s; a walker who is out of sight for longer is somewhere else.
-_GLINT_FOR = 0.4  # s. Beams pass through someone in dark clothes, whose lone returns stand for them so long.
-_SURE_MOVES = 4  # Sweeps that must have found a thing to move before it is watched while it stands.
 _GLIMPSE = 4  # A point with no more sightings than this, where the robot itself now stands, was rain.
 _DRIFT, _MOST_DRIFT = 0.06, 0.2  # Odometry may misplace a point by this share of the way, up to so many m.
 _FAST = 15.0  # Hz
-_NARROW = math.radians(150.0)
-
-MOVING_FOR, STAND_OFF_FOR = 2.0, 30.0
-"""Seconds after its last motion for which a point is taken to move, and for which it may set off again."""
-
-
-@dataclass(frozen=True)
-class Obstacles:
-    """The believed points in the frame of the state, and where the sensor's range ends."""
-
-    points: Points = field(default_factory=lambda: np.zeros(0, complex))
-    moving: Points = field(default_factory=lambda: np.zeros(0, complex))
-    have_moved: Points = field(default_factory=lambda: np.zeros(0, complex))
-    paused: Points = field(default_factory=lambda: np.zeros(0, complex))
-    """Those that have moved, stand now, and are still in view."""
-
-    doubtful: Points = field(default_factory=lambda: np.zeros(0, complex))
-    """Where a thing that has left a narrow view may have a side that no beam has reached."""
-
-    sensor: complex = 0j
-    """In the base frame."""
-
-    max_range: float = math.inf
-
-
-@dataclass
-class SurroundingsMemory:
-    points: Any = field(default_factory=lambda: np.zeros(0, POINT))
-    time: float = -math.inf
-    """Of the last sweep."""
-
-    vacated: Points = field(default_factory=lambda: np.zeros(0, complex))
-    """Places that something has just left."""
-
-    contact: Contact = field(default_factory=Contact)
-    pose: Pose | None = None
-    odometer: float = 0.0
-    """The last sweep's pose, and how far (m) the edge of the blind zone has been carried so far."""
-
-    doubted: float = -math.inf
-    """An earlier sweep may be misplaced, by a step of the pose or a stall, and clears nothing."""
-
-    speck: float = -math.inf
-    """When a lone return last turned out to be one."""
-
-    glints: Glints = field(default_factory=Glints)
-    shadows: Shadows = field(default_factory=Shadows)
-    presumed: Points = field(default_factory=lambda: np.zeros(0, complex))
-    """Where a thing in the blind zone may have a side that no beam has reached."""
-
-    doubtful: Points = field(default_factory=lambda: np.zeros(0, complex))
-    sensor: complex = 0j
-    max_range: float = math.inf
-    traits: SensorTraits = field(default_factory=SensorTraits)
-    ignored: tuple[Any, ...] = ()
-    """The masks and the blind zone of the last sweep."""
 
 
 class Surroundings(Stateful):
@@ -192,29 +121,8 @@ class Surroundings(Stateful):
         memory.points, memory.time = np.empty(len(unseen) + len(new), POINT), t
         memory.points[: len(unseen)], memory.points[len(unseen) :] = unseen, new
         if is_placed and not (sweep.complete or sweep.is_echo):
-            self._presume(sweep)
-
-    def obstacles(self) -> Obstacles:
-        """Return what the robot must keep clear of."""
-        memory = self.memory
-        points = memory.points.compress(memory.points["believed"])
-        places, at_rest = points["at"].copy(), memory.time - points["moved"]
-        # The trail that a walker leaves is no threat once a beam has passed through it.
-        unseen_for = memory.time - points["seen"]
-        live = np.where(
-            points["lone"], unseen_for < _GLINT_FOR, (points["cleared"] == 0) & (unseen_for < _HIDDEN_FOR)
-        )
-        moves, has_moved = at_rest < MOVING_FOR, at_rest < STAND_OFF_FOR
-        watched = (points["moves"] >= _SURE_MOVES) & (points["seen"] == memory.time)
-        return Obstacles(
-            np.concatenate([places, memory.presumed]),
-            np.concatenate([places[live & moves], memory.vacated, memory.contact.recent(memory.time)]),
-            places[has_moved],
-            places[has_moved & ~moves & watched],
-            memory.doubtful,
-            memory.sensor,
-            memory.max_range,
-        )
+            known = memory.points["at"][memory.points["believed"]]
+            memory.shadows.observe(sweep, self.footprint, known, self.range_std, memory.traits, self.is_alone)
 
     def relocate(self, jump: Jump) -> None:
         """Answer a step in the pose that the robot's motion does not explain.
@@ -228,7 +136,6 @@ class Surroundings(Stateful):
         if certain:
             carried["cleared"], memory.points = 1.0, carried
             memory.shadows, memory.pose = Shadows(), None
-            memory.presumed = memory.doubtful = memory.presumed[:0]
         else:
             memory.doubted = t
             memory.points = np.concatenate(
@@ -237,25 +144,6 @@ class Surroundings(Stateful):
         memory.vacated, memory.contact = memory.vacated[:0], Contact(pressed=memory.contact.pressed)
         if self._motion is not None:
             self._motion = MotionDetector()
-
-    def _presume(self, sweep: Sweep) -> None:
-        """Find the shadows that matter: beside a known thing in the blind zone, or beside a narrow view."""
-        memory, footprint = self.memory, self.footprint
-        memory.presumed = memory.doubtful = memory.presumed[:0]
-        covered = max(-footprint.distance(np.array([sweep.origin]))[0], 0.0)
-        is_blind = sweep.blind > covered + 2 * THROUGH
-        is_narrow = self.is_alone and sweep.view < _NARROW
-        if is_blind or is_narrow:
-            extent = max(sweep.blind, is_narrow * (abs(sweep.origin) + footprint.reach))
-            memory.shadows.observe(sweep, extent, self.range_std, memory.traits.marks_too_near)
-            known = memory.points["at"][memory.points["believed"]]
-            nearest = np.abs(known - sweep.start.to_world(sweep.origin)).min(initial=np.inf)
-            if is_blind and nearest < sweep.blind:
-                memory.presumed = memory.shadows.outline(sweep, sweep.blind, footprint)
-            if is_narrow and nearest < 2 * extent:
-                places = memory.shadows.outline(sweep, extent, footprint)
-                seen = sweep.locate(places)
-                memory.doubtful = places[~seen.in_view | np.isnan(sweep.free_ranges[seen.nearest])]
 
     def _still_valid(self, sweep: Sweep, t: float) -> Any:
         """Return a copy of the remembered points, less those that have expired or have just been masked."""
@@ -289,7 +177,9 @@ class Surroundings(Stateful):
         close = np.flatnonzero(np.abs(local) < self.footprint.reach + THROUGH)
         if len(close):
             gaps = self.footprint.distance(local[close])
-            self.memory.contact.note_pressed(np.where(new["inside"][close], -THROUGH, gaps), t)
+            self.memory.contact.note_pressed(
+                new["at"][close], np.where(new["inside"][close], -THROUGH, gaps), t
+            )
             new["inside"][close] |= gaps < THROUGH
         new["lone"] = lone_returns(sweep, self.depth)[beams]
         # With no sweep before it, nothing says that a lone return is new.

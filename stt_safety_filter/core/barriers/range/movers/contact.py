@@ -33,11 +33,11 @@ class Contact:
     pressed: float = -math.inf
     """When something was last seen against the robot, moving or not."""
 
-    def note_pressed(self, gaps: Array, t: float) -> None:
-        """Take the `gaps` (m) of the nearest returns. A contact takes many, and lasts while one is left."""
+    def note_pressed(self, places: Points, gaps: Array, t: float) -> None:
+        """Take the nearest returns and their `gaps` (m). A contact takes many, and lasts with one."""
         lasts = t - self.pressed <= TOUCH_FOR and np.any(gaps < _GRAZE)
         if lasts or np.count_nonzero(gaps < 0) >= _IN_CONTACT:
-            self.pressed = t
+            self.place, self.pressed = complex(places[gaps.argmin()]), t
 
     def follow(self, movers: Points, gaps: Array, robot: complex, t: float) -> Any:
         """Take a sweep's moving returns and their `gaps` (m) from the footprint. Say which ones touch."""
@@ -53,13 +53,13 @@ class Contact:
         return [self.place] if t - self.touched < TOUCH_FOR else []
 
 
-def may_be_against(contacts: Sequence[Contact], robot: complex, reach: float, t: float) -> bool:
-    """Say whether any sensor sees something against the robot, or none saw the last who came up go away.
+def still_against(contacts: Sequence[Contact], robot: complex, reach: float, t: float) -> int | None:
+    """Return the sensor that sees something against the robot, or saw someone come whom none saw leave.
 
-    That holds until the robot, whose outline lies within `reach` metres, has moved clear of where it stood.
+    The second holds until the robot, whose outline lies within `reach` metres, has moved clear of the place.
     """
-    last = max(contacts, key=lambda contact: contact.touched)
-    stays = last.touched > max(contact.parted for contact in contacts)
-    return (stays and abs(robot - last.robot) < 2 * reach + _BODY / 2) or any(
-        t - contact.pressed <= TOUCH_FOR for contact in contacts
-    )
+    last = max(range(len(contacts)), key=lambda index: contacts[index].touched)
+    stays = contacts[last].touched > max(contact.parted for contact in contacts)
+    if stays and abs(robot - contacts[last].robot) < 2 * reach + _BODY / 2:
+        return last
+    return next((index for index, each in enumerate(contacts) if t - each.pressed <= TOUCH_FOR), None)

@@ -7,7 +7,7 @@ import casadi as ca
 
 from stt_safety_filter.core.arrays import Array
 from stt_safety_filter.core.barriers.maps.slow import SlowZone
-from stt_safety_filter.core.barriers.range.movers.contact import may_be_against
+from stt_safety_filter.core.barriers.range.movers.contact import still_against
 from stt_safety_filter.core.barriers.range.points import PointsBarrier
 from stt_safety_filter.core.barriers.range.pose import Pose
 from stt_safety_filter.core.barriers.range.stopping.path import PredictedPose, Stop, StoppingPath
@@ -84,12 +84,11 @@ class Governor:
                 *(path.doubtful_share(outlook, stop) for path in sensors),
                 *(path.unseen_share(outlook, stop) for path in sensors),
             ]
-            contacts = [
-                path.barrier.surroundings.memory.contact for path in sensors if path.barrier.approach_speed
-            ]
-            reach = furthest.barrier.footprint.reach
-            if contacts and may_be_against(contacts, outlook.pose.position, reach, outlook.t):
-                slowed.append(furthest.creep(stop))
+        if watchers := [path for path in sensors if path.barrier.approach_speed]:
+            contacts = [path.barrier.surroundings.memory.contact for path in watchers]
+            reach = watchers[0].barrier.footprint.reach
+            if (index := still_against(contacts, outlook.pose.position, reach, outlook.t)) is not None:
+                slowed.append(watchers[index].contact_share(outlook, stop))
         for zone in self.zones:
             slowed.append(zone_share(zone, outlook, stop))
             if slowed[-1] < 1:

@@ -123,7 +123,7 @@ class StoppingPath:
         kept, share = max(self._margin, barrier.stand_off), 1.0
         if len(obstacles.moving):
             share = self._approach_share(outlook, stop, obstacles.moving, approach, kept, 1.0)
-        if len(obstacles.paused) and share > (creep := self.creep(stop)):
+        if len(obstacles.paused) and share > (creep := self._creep(stop)):
             paused = self._approach_share(outlook, stop, obstacles.paused, approach / 2, self._margin, share)
             share = max(paused, creep)
         return share
@@ -143,6 +143,12 @@ class StoppingPath:
             self._note(None, outlook)
         return min(share, 1.0)
 
+    def contact_share(self, outlook: PredictedPose, stop: Stop) -> float:
+        """Return the share of a command that creeps away from whoever was last against the robot."""
+        if (share := self._creep(stop)) < 1:
+            self._note(self.barrier.surroundings.memory.contact.place, outlook)
+        return share
+
     def doubtful_share(self, outlook: PredictedPose, stop: Stop) -> float:
         """Return the share of a command that enters never-seen space beside a known thing at a creep."""
         memory = self.barrier.memory
@@ -150,7 +156,7 @@ class StoppingPath:
             return 1.0
         free = self._free_time(outlook, memory.obstacles.doubtful, stop, self.side_gap, 0.0)
         share = 1.0 if free >= stop.travel else float(stop.share(free))
-        if share < (creep := self.creep(stop)):
+        if share < (creep := self._creep(stop)):
             memory.drove_doubtful = outlook.t
         return max(share, creep)
 
@@ -161,7 +167,7 @@ class StoppingPath:
         self.barrier.memory.drove_unseen = outlook.t
         return min(self.barrier.unseen_speed / abs(stop.twist.velocity), 1.0)
 
-    def creep(self, stop: Stop) -> float:
+    def _creep(self, stop: Stop) -> float:
         """Return the share at which no part of the outline is faster than `CREEP`."""
         return CREEP / max(abs(stop.twist.velocity) + abs(stop.twist.turn) * self._swept.lever, CREEP)
 
