@@ -12,7 +12,7 @@ from stt_safety_filter.settings.io.locate import shipped_config
 
 SPEED, PERSON = 1.5, 0.25
 IN_VIEW, CREEP = 2.0, 0.1
-"""A contact counts once the person has been in view this long (s), and above this speed (m/s)."""
+"""A contact counts once the person has been in view this long in all (s), and above this speed (m/s)."""
 
 
 def robot(world, planner, seed=0, start=(0, 0, 0), overrides=None, filtered=True):
@@ -77,10 +77,30 @@ def among(people, start, goal, seed, seconds=60.0, **options):
     times, speeds = np.array(run.times[::4]), np.array(run.speeds[::4])
     places = np.array([people(t) for t in times])
     near = np.linalg.norm(places - np.array(run.poses[::4])[:, None, :2], axis=2)
-    in_view = np.cumsum(near < 9.0, axis=0) * (times[1] - times[0]) >= IN_VIEW
-    when, who = np.nonzero(in_view & (near < 1.0))
+    when, who = np.nonzero(near < 1.0)
     touching = shapely.distance(run.outlines()[0][when], shapely.points(places[when, who])) <= PERSON
-    return Encounter(run.t, float(speeds[when[touching]].max(initial=0.0)))
+    fastest = 0.0
+    for person in np.unique(who[touching & (speeds[when] > 0)]):
+        steps = when[touching & (who == person)]
+        seen = np.cumsum([is_in_view(run, 4 * step, places[step], person) for step in range(steps[-1] + 1)])
+        fastest = speeds[steps[seen[steps] * (times[1] - times[0]) >= IN_VIEW]].max(initial=fastest)
+    return Encounter(run.t, float(fastest))
+
+
+def is_in_view(run, tick, places, person):
+    """Whether a laser within 9 m has a clear line to the middle of someone, or near either side of them."""
+    (x, y, yaw), places = run.poses[tick], places @ [1, 1j]
+    ahead, left, facing = np.array([sensor.mount for sensor in run.settings.barriers.values()]).T
+    mounts = ahead + 1j * left
+    origins = (complex(x, y) + mounts * np.exp(1j * yaw))[:, None]
+    rays = places[person] - origins
+    if not np.abs(rays).min() < 9.0:
+        return False
+    rays = rays * (1 + 0.8j * PERSON * np.arange(-1, 2) / np.abs(rays))
+    others = (np.delete(places, person) - origins[..., None]) / rays[..., None]
+    blocked = (others.real > 0) & (others.real < 1) & (np.abs(others.imag * rays[..., None]) < PERSON)
+    faced = np.abs(np.angle(rays * np.exp(-1j * (yaw + facing))[:, None])) < run.lasers[0].view / 2
+    return (faced & ~blocked.any(axis=2)).any()
 
 
 def walker(angle, speed, seed=0, **options):

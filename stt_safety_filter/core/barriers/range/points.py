@@ -209,7 +209,7 @@ class PointsBarrier(DataBarrier):
             return f"the end of its range, at {memory.obstacles.max_range:g} m"
         kinds = {
             "something that moves": memory.obstacles.moving,
-            "something that has moved, and may again": memory.obstacles.paused,
+            "something that has moved and may again, or hides someone": memory.obstacles.paused,
             "the unseen side of something in the blind zone": remembered.shadows.presumed,
             "space that was hidden behind something": memory.obstacles.doubtful,
             "something that touched the robot and may still be there": np.array([remembered.contact.place]),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stt_safety_filter.core.barriers.range.movers.contact import Contact
+from stt_safety_filter.core.barriers.range.movers.cover import Cover
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.shadows import Shadows
 from stt_safety_filter.core.barriers.range.specks import Glints
@@ -45,7 +46,7 @@ class Obstacles:
     moving: Points = field(default_factory=lambda: np.zeros(0, complex))
     have_moved: Points = field(default_factory=lambda: np.zeros(0, complex))
     paused: Points = field(default_factory=lambda: np.zeros(0, complex))
-    """Those that have moved, stand now, and are still in view."""
+    """Those that have moved, stand now, and are still in view; and those that hide a walker."""
 
     doubtful: Points = field(default_factory=lambda: np.zeros(0, complex))
     """Where a thing that has left a narrow view may have a side that no beam has reached."""
@@ -66,6 +67,7 @@ class SurroundingsMemory:
     """Places that something has just left."""
 
     contact: Contact = field(default_factory=Contact)
+    cover: Cover = field(default_factory=Cover)
     pose: Pose | None = None
     odometer: float = 0.0
     """The last sweep's pose, and how far (m) the edge of the blind zone has been carried so far."""
@@ -99,7 +101,7 @@ class SurroundingsMemory:
             np.concatenate([places, self.shadows.presumed]),
             np.concatenate([places[live & moves], self.vacated, self.contact.recent(self.time)]),
             places[has_moved],
-            places[has_moved & ~moves & watched],
+            np.concatenate([places[has_moved & ~moves & watched], self.cover.places]),
             self.shadows.doubtful,
             self.sensor,
             self.max_range,

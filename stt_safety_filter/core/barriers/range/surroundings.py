@@ -15,6 +15,7 @@ from stt_safety_filter.core.barriers.range.footprint import Footprint
 from stt_safety_filter.core.barriers.range.jumps import Jump
 from stt_safety_filter.core.barriers.range.masks import masked
 from stt_safety_filter.core.barriers.range.movers.contact import Contact
+from stt_safety_filter.core.barriers.range.movers.cover import Cover
 from stt_safety_filter.core.barriers.range.movers.detector import FreeSpace, MotionDetector, over_bodies
 from stt_safety_filter.core.barriers.range.pose import Points, Pose
 from stt_safety_filter.core.barriers.range.remembered import (
@@ -45,6 +46,7 @@ _POSE_ERROR = 0.015  # m, between two sweeps.
 _UPRIGHT = 0.05  # m
 _GLIMPSE = 4  # A point with no more sightings than this, where the robot itself now stands, was rain.
 _DRIFT, _MOST_DRIFT = 0.06, 0.2  # Odometry may misplace a point by this share of the way, up to so many m.
+_JUST = 0.4  # s
 _FAST = 15.0  # Hz
 
 
@@ -142,6 +144,7 @@ class Surroundings(Stateful):
                 [self._nearest(memory.points, after), self._nearest(carried, after)]
             )
         memory.vacated, memory.contact = memory.vacated[:0], Contact(pressed=memory.contact.pressed)
+        memory.cover = Cover() if certain else memory.cover
         if self._motion is not None:
             self._motion = MotionDetector()
 
@@ -200,6 +203,7 @@ class Surroundings(Stateful):
             new["believed"] |= walking
             now = FreeSpace.of(t, sweep, new["at"].copy(), new["height"].copy(), seen)
             self._mark_movers(new, local, *self._motion.compare(now, walking, self.depth), now)
+            self._note_cover(sweep, old, seen, new, t)
         if smooth and self.range_std > 0 and len(known):
             innovation = ranges[known] - seen.range[partners[known]]
             counts = np.where(t - partner["seen"] < 2 * TIME_CONSTANT, partner["sightings"], 1.0)
@@ -230,6 +234,15 @@ class Surroundings(Stateful):
         if len(moving):
             gaps, robot = self.footprint.distance(local[moving]), now.sweep.start.position
             new["inside"][moving] |= self.memory.contact.follow(new["at"][moving], gaps, robot, now.t)
+
+    def _note_cover(self, sweep: Sweep, old: Any, seen: BeamCoordinates, new: Any, t: float) -> None:
+        """Find the standing returns that have just come to hide a mover."""
+        hidden = (t - old["moved"] < _JUST) & old["believed"] & seen.in_view
+        hidden = np.flatnonzero(hidden & (sweep.ranges[seen.nearest] < seen.range - self.depth))
+        before = np.isfinite(sweep.ranges).cumsum()[seen.nearest[hidden]] - 1
+        moves = t - new["moved"] < MOVING_FOR
+        stands = new["believed"][before] & ~moves[before]
+        self.memory.cover.follow(old["at"][hidden[stands]], new["at"][before[stands]], new["at"], moves, t)
 
     def _confirm_lone(self, sweep: Sweep, new: Any, old: Any) -> Any:
         """Believe the lone returns that have been seen often enough; say which `old` ones they repeat."""
