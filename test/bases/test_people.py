@@ -102,5 +102,5 @@ def test_a_walker_who_has_gone_behind_a_stack_may_step_out():
         y = np.interp(t, [0.0, 1.0, 3.0, 4.0, 5.1], [4.0, 2.8, 1.6, 1.6, 0.0])
         return [(np.interp(t, [1.0, 3.0], [5.0, 6.8]), y, 0.25)]
 
-    run = depot.robot(World([], box(5.2, 0.6, 6.4, 1.9), person), depot.along_x()).run(4.5)
+    run = depot.robot(World([], box(5.2, 0.6, 6.4, 1.9), person), depot.along_x()).run(4.2)
     assert not len(run.runtime.filter.barriers[0].memory.obstacles.moving) and run.speeds[-1] < 0.7
