@@ -237,7 +237,7 @@ class Surroundings(Stateful):
 
     def _note_cover(self, sweep: Sweep, old: Any, seen: BeamCoordinates, new: Any, t: float) -> None:
         """Find the standing returns that have just come to hide a mover."""
-        hidden = (t - old["moved"] < _JUST) & old["believed"] & seen.in_view
+        hidden = (t - old["moved"] < MOVING_FOR) & (t - old["seen"] < _JUST) & old["believed"] & seen.in_view
         hidden = np.flatnonzero(hidden & (sweep.ranges[seen.nearest] < seen.range - self.depth))
         before = np.isfinite(sweep.ranges).cumsum()[seen.nearest[hidden]] - 1
         moves = t - new["moved"] < MOVING_FOR
