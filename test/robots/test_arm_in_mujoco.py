@@ -76,7 +76,7 @@ def test_postures_with_room_are_allowed_and_those_that_collide_are_not(robot):
 
 
 def test_random_commands_touch_nothing(robot):
-    run = drive(robot, Runtime(robot.settings(**NEAREST)), seed=2, seconds=4.0)
+    run = drive(robot, Runtime(robot.settings(**NEAREST)), seed=2, seconds=5.0)
     assert min(run.limits, run.table, run.lamp, run.itself) > 0
     assert run.table < 0.02
 

@@ -203,6 +203,7 @@ class Residuals:
         motion = np.einsum("ki,ki->i", moved, moved) / count
         # A sample is no spike if the actuator or a late stamp could have put it there.
         possible = 2 * GATE * std + reach + np.sqrt(motion) * self._slack / self._spec.period
+        carried = np.abs(model.slopes).max(axis=0) @ reach * self._spec.sample_period  # By the other states.
         t, residual, sampled, command, excess, tolerated, mistimed = rows
         return Window(
             t,
@@ -221,7 +222,7 @@ class Residuals:
             pushable=np.abs(model.matrix).max(axis=0) @ self._spec.disturbance * self._spec.sample_period,
             wandering=(model.slopes**2).max(axis=0) @ std**2 * self._spec.sample_period,
             spikes=(ignored & (size > possible) & _is_lone(size > possible / 2, came)).sum(axis=0),
-            leaps=leaps * (leaps > _CERTAIN * possible) * (self._spec.std > 0),
+            leaps=leaps * (leaps > _CERTAIN * possible + carried) * (self._spec.std > 0),
             gaps=_gaps(block.t, came),
         )
 

@@ -195,7 +195,7 @@ class Surroundings(Stateful):
         if sweep.blind and new["height"].any():
             self._keep_heights(new, np.flatnonzero(ranges < sweep.blind + self.depth), old)
         walking = np.zeros(len(new), dtype=bool)
-        if (lone := np.flatnonzero(new["lone"])).size:
+        if (lone := np.flatnonzero(new["lone"])).size and not sweep.is_echo:
             sensor = sweep.start.to_world(sweep.origin)
             stands, walking[lone] = self.memory.glints.gather(new["at"][lone], sensor, t)
             new["believed"][lone] |= stands
