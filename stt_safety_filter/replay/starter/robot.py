@@ -113,8 +113,8 @@ def _arm(state: Signal, command: Signal | None) -> Robot:
         raise InputError(f"{command.topic.name} has more commands than {state.topic.name} has joints.")
     if _are_positions(state, command):
         raise InputError(
-            f"{command.topic.name} holds positions, and the filter needs velocities: its stop would send "
-            "every joint to 0. Record the commands of a velocity controller, and name them with --command."
+            f"{command.topic.name} holds positions, and init drafts for velocity commands only. Name "
+            "those with --command, or start from config/arms/positions.yaml (command.interface: position)."
         )
     times, window = state.window.times, command.window
     step = max(int(np.searchsorted(times, times[0] + MOTION_STEP)), 1)
