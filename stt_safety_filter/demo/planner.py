@@ -19,6 +19,7 @@ class DemoPlanner(ScenarioNode):
     def __init__(self, overrides: list[str]) -> None:
         super().__init__("stt_demo_planner", overrides, ("duration", "record"))
         self._began: float | None = None
+        self._hears_filter = False
         self._states: list[list[float]] = []
         self._commands: list[list[float]] = []
         self.create_subscription(Float64MultiArray, TRUE_STATE_TOPIC, self._take_state, _QUEUE)
@@ -26,7 +27,8 @@ class DemoPlanner(ScenarioNode):
         self.start_planner()
 
     def _take_state(self, message: Any) -> None:
-        if self._began is None and list(message.data) != self.start:
+        # Discovery can join the plant to the filter seconds before it joins this node.
+        if self._began is None and self._hears_filter and list(message.data) != self.start:
             self._began = time.monotonic()
         if self._began is None or self.finished:
             return
@@ -36,6 +38,7 @@ class DemoPlanner(ScenarioNode):
             self.finished = True
 
     def _take_command(self, message: Any) -> None:
+        self._hears_filter = True
         if self._began is not None:
             self._commands.append([time.monotonic() - self._began, *self.output_codec.read(message)])
 
