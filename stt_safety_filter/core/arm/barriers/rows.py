@@ -22,10 +22,8 @@ STRAY = 0.1
 SKIM = 0.1
 """Up to this speed (m/s) it may all the same slide along an obstacle, until that has cost half the margin."""
 
-_STEEPER, _STEEPEST = (
-    0.001,
-    4.0,
-)  # For each this many m of overlap it must climb one STRAY more, up to so many.
+_STEEPER = 0.001  # m. For each such depth that a link has sunk, it must climb by one STRAY more.
+_STEEPEST = 4.0  # The steepest climb, in STRAYs.
 _NEAR = 0.002  # m beyond the margin. Such a pair may get a row even while it does not close in.
 _IN_SIGHT = 0.05  # m. A barrier whose nearest pair stays further beyond the margin gets no row.
 _LEAST_ROOM = 3e-4  # m. Within the margin, urgency is in proportion to the closing speed.
